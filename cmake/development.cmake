@@ -1,0 +1,27 @@
+# Settings for lagnav's own programs and tests. None of them reaches a client.
+if(lagnav_top_level AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+
+# lagnav_strict(<target>) turns on the warnings that all of lagnav's code is held to.
+function(lagnav_strict target)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wconversion -Wshadow
+                           $<$<BOOL:${LAGNAV_WARNINGS_AS_ERRORS}>:-Werror>)
+  endif()
+endfunction()
+
+# lagnav_add_folders(<folder>...) adds those of the folders that have a CMakeLists.txt.
+function(lagnav_add_folders)
+  foreach(folder IN LISTS ARGN)
+    file(GLOB found CONFIGURE_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt")
+    if(found)
+      add_subdirectory(${folder})
+    endif()
+  endforeach()
+endfunction()

@@ -1,0 +1,17 @@
+find_package(fmt REQUIRED)
+find_package(Threads REQUIRED)
+
+foreach(example quickstart custom_model)
+  file(GLOB found CONFIGURE_DEPENDS ${example}.cpp)
+  if(found)
+    string(REPLACE "_" "-" target "lagnav-${example}")
+    add_executable(${target} ${example}.cpp)
+    target_link_libraries(${target} PRIVATE lagnav::lagnav)
+    lagnav_strict(${target})
+    if(LAGNAV_BUILD_TESTS)
+      add_test(NAME example.${example} COMMAND ${target})
+    endif()
+  endif()
+endforeach()
+
+lagnav_add_folders(plot replay study firmware)
