@@ -1,0 +1,74 @@
+// One row of a log, in SI units and the run's world frame. No Eigen, so the readers compile
+// quickly.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <string_view>
+
+#include "lagnav/inertial/time.hpp"
+
+namespace lagnav::replay {
+
+using Vec3 = std::array<double, 3>;
+
+/// w, x, y, z, of unit length. Turns body vectors into world vectors.
+using Quat = std::array<double, 4>;
+
+enum class Quantity { Position, Velocity, Orientation, Altitude, BodyVelocity, Direction, Range };
+
+inline constexpr std::array kQuantities{
+    Quantity::Position,     Quantity::Velocity,  Quantity::Orientation, Quantity::Altitude,
+    Quantity::BodyVelocity, Quantity::Direction, Quantity::Range};
+
+/// One value for each quantity.
+template <class T>
+class PerQuantity {
+ public:
+  T& operator[](Quantity quantity) { return values_.at(static_cast<std::size_t>(quantity)); }
+  const T& operator[](Quantity quantity) const {
+    return values_.at(static_cast<std::size_t>(quantity));
+  }
+
+ private:
+  std::array<T, kQuantities.size()> values_{};
+};
+
+/// As `--use` spells it.
+constexpr std::string_view nameOf(Quantity quantity) {
+  constexpr std::array<std::string_view, kQuantities.size()> kNames{
+      "position", "velocity", "orientation", "altitude", "body-velocity", "direction", "range"};
+  return kNames.at(static_cast<std::size_t>(quantity));
+}
+
+/// The unit of its innovation and sigma.
+constexpr std::string_view unitOf(Quantity quantity) {
+  constexpr std::array<std::string_view, kQuantities.size()> kUnits{"m",   "m/s", "rad", "m",
+                                                                    "m/s", "rad", "m"};
+  return kUnits.at(static_cast<std::size_t>(quantity));
+}
+
+struct ImuRow {
+  Stamp stamp{};
+  Vec3 gyro{};   ///< rad/s
+  Vec3 accel{};  ///< specific force, m/s²
+};
+
+/// Holds exactly the quantities that its sensor uses, all finite.
+struct SensorRow {
+  Stamp stamp{};                     ///< on the sensor's own clock: describes stamp − delay
+  std::optional<Vec3> position;      ///< m, world
+  std::optional<Vec3> velocity;      ///< m/s, world
+  std::optional<Quat> orientation;   ///< of the sensor
+  std::optional<double> altitude;    ///< m: the world's z coordinate, so it points down in NED
+  std::optional<Vec3> bodyVelocity;  ///< m/s, sensor axes; 0 outside SensorSettings::bodyAxes
+  std::optional<Vec3> direction;     ///< sensor axes, of unit length
+  std::optional<double> range;       ///< m
+
+  /// Positive standard deviations for each axis: the command line's, or else the file's. Altitude
+  /// and range use the first. Where there is none, the engine chooses.
+  PerQuantity<std::optional<Vec3>> sigma;
+};
+
+}  // namespace lagnav::replay

@@ -1,0 +1,92 @@
+// What the user asks of the filter. Values are SI, and the engine chooses whatever is left empty.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "replay/records.hpp"
+
+namespace lagnav::replay {
+
+enum class Frame { Enu, Ned };
+enum class StampMeaning { Instant, IntervalEnd, IntervalStart };
+enum class FilterKind { SlidingWindow, BufferedEkf };
+enum class InterpolationKind { Imu, Geodesic };
+enum class ScalarKind { Double, Float };
+enum class LossKind { None, Huber, Cauchy };
+
+/// Seconds. A row stamped t describes the IMU's time t − delay.
+struct DelaySettings {
+  double guess = 0;    ///< within the bounds, unless the delay is known
+  double sigma = 0.2;  ///< of the guess; 0 means that the delay is known
+  double lowest = -0.5;
+  double highest = 0.8;
+  double walk = 0;  ///< s/√s
+};
+
+struct SensorSettings {
+  std::string name;  ///< any bytes; unique in the run
+
+  /// In the order of kQuantities, and never empty once the inputs are loaded.
+  std::vector<Quantity> use;
+
+  /// As given on the command line. The rows already carry these.
+  PerQuantity<std::optional<Vec3>> sigma;
+
+  DelaySettings delay;
+
+  /// Index of an earlier sensor that has its own delay. `delay` is then a copy of that sensor's.
+  std::optional<std::size_t> sharesDelayWith;
+  double jitter = 0;  ///< standard deviation of each stamp, s
+
+  Vec3 leverArm{};  ///< the sensor's place in the IMU frame, m
+  bool estimateLeverArm = false;
+
+  /// Roll, pitch, yaw in rad. Rz(yaw)·Ry(pitch)·Rx(roll) turns sensor axes into IMU axes.
+  Vec3 mounting{};
+  bool estimateMounting = false;
+
+  /// Altitude only: the rows are the world's z plus an unknown constant, which may be large.
+  bool estimateOffset = false;
+
+  std::array<bool, 3> bodyAxes{true, true, true};  ///< which axes of bodyVelocity are measured
+  std::optional<Vec3> anchor;                      ///< m, world; present if range is used
+
+  /// World frame, of unit length. If empty, the engine takes it from the data.
+  std::optional<Vec3> referenceDirection;
+
+  /// If not 0 it is at least 2, and rows N, 2N, … are predicted but not fused.
+  int withholdEvery = 0;
+};
+
+inline bool uses(const SensorSettings& sensor, Quantity quantity) {
+  return std::find(sensor.use.begin(), sensor.use.end(), quantity) != sensor.use.end();
+}
+
+struct Settings {
+  std::optional<double> gyroNoise;   ///< rad/s/√Hz
+  std::optional<double> accelNoise;  ///< m/s²/√Hz
+  std::optional<double> gyroWalk;    ///< rad/s²/√Hz
+  std::optional<double> accelWalk;   ///< m/s³/√Hz
+
+  double gravity = 9.81;  ///< m/s²
+  Frame frame = Frame::Enu;
+  StampMeaning imuStamp = StampMeaning::Instant;
+
+  FilterKind filter = FilterKind::SlidingWindow;
+  InterpolationKind interpolation = InterpolationKind::Imu;
+  ScalarKind scalar = ScalarKind::Double;
+
+  std::optional<double> gate;  ///< in standard deviations; 0 turns the gate off
+  std::optional<LossKind> loss;
+  std::optional<int> knots;
+  std::optional<double> knotSpacing;  ///< s
+
+  std::vector<SensorSettings> sensors;  ///< in command-line order; at least one
+};
+
+}  // namespace lagnav::replay
