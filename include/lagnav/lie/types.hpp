@@ -28,4 +28,7 @@ inline constexpr int kTime = 9;      ///< ι, s; a scalar
 /// Degrees of freedom of attitude, velocity and position together.
 inline constexpr int kNavDof = 9;
 
+/// Degrees of freedom of SGal(3): those, and time.
+inline constexpr int kGroupDof = 10;
+
 }  // namespace lagnav

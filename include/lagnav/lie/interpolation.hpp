@@ -1,0 +1,41 @@
+// The geodesic between two elements of SGal(3):  X(κ) = a·exp(κ·ξ),  ξ = log(a⁻¹·b).
+#pragma once
+
+#include "lagnav/lie/jacobians.hpp"
+#include "lagnav/lie/sgal3.hpp"
+
+namespace lagnav {
+
+/// `start` at κ = 0 and `end` at κ = 1; other values extrapolate. It takes the shorter way round.
+template <class Scalar>
+SGal3<Scalar> interpolate(const SGal3<Scalar>& start, const SGal3<Scalar>& end,
+                          typename SGal3<Scalar>::Tangent::Scalar kappa) {
+  return start * SGal3<Scalar>::exp(kappa * (start.inverse() * end).log());
+}
+
+/// A point on the geodesic. To first order, perturbing the ends on the right and κ by addition
+/// gives value·exp(byStart·δstart + byEnd·δend + byKappa·δκ).
+template <class Scalar = double>
+struct Interpolation {
+  SGal3<Scalar> value;
+  typename SGal3<Scalar>::Jacobian byStart;
+  typename SGal3<Scalar>::Jacobian byEnd;
+  typename SGal3<Scalar>::Tangent byKappa;
+};
+
+template <class Scalar>
+Interpolation<Scalar> interpolateWithJacobians(const SGal3<Scalar>& start, const SGal3<Scalar>& end,
+                                               typename SGal3<Scalar>::Tangent::Scalar kappa) {
+  using Tangent = typename SGal3<Scalar>::Tangent;
+  // κ·Jr(κξ)·Jr(ξ)⁻¹ for the far end. The near end is the far end of the reversed geodesic.
+  const auto byFarEnd = [](const Tangent& backwards, Scalar fraction) {
+    return (detail::leftJacobianMap<Scalar>(fraction * backwards) *
+            detail::leftJacobianInverseMap(backwards) * fraction)
+        .matrix();
+  };
+  const Tangent xi = (start.inverse() * end).log();
+  return {start * SGal3<Scalar>::exp(kappa * xi), byFarEnd(xi, 1 - kappa), byFarEnd(-xi, kappa),
+          xi};
+}
+
+}  // namespace lagnav
