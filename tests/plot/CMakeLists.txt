@@ -1,0 +1,1 @@
+lagnav_add_test(plot SOURCES plot_test.cpp LIBRARIES lagnav-plot)
