@@ -1,0 +1,99 @@
+// A whole simulated flight in one call. The defaults are the paper's study.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "lagnav/inertial/nav_state.hpp"
+#include "lagnav/lie/so3.hpp"
+#include "lagnav/sim/aiding_simulator.hpp"
+#include "lagnav/sim/imu_simulator.hpp"
+
+namespace lagnav::sim {
+
+/// How wrong a filter's first guess is, for each axis.
+struct InitialSigmas {
+  double position = 1;      ///< m
+  double velocity = 0.1;    ///< m/s
+  double attitude = 0.1;    ///< rad
+  double gyroBias = 0.01;   ///< rad/s
+  double accelBias = 0.05;  ///< m/s²
+};
+
+struct FlightSettings {
+  double duration = 60;  ///< s
+  Stamp start{};         ///< the first IMU stamp
+  ImuSettings imu;       ///< the true bias starts at `imu.bias` plus a draw from `initialSigmas`
+  AidingSettings aiding;
+  InitialSigmas initialSigmas;
+};
+
+struct Flight {
+  Trajectory trajectory;
+  FlightSettings settings;
+  /// The true state at the first IMU stamp, with errors drawn from `settings.initialSigmas`. The
+  /// matching guess for the biases is `settings.imu.bias`.
+  NavState<double> initialGuess;
+  std::vector<ImuSample<double>> imu;
+  std::vector<ImuBias<double>> biases;  ///< the truth, one for each IMU sample
+  std::vector<Fix> fixes;
+
+  Motion truthAt(Stamp stamp) const { return trajectory(toSeconds(stamp - settings.start)); }
+
+  /// The true bias in the last IMU sample at or before `stamp`, or else in the first.
+  const ImuBias<double>& biasAt(Stamp stamp) const {
+    const auto after =
+        std::partition_point(imu.begin() + 1, imu.end(),
+                             [stamp](const ImuSample<double>& s) { return s.stamp <= stamp; });
+    return biases[static_cast<std::size_t>(after - imu.begin()) - 1];
+  }
+
+  /// Hands every sample and fix to its callback in stamp order; on a tie the IMU goes first.
+  template <class OnImu, class OnFix>
+  void play(OnImu&& onImu, OnFix&& onFix) const {
+    auto fix = fixes.begin();
+    for (const ImuSample<double>& sample : imu) {
+      for (; fix != fixes.end() && fix->stamp < sample.stamp; ++fix) {
+        onFix(*fix);
+      }
+      onImu(sample);
+    }
+    for (; fix != fixes.end(); ++fix) {
+      onFix(*fix);
+    }
+  }
+};
+
+/// The IMU, the aiding and the first guess each have their own stream of `seed`, so changing the
+/// settings of one leaves the others' draws alone.
+inline Flight simulate(const Trajectory& trajectory, const FlightSettings& settings = {},
+                       std::uint64_t seed = 1) {
+  Flight flight{trajectory, settings, trajectory(0).state, {}, {}, {}};
+  const Random random(seed);
+  const Stamp end = settings.start + fromSeconds(settings.duration);
+
+  Random errors = random.stream(0);
+  const InitialSigmas& sigmas = settings.initialSigmas;
+  flight.initialGuess.position += errors.normal3(sigmas.position);
+  flight.initialGuess.velocity += errors.normal3(sigmas.velocity);
+  flight.initialGuess.attitude *= so3::exp(errors.normal3(sigmas.attitude));
+  ImuSettings biased = settings.imu;
+  biased.bias.gyro += errors.normal3(sigmas.gyroBias);
+  biased.bias.accel += errors.normal3(sigmas.accelBias);
+
+  ImuSimulator imu(trajectory, biased, random.stream(1), settings.start);
+  do {
+    flight.imu.push_back(imu.next());
+    flight.biases.push_back(imu.bias());
+  } while (imu.nextStamp() <= end);
+
+  AidingSimulator aiding(trajectory, settings.aiding, random.stream(2), settings.start);
+  while (aiding.nextStamp() <= end) {
+    flight.fixes.push_back(aiding.next());
+  }
+  return flight;
+}
+
+}  // namespace lagnav::sim

@@ -1,0 +1,1 @@
+lagnav_add_test(sim SOURCES sim_test.cpp)
