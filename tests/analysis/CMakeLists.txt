@@ -1,0 +1,1 @@
+lagnav_add_test(analysis SOURCES analysis_test.cpp)
