@@ -14,9 +14,8 @@ add_library(lagnav INTERFACE)
 add_library(lagnav::lagnav ALIAS lagnav)
 target_include_directories(lagnav INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(lagnav INTERFACE cxx_std_17)
-# BUILD_INTERFACE keeps a parent's own Eigen target out of the exported package.
-target_link_libraries(lagnav INTERFACE $<BUILD_INTERFACE:Eigen3::Eigen>
-                                       $<INSTALL_INTERFACE:Eigen3::Eigen>)
+# The installed package links Eigen in its config file: a parent's own target cannot be exported.
+target_link_libraries(lagnav INTERFACE $<BUILD_INTERFACE:Eigen3::Eigen>)
 
 if(LAGNAV_INSTALL)
   include(cmake/install.cmake)

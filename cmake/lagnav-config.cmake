@@ -8,4 +8,7 @@ if(NOT TARGET Eigen3::Eigen)
   endif()
 endif()
 
-include("${CMAKE_CURRENT_LIST_DIR}/lagnav-targets.cmake")
+if(NOT TARGET lagnav::lagnav)
+  include("${CMAKE_CURRENT_LIST_DIR}/lagnav-targets.cmake")
+  target_link_libraries(lagnav::lagnav INTERFACE Eigen3::Eigen)
+endif()

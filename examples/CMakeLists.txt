@@ -15,3 +15,10 @@ foreach(example quickstart custom_model)
 endforeach()
 
 lagnav_add_folders(plot replay study firmware)
+
+add_custom_target(lagnav-programs)
+foreach(program lagnav-replay lagnav-study)
+  if(TARGET ${program})
+    add_dependencies(lagnav-programs ${program})
+  endif()
+endforeach()
