@@ -1,0 +1,163 @@
+#include "replay/check/mistakes.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "replay/check/motion_vote.hpp"
+#include "replay/error.hpp"
+#include "replay/histogram.hpp"
+#include "replay/text.hpp"
+#include "replay/vec3.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+using Mistakes = std::vector<std::string>;
+
+double spanOf(const StreamSummary& stream) {
+  return toSeconds(stream.last - stream.first);
+}
+
+/// The unit in which a stamp that reads `factor` times too large was written.
+std::string timeUnitFor(double factor) {
+  return factor < 3e4 ? "ms" : factor < 3e7 ? "us" : "ns";
+}
+
+Mistakes checkImuRate(const StreamSummary& imu) {
+  constexpr double kUsualPeriod = 0.005;
+  if (imu.period > 0.24) {
+    return {fmt::format(
+        "{}: the IMU's rows are {:.4g} s apart, too far to follow any motion. If the stamps are "
+        "not in seconds, give --time-unit {} after the file",
+        imu.file, imu.period, timeUnitFor(imu.period / kUsualPeriod))};
+  }
+  if (imu.period < 2e-5) {
+    return {fmt::format("{}: the IMU's rows are only {:.4g} s apart; check --time-unit", imu.file,
+                        imu.period)};
+  }
+  return {};
+}
+
+void checkOverlap(const StreamSummary& imu, const StreamSummary& sensor, const DelaySettings& delay,
+                  Warnings& warnings) {
+  const double begin = std::max(toSeconds(sensor.first - imu.first) - delay.guess, 0.0);
+  const double end = std::min(toSeconds(sensor.last - imu.first) - delay.guess, spanOf(imu));
+  const double factor = spanOf(sensor) / spanOf(imu);
+  const bool otherUnit = factor > 100 && sensor.period > 2.5;
+  const std::string fix =
+      otherUnit
+          ? fmt::format("If its stamps are not in seconds, give --time-unit {} after the file",
+                        timeUnitFor(factor))
+          : fmt::format(
+                "Give --time-offset SECONDS after the file, to within half a second; "
+                "--time-offset {} makes the two start together",
+                stampText(imu.first - sensor.first));
+  const std::string spans =
+      fmt::format("it runs from {:.3f} to {:.3f} s, and the IMU from {:.3f} to {:.3f} s. {}",
+                  toSeconds(sensor.first), toSeconds(sensor.last), toSeconds(imu.first),
+                  toSeconds(imu.last), fix);
+  if (end < begin || (otherUnit && end - begin < 3 * sensor.period)) {
+    throw InputError(
+        fmt::format("{}: its clock does not overlap the IMU's: {}", sensor.file, spans));
+  }
+  if (otherUnit || end - begin < 0.5 * std::min(spanOf(imu), spanOf(sensor))) {
+    warnings.push_back(
+        fmt::format("{}: its clock only partly overlaps the IMU's: {}", sensor.file, spans));
+  }
+}
+
+/// Typical lengths of the readings, averaged over a moment so that vibration does not count.
+struct Magnitudes {
+  double force = 0;     ///< the median
+  double fastRate = 0;  ///< exceeded a tenth of the time
+};
+
+Magnitudes measure(Stream<ImuRow>& imu) {
+  constexpr Duration kMoment = std::chrono::milliseconds(100);
+  Histogram forces;
+  Histogram rates;
+  imu.source->rewind();
+  ImuRow sum{imu.summary.first};
+  double count = 0;
+  while (const std::optional<ImuRow> row = imu.source->next()) {
+    sum.gyro = sum.gyro + row->gyro;
+    sum.accel = sum.accel + row->accel;
+    ++count;
+    if (row->stamp - sum.stamp >= kMoment || row->stamp == imu.summary.last) {
+      rates.add(norm(sum.gyro) / count);
+      forces.add(norm(sum.accel) / count);
+      sum = {row->stamp};
+      count = 0;
+    }
+  }
+  imu.source->rewind();
+  return {forces.median(), rates.quantile(0.9)};
+}
+
+Mistakes checkAccelerometer(const std::string& file, double force, double gravity) {
+  if (gravity < 1 || (force > 0.4 * gravity && force < 5 * gravity)) {
+    return {};
+  }
+  const double inG = force * 9.81 / gravity;
+  const std::string_view advice = inG > 0.7 && inG < 2.5 ? "It looks like g; give --accel-unit g"
+                                  : inG > 700 && inG < 2500
+                                      ? "It looks like mg; give --accel-unit mg"
+                                      : "It must include gravity; check --accel-unit and --columns";
+  return {
+      fmt::format("{}: the accelerometer typically reads {:.3g}, where gravity is {:g} m/s^2. {}",
+                  file, force, gravity, advice)};
+}
+
+Mistakes checkReadings(Log& log) {
+  constexpr double kFastestGyro = 35;  // rad/s; the widest usual range is 2000 deg/s
+  const std::string& imuFile = log.inputs.imu.summary.file;
+  const Magnitudes typical = measure(log.inputs.imu);
+  Mistakes mistakes = checkAccelerometer(imuFile, typical.force, log.settings.gravity);
+  const bool forceIsSound = mistakes.empty();
+  bool degrees = typical.fastRate > kFastestGyro;
+
+  for (std::size_t i = 0; forceIsSound && i < log.settings.sensors.size(); ++i) {
+    const MotionVerdict verdict = judgeMotion(log, i);
+    degrees = degrees || verdict.gyroInDegrees;
+    const bool enu = log.settings.frame == Frame::Enu;
+    const std::string mistake = fmt::format(
+        "{}: the motion only matches the IMU's if z points {}, so the data look like {}, not {}; "
+        "give --frame {}. If they are not, an axis of this file or of the IMU is reversed",
+        log.inputs.sensors[i].summary.file, enu ? "down" : "up", enu ? "NED" : "ENU",
+        enu ? "ENU" : "NED", enu ? "ned" : "enu");
+    if (verdict.otherFrame && std::count(mistakes.begin(), mistakes.end(), mistake) == 0) {
+      mistakes.push_back(mistake);
+    }
+  }
+  // While the accelerometer is wrong the motion cannot be compared, so a doubt is worth a word.
+  if (degrees || (!forceIsSound && typical.fastRate > 10)) {
+    mistakes.push_back(fmt::format(
+        "{}: the gyro often reads {:.3g} or more, too much for this motion in rad/s. It looks like "
+        "deg/s; give --gyro-unit deg/s",
+        imuFile, typical.fastRate));
+  }
+  return mistakes;
+}
+
+}  // namespace
+
+void checkForMistakes(Log& log, bool force) {
+  const auto report = [&](const Mistakes& mistakes) {
+    if (!force && !mistakes.empty()) {
+      throw InputError(join(mistakes, "\n") + "\nIf the log is right as it is, give --force");
+    }
+    log.warnings.insert(log.warnings.end(), mistakes.begin(), mistakes.end());
+  };
+  const StreamSummary& imu = log.inputs.imu.summary;
+  if (imu.rows < 2) {
+    throw InputError(imu.file + ": there is only one row of IMU data");
+  }
+  report(checkImuRate(imu));
+  for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
+    checkOverlap(imu, log.inputs.sensors[i].summary, log.settings.sensors[i].delay, log.warnings);
+  }
+  report(checkReadings(log));
+}
+
+}  // namespace lagnav::replay

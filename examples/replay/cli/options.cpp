@@ -1,0 +1,269 @@
+#include "replay/cli/options.hpp"
+
+#include <cmath>
+
+#include "replay/cli/choices.hpp"
+#include "replay/error.hpp"
+#include "replay/read/world.hpp"
+#include "replay/text.hpp"
+#include "replay/vec3.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+using Arg = const Argument&;
+
+constexpr double kLongestDelay = 10;  // s; beyond this, clocks differ and --time-offset applies
+
+Settings& run(Target& t) {
+  return t.request.settings;
+}
+SensorSettings& sensor(Target& t) {
+  return t.sensor->settings;
+}
+
+template <Quantity Which>
+void setSigma(Target& t, Arg a) {
+  sensor(t).sigma[Which] = a.sigma();
+}
+
+template <Action Which>
+void setAction(Target& t, Arg /*a*/) {
+  if (t.request.action != Action::Replay && t.request.action != Which) {
+    throw UsageError("give only one of --check, --demo and --version");
+  }
+  t.request.action = Which;
+}
+
+void setImu(Target& t, Arg a) {
+  if (!t.request.imu.path.empty()) {
+    throw UsageError("--imu is given twice; a run has one IMU");
+  }
+  t.table = &t.request.imu;
+  t.table->path = a.text();
+}
+
+void addAid(Target& t, Arg a) {
+  t.sensor = &t.request.aids.emplace_back();
+  t.table = &t.sensor->file;
+  t.table->path = a.text();
+}
+
+void setOrigin(Target& t, Arg a) {
+  if (!World::isPlace(a.vector())) {
+    a.refuse("a latitude and longitude in degrees, and a height in metres");
+  }
+  t.request.origin = a.vector();
+}
+
+void setDelayRange(Target& t, Arg a) {
+  const std::vector<double> range = a.numbers(2);
+  if (range[0] >= range[1] || range[0] < -kLongestDelay || range[1] > kLongestDelay) {
+    a.refuse("the lower bound and then a higher one, in seconds from -10 to 10");
+  }
+  sensor(t).delay.lowest = range[0];
+  sensor(t).delay.highest = range[1];
+}
+
+void setMounting(Target& t, Arg a) {
+  for (const double angle : a.vector()) {
+    if (std::abs(angle) > 2 * kPi) {
+      a.refuse("angles in radians");
+    }
+  }
+  sensor(t).mounting = a.vector();
+}
+
+void setReferenceDirection(Target& t, Arg a) {
+  const double length = norm(a.vector());
+  if (length == 0) {
+    a.refuse("a vector that is not zero");
+  }
+  sensor(t).referenceDirection = (1 / length) * a.vector();
+}
+
+void setInstance(Target& t, Arg a) {
+  if (t.table != nullptr) {
+    throw UsageError("--gnss-instance applies to a ULog; put it after FLIGHT.ulg");
+  }
+  t.sensor->gnssInstance = a.integer(0, 255);
+}
+
+void addColumns(Target& t, Arg a) {
+  for (const std::string& entry : split(a.text(), ',')) {
+    t.table->columns.push_back(entry);
+  }
+}
+
+std::vector<Option> generalOptions() {
+  constexpr Scope kScope = Scope::General;
+  return {
+      {kScope, "--imu", "FILE", "imu.csv", "The IMU's table: t,gx,gy,gz,ax,ay,az.", setImu},
+      {kScope, "--aid", "FILE", "gnss.csv",
+       "One sensor with one delay: t and any of px,py,pz, vx,vy,vz, qw,qx,qy,qz or "
+       "lat,lon,height. Name a file twice to give its position and velocity a delay each.",
+       addAid},
+      {kScope, "--out", "DIR", "results", "Where the results go. Default: lagnav-out.",
+       [](Target& t, Arg a) { t.request.outDir = a.text(); }},
+      {kScope, "--out-rate", "HZ", "10", "Rows of the trajectory a second. Default: the IMU's.",
+       [](Target& t, Arg a) { t.request.outRate = a.number(1e-3, 1e6); }},
+      {kScope, "--check", "", "", "Read and check the files, say what they hold, and stop.",
+       setAction<Action::Check>},
+      {kScope, "--force", "", "", "Go on even if the units or the frame look wrong.",
+       [](Target& t, Arg) { t.request.force = true; }},
+      {kScope, "--demo", "", "", "Simulate a flight with a known delay, and replay it.",
+       setAction<Action::Demo>},
+      {kScope, "--version", "", "", "Print the version.", setAction<Action::Version>},
+      {kScope, "--help", "", "", "Print this text.",
+       [](Target& t, Arg) { t.request.action = Action::Help; }},
+  };
+}
+
+std::vector<Option> runOptions() {
+  constexpr Scope kScope = Scope::Run;
+  return {
+      {kScope, "--gyro-noise", "DENSITY", "1e-3", "White noise, rad/s/sqrt(Hz).",
+       [](Target& t, Arg a) { run(t).gyroNoise = a.positive(); }},
+      {kScope, "--accel-noise", "DENSITY", "0.02", "White noise and vibration, m/s^2/sqrt(Hz).",
+       [](Target& t, Arg a) { run(t).accelNoise = a.positive(); }},
+      {kScope, "--gyro-walk", "DENSITY", "1e-5", "Random walk of the bias, rad/s^2/sqrt(Hz).",
+       [](Target& t, Arg a) { run(t).gyroWalk = a.number(0, 100); }},
+      {kScope, "--accel-walk", "DENSITY", "1e-4", "Random walk of the bias, m/s^3/sqrt(Hz).",
+       [](Target& t, Arg a) { run(t).accelWalk = a.number(0, 100); }},
+      {kScope, "--gyro-unit", "UNIT", "deg/s", "rad/s or deg/s. Default: the header's, or rad/s.",
+       [](Target& t, Arg a) { t.request.imu.gyroUnit = a.unit(Dimension::Rate); }},
+      {kScope, "--accel-unit", "UNIT", "g", "m/s2, g or mg. Default: the header's, or m/s2.",
+       [](Target& t, Arg a) { t.request.imu.accelUnit = a.unit(Dimension::Acceleration); }},
+      {kScope, "--gravity", "G", "9.797", "Its magnitude, m/s^2. Default: 9.81.",
+       [](Target& t, Arg a) { run(t).gravity = a.number(0, 100); }},
+      {kScope, "--frame", wordsOf(Frame{}), "ned", "Whether the world's z axis points up or down.",
+       [](Target& t, Arg a) { run(t).frame = a.choice<Frame>(); }},
+      {kScope, "--origin", "LAT,LON,HEIGHT", "47.39,8.03,367",
+       "The world's origin, for sensors that give latitude and longitude. Default: the first fix.",
+       setOrigin},
+      {kScope, "--imu-stamp", wordsOf(StampMeaning{}), "end",
+       "A sample is the value at its stamp, or the mean over the interval that ends or starts "
+       "there. For a ULog the default is end.",
+       [](Target& t, Arg a) {
+         run(t).imuStamp = a.choice<StampMeaning>();
+         t.request.imuStampGiven = true;
+       }},
+      {kScope, "--filter", wordsOf(FilterKind{}), "bekf",
+       "The sliding window filter, or the buffered EKF.",
+       [](Target& t, Arg a) { run(t).filter = a.choice<FilterKind>(); }},
+      {kScope, "--interpolation", wordsOf(InterpolationKind{}), "geodesic",
+       "The path between the window's knots.",
+       [](Target& t, Arg a) { run(t).interpolation = a.choice<InterpolationKind>(); }},
+      {kScope, "--scalar", wordsOf(ScalarKind{}), "float", "The filter's arithmetic.",
+       [](Target& t, Arg a) { run(t).scalar = a.choice<ScalarKind>(); }},
+      {kScope, "--gate", "SIGMAS", "5", "Reject readings further off than this; 0 rejects none.",
+       [](Target& t, Arg a) { run(t).gate = a.number(0, 1000); }},
+      {kScope, "--loss", wordsOf(LossKind{}), "huber",
+       "Give less weight to readings that fit badly. Default: chosen.",
+       [](Target& t, Arg a) { run(t).loss = a.choice<LossKind>(); }},
+      {kScope, "--knots", "N", "6", "States in the window.",
+       [](Target& t, Arg a) { run(t).knots = a.integer(2, 1000); }},
+      {kScope, "--knot-spacing", "SECONDS", "0.3", "Time between them.",
+       [](Target& t, Arg a) { run(t).knotSpacing = a.number(1e-3, 60); }},
+  };
+}
+
+std::vector<Option> sensorOptions() {
+  constexpr Scope kScope = Scope::Sensor;
+  return {
+      {kScope, "--name", "NAME", "gnss", "Its name in the results. Default: the file's.",
+       [](Target& t, Arg a) { sensor(t).name = a.text(); }},
+      {kScope, "--use", "LIST", "position,velocity",
+       "Any of position, velocity, orientation, altitude (pz), body-velocity (bvx,bvy,bvz), "
+       "direction (mx,my,mz) and range. Default: those of the first three that the file has, or "
+       "else of the others.",
+       [](Target& t, Arg a) { sensor(t).use = a.quantities(); }},
+      {kScope, "--position-sigma", "S", "0.5,0.5,1",
+       "Noise in m, for all axes or as x,y,z. Each sigma overrides the file's own columns, and is "
+       "ignored for a quantity not in use.",
+       setSigma<Quantity::Position>},
+      {kScope, "--velocity-sigma", "S", "0.1", "In m/s.", setSigma<Quantity::Velocity>},
+      {kScope, "--orientation-sigma", "S", "0.01", "In rad.", setSigma<Quantity::Orientation>},
+      {kScope, "--altitude-sigma", "S", "0.5", "In m.", setSigma<Quantity::Altitude>},
+      {kScope, "--body-velocity-sigma", "S", "0.05", "In m/s.", setSigma<Quantity::BodyVelocity>},
+      {kScope, "--direction-sigma", "S", "0.05", "In rad.", setSigma<Quantity::Direction>},
+      {kScope, "--range-sigma", "S", "0.1", "In m.", setSigma<Quantity::Range>},
+      {kScope, "--lever-arm", "X,Y,Z", "0.1,0,-0.2",
+       "Its place in the IMU's axes, m. Default: 0, or a ULog's own parameters.",
+       [](Target& t, Arg a) {
+         sensor(t).leverArm = a.vector();
+         t.sensor->leverArmGiven = true;
+       }},
+      {kScope, "--estimate-lever-arm", "", "", "Estimate that place, starting from --lever-arm.",
+       [](Target& t, Arg) { sensor(t).estimateLeverArm = true; }},
+      {kScope, "--mounting", "ROLL,PITCH,YAW", "0,0,1.5708",
+       "Rz(yaw) Ry(pitch) Rx(roll) turns its axes into the IMU's; rad.", setMounting},
+      {kScope, "--estimate-mounting", "", "", "Estimate that rotation, starting from --mounting.",
+       [](Target& t, Arg) { sensor(t).estimateMounting = true; }},
+      {kScope, "--estimate-offset", "", "",
+       "Estimate a constant offset of the altitude. A file with no px or east implies it.",
+       [](Target& t, Arg) { sensor(t).estimateOffset = true; }},
+      {kScope, "--anchor", "X,Y,Z", "10,0,2", "The point that ranges are measured to; world, m.",
+       [](Target& t, Arg a) { sensor(t).anchor = a.vector(); }},
+      {kScope, "--reference-direction", "X,Y,Z", "0,0.45,-0.89",
+       "The measured direction in the world, such as the magnetic field's.", setReferenceDirection},
+      {kScope, "--delay-guess", "SECONDS", "0.1",
+       "A row stamped t describes the IMU's time t - delay. Default: 0.",
+       [](Target& t, Arg a) {
+         sensor(t).delay.guess = a.number(-kLongestDelay, kLongestDelay);
+         t.sensor->guessGiven = true;
+       }},
+      {kScope, "--delay-sigma", "SECONDS", "0.05",
+       "How unsure the guess is; 0 means that the delay is known. Default: 0.2.",
+       [](Target& t, Arg a) { sensor(t).delay.sigma = a.number(0, kLongestDelay); }},
+      {kScope, "--delay-range", "LO,HI", "0,1.2", "Bounds of the delay, s. Default: -0.5,0.8.",
+       setDelayRange},
+      {kScope, "--delay-walk", "DENSITY", "0.002", "Drift of the delay, s/sqrt(s). Default: 0.",
+       [](Target& t, Arg a) { sensor(t).delay.walk = a.number(0, 1); }},
+      {kScope, "--share-delay", "SENSOR", "1",
+       "Have the same delay as an earlier sensor, given by name or number.",
+       [](Target& t, Arg a) { t.sensor->shareDelay = a.text(); }},
+      {kScope, "--jitter", "SECONDS", "0.005", "Standard deviation of each stamp. Default: 0.",
+       [](Target& t, Arg a) { sensor(t).jitter = a.number(0, 1); }},
+      {kScope, "--withhold", "N", "5",
+       "Predict every Nth row without using it, and report the error.",
+       [](Target& t, Arg a) { sensor(t).withholdEvery = a.integer(2, 1000000); }},
+      {kScope, "--gnss-instance", "N", "1",
+       "Which of a ULog's receivers. Default: the one that the autopilot used.", setInstance},
+  };
+}
+
+std::vector<Option> tableOptions() {
+  constexpr Scope kScope = Scope::Table;
+  return {
+      {kScope, "--columns", "LIST", "t=Time,px=4",
+       "The columns' fields in order, with - for one to leave out, or FIELD=HEADING and "
+       "FIELD=NUMBER.",
+       addColumns},
+      {kScope, "--time-unit", "UNIT", "ms", "s, ms, us or ns. Default: the header's, or s.",
+       [](Target& t, Arg a) { t.table->timeUnit = a.unit(Dimension::Time); }},
+      {kScope, "--length-unit", "UNIT", "mm", "m, cm, mm, km or ft.",
+       [](Target& t, Arg a) { t.table->lengthUnit = a.unit(Dimension::Length); }},
+      {kScope, "--speed-unit", "UNIT", "km/h", "m/s, cm/s, mm/s, km/h, kn or mph.",
+       [](Target& t, Arg a) { t.table->speedUnit = a.unit(Dimension::Speed); }},
+      {kScope, "--time-offset", "SECONDS", "-18", "Added to every stamp, to bring clocks together.",
+       [](Target& t, Arg a) { t.table->timeOffset = a.duration(); }},
+      {kScope, "--decimal", "point|comma", "comma", "The decimal mark. Default: as the file shows.",
+       [](Target& t, Arg a) { t.table->decimalMark = a.choice<int>() == 0 ? '.' : ','; }},
+  };
+}
+
+}  // namespace
+
+const std::vector<Option>& options() {
+  static const std::vector<Option> all = [] {
+    std::vector<Option> list;
+    for (const auto& group : {generalOptions(), runOptions(), sensorOptions(), tableOptions()}) {
+      list.insert(list.end(), group.begin(), group.end());
+    }
+    return list;
+  }();
+  return all;
+}
+
+}  // namespace lagnav::replay

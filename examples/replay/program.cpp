@@ -1,0 +1,184 @@
+#include "replay/program.hpp"
+
+#include <fmt/core.h>
+
+#include <sstream>
+
+#include "replay/check/mistakes.hpp"
+#include "replay/cli/command_line.hpp"
+#include "replay/demo.hpp"
+#include "replay/error.hpp"
+#include "replay/read/load.hpp"
+#include "replay/read/table_streams.hpp"
+#include "replay/write/report.hpp"
+#include "replay/write/summary.hpp"
+#include "replay/write/trajectory.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+class Recorder final : public Observer {
+ public:
+  Recorder(TrajectoryWriter& trajectory, History& history, Progress& progress)
+      : trajectory_(trajectory), history_(history), progress_(progress) {}
+
+  void onEstimate(const Estimate& estimate) override {
+    trajectory_.add(estimate);
+    history_.add(estimate);
+  }
+
+  void onFix(const FixOutcome& fix) override { history_.add(fix); }
+
+  void onProgress(std::string_view stage, double fraction) override {
+    progress_.show(stage, fraction);
+  }
+
+ private:
+  TrajectoryWriter& trajectory_;
+  History& history_;
+  Progress& progress_;
+};
+
+void printLines(std::ostream& stream, std::string_view prefix, std::string_view text) {
+  for (const std::string& line : split(text, '\n')) {
+    stream << prefix << printable(line) << '\n';
+  }
+}
+
+void printWarnings(const Warnings& warnings, const Console& console) {
+  for (const std::string& warning : warnings) {
+    console.error << "warning: " << printable(warning) << '\n';
+  }
+}
+
+void printContents(const Log& log, std::ostream& out) {
+  out << "IMU: " << printable(describe(log.inputs.imu.summary)) << '\n';
+  for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
+    const SensorSettings& sensor = log.settings.sensors[i];
+    out << printable(fmt::format("{} ({}): {}", sensor.name, quantitiesOf(sensor),
+                                 describe(log.inputs.sensors[i].summary)))
+        << '\n';
+  }
+}
+
+void addPositionFixes(Log& log, const RunResult& result, History& history) {
+  for (std::size_t i = 0; i < log.inputs.sensors.size(); ++i) {
+    const Duration delay = fromSeconds(result.sensors.at(i).delay.value);
+    Source<SensorRow>& source = *log.inputs.sensors[i].source;
+    source.rewind();
+    for (auto row = source.next(); row && row->position; row = source.next()) {
+      history.sensors[i].positions.add({row->stamp - delay, *row->position});
+    }
+  }
+}
+
+void replay(Log& log, const Request& request, OutputFolder& folder, const Engine& engine,
+            const Console& console) {
+  TrajectoryWriter trajectory(folder, log.settings, request.outRate);
+  OutputFile& summary = folder.create("summary.json");
+  OutputFile& report = folder.create("report.html");
+  History history{{}, std::vector<SensorHistory>(log.settings.sensors.size())};
+  Progress progress(console.showProgress ? &console.error : nullptr);
+  Recorder recorder(trajectory, history, progress);
+  const RunResult result = engine(log.settings, log.inputs, recorder);
+  progress.clear();
+
+  addPositionFixes(log, result, history);
+  const Findings findings = interpret(log, result, history);
+  summary.write(summaryJson({log, result, history, findings}));
+  report.write(reportHtml({log, result, history, findings}));
+  folder.commit();
+
+  printWarnings(findings.warnings, console);
+  for (const Answer& answer : findings.answers) {
+    console.out << answer.sentence << "\n  " << join(answer.details, "\n  ") << '\n';
+  }
+  console.out << "Open " << printable(folder.pathOf("report.html"))
+              << " for the plots; summary.json and the trajectory are beside it.\n";
+}
+
+void replayDemo(const Request& request, const Engine& engine, const Console& console) {
+  const Demo demo = simulateDemo(request.settings);
+  OutputFolder folder(request.outDir, {});
+  FileSpec file;
+  std::istringstream in;
+  const auto save = [&](std::string_view name, const std::string& table) {
+    folder.create(name).write(table);
+    file.path = folder.pathOf(name);
+    in = std::istringstream(table);
+  };
+
+  Log log;
+  log.settings = request.settings;
+  save("demo_imu.csv", demo.imuTable);
+  log.inputs.imu = readImuTable(in, file, log.warnings);
+  save("demo_gnss.csv", demo.gnssTable);
+  SensorSettings gnss;
+  gnss.name = "gnss";
+  World world(log.settings.frame);
+  Stream<SensorRow> fixes = readSensorTable(in, file, gnss, world, log.warnings);
+  log.add(gnss, std::move(fixes), ReferenceDelay{"The true delay", demo.delay});
+
+  console.out << "Replaying a simulated flight, saved as demo_imu.csv and demo_gnss.csv.\n";
+  replay(log, request, folder, engine, console);
+}
+
+Log loadAndCheck(const Request& request, const Console& console) {
+  Progress progress(console.showProgress ? &console.error : nullptr);
+  Log log = load(request, progress);
+  progress.show("Checking units and clocks", 0);
+  try {
+    checkForMistakes(log, request.force);
+  } catch (const InputError&) {
+    // Rows that were skipped may be the cause.
+    progress.clear();
+    printWarnings(log.warnings, console);
+    throw;
+  }
+  progress.clear();
+  printWarnings(log.warnings, console);
+  return log;
+}
+
+void perform(const Request& request, const Engine& engine, const Console& console) {
+  switch (request.action) {
+    case Action::Help:
+      console.out << helpText();
+      return;
+    case Action::Version:
+      console.out << "lagnav-replay " << LAGNAV_VERSION << '\n';
+      return;
+    case Action::Demo:
+      return replayDemo(request, engine, console);
+    case Action::Check:
+      return printContents(loadAndCheck(request, console), console.out);
+    case Action::Replay: {
+      Log log = loadAndCheck(request, console);
+      std::vector<std::string> inputs{log.inputs.imu.summary.file};
+      for (const SensorRequest& aid : request.aids) {
+        inputs.push_back(aid.file.path);
+      }
+      OutputFolder folder(request.outDir, inputs);
+      return replay(log, request, folder, engine, console);
+    }
+  }
+}
+
+}  // namespace
+
+int runProgram(const std::vector<std::string>& arguments, const Engine& engine,
+               const Console& console) {
+  try {
+    perform(parseCommandLine(arguments), engine, console);
+    return 0;
+  } catch (const UsageError& error) {
+    printLines(console.error, "lagnav-replay: ", error.what());
+    console.error << "lagnav-replay --help lists the options.\n";
+    return 2;
+  } catch (const std::exception& error) {
+    printLines(console.error, "lagnav-replay: ", error.what());
+    return 1;
+  }
+}
+
+}  // namespace lagnav::replay

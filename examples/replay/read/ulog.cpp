@@ -1,0 +1,233 @@
+#include "replay/read/ulog.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <istream>
+
+#include "replay/error.hpp"
+#include "replay/text.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+constexpr std::string_view kMagic = "ULog\x01\x12\x35";
+constexpr std::size_t kFileHeader = 16;
+constexpr std::size_t kHeader = 3;  // of a message: its size in two bytes, then its type
+constexpr std::size_t kId = 2;      // of the subscription, at the start of a data message
+constexpr std::string_view kKnownTypes = "ABCDFILMOPQRS";
+
+std::size_t bodySize(std::string_view message) {
+  return static_cast<std::size_t>(littleEndian(message.substr(0, 2)));
+}
+
+bool isLetter(char type) {
+  return type >= 'A' && type <= 'Z';
+}
+
+}  // namespace
+
+UlogReader::UlogReader(std::istream& in, std::string path) : in_(in), path_(std::move(path)) {
+  const std::string_view header = peek(kFileHeader);
+  if (header.empty()) {
+    throw InputError(path_ + ": the file is empty");
+  }
+  if (!startsWith(header, kMagic)) {
+    throw InputError(path_ + (startsWith(header, "ULogEnc")
+                                  ? ": this ULog is encrypted; decrypt it first"
+                                  : ": this is not a ULog. A table goes after --imu or --aid"));
+  }
+  advance(header.size());
+}
+
+/// The next `count` bytes, or fewer where the file or its section ends.
+std::string_view UlogReader::peek(std::size_t count) {
+  constexpr std::size_t kChunk = 4 * kLargestUlogMessage;
+  if (buffer_.size() - at_ < count && in_) {
+    buffer_.erase(0, at_);
+    at_ = 0;
+    const std::size_t kept = buffer_.size();
+    buffer_.resize(kept + kChunk);
+    in_.read(&buffer_[kept], kChunk);
+    if (in_.bad()) {
+      throw InputError(fmt::format("{}, byte {}: reading failed", path_, position_));
+    }
+    buffer_.resize(kept + static_cast<std::size_t>(in_.gcount()));
+  }
+  if (!appendedAt_.empty()) {
+    count = std::min(count, appendedAt_.back() - position_);
+  }
+  return std::string_view(buffer_).substr(at_, count);
+}
+
+void UlogReader::advance(std::size_t count) {
+  at_ += count;
+  position_ += count;
+}
+
+/// Drops the unfinished message at the end of a section. False at the end of the file.
+bool UlogReader::nextSection() {
+  const std::size_t rest = peek(kHeader + kLargestUlogMessage).size();
+  if (rest > 0 && !cutAt_) {
+    cutAt_ = position_;
+  }
+  advance(rest);
+  const bool more = !appendedAt_.empty() && appendedAt_.back() == position_;
+  if (more) {
+    appendedAt_.pop_back();
+  }
+  return more;
+}
+
+/// Null unless `message` starts a data message of a subscribed topic, and has that topic's size.
+const UlogReader::Subscription* UlogReader::subscriptionOf(std::string_view message) const {
+  if (message.size() < kHeader + kId || message[2] != 'D' || bodySize(message) < kId) {
+    return nullptr;
+  }
+  const auto found = subscriptions_.find(littleEndian(message.substr(kHeader, kId)));
+  if (found == subscriptions_.end()) {
+    return nullptr;
+  }
+  const std::size_t size = bodySize(message) - kId;
+  const std::optional<UlogSize>& expected = found->second.size;
+  return !expected || (size >= expected->unpadded && size <= expected->whole) ? &found->second
+                                                                              : nullptr;
+}
+
+/// Whether a message starts here. One that cannot be checked by itself must lead to another.
+bool UlogReader::isSound() {
+  const std::string_view start = peek(kHeader + kId);
+  if (subscriptionOf(start) != nullptr) {
+    return true;
+  }
+  const char type = start[2];
+  const std::size_t end = kHeader + bodySize(start);
+  const std::string_view both = peek(end + kHeader);
+  if (both.size() < end + kHeader) {
+    return both.size() == end || kKnownTypes.find(type) != std::string_view::npos;
+  }
+  return isLetter(both.back()) || (type != 'D' && end > kHeader && isLetter(type));
+}
+
+/// Moves on to the next data message that is followed by another message.
+void UlogReader::skipDamage() {
+  firstDamage_ = damagedBytes_ == 0 ? position_ : firstDamage_;
+  while (!peek(1).empty()) {
+    advance(1);
+    ++damagedBytes_;
+    const std::string_view start = peek(kHeader + kId);
+    const Subscription* const subscription = subscriptionOf(start);
+    if (subscription != nullptr && subscription->size &&
+        isLetter(peek(2 * kHeader + bodySize(start)).back())) {
+      return;
+    }
+  }
+}
+
+std::optional<UlogSample> UlogReader::next() {
+  while (true) {
+    const bool hasHeader = peek(kHeader).size() == kHeader;
+    if (hasHeader && !isSound()) {
+      skipDamage();
+      continue;
+    }
+    const std::size_t size = kHeader + (hasHeader ? bodySize(peek(kHeader)) : 0);
+    const std::string_view message = peek(size);
+    if (message.size() < size) {
+      if (!nextSection()) {
+        return std::nullopt;
+      }
+      continue;
+    }
+    advance(size);
+    if (const Subscription* const from = subscriptionOf(message)) {
+      return UlogSample{from->topic, from->instance, message.substr(kHeader + kId),
+                        position_ - size};
+    }
+    handle(message[2], message.substr(kHeader));
+  }
+}
+
+void UlogReader::handle(char type, std::string_view body) {
+  if (type == 'F') {
+    formats_.define(body);
+    definitionBytes_ += kHeader + body.size();
+  } else if (type == 'A' && body.size() > 1 + kId) {
+    const std::string topic(body.substr(1 + kId, body.find('\0', 1 + kId) - 1 - kId));
+    const int instance = static_cast<unsigned char>(body[0]);
+    subscriptions_[littleEndian(body.substr(1, kId))] = {topic, instance, formats_.size(topic)};
+    definitionBytes_ += kHeader + body.size();
+  } else if (type == 'P' && !body.empty()) {
+    readParameter(body);
+  } else if (type == 'B' && position_ == kFileHeader + kHeader + body.size()) {
+    readFlags(body);
+  } else if (type == 'O') {
+    ++dropouts_;
+    droppedSeconds_ += 1e-3 * static_cast<double>(littleEndian(body.substr(0, 2)));
+  } else if (type == 'D') {
+    firstDamage_ = damagedBytes_ == 0 ? position_ - kHeader - body.size() : firstDamage_;
+    damagedBytes_ += kHeader + body.size();
+  }
+  if (definitionBytes_ > kMostUlogDefinitionBytes) {
+    throw InputError(fmt::format("{}, byte {}: the log's definitions exceed the limit of {} bytes",
+                                 path_, position_, kMostUlogDefinitionBytes));
+  }
+}
+
+/// Eight bytes of compatible flags, eight of incompatible ones, and three offsets.
+void UlogReader::readFlags(std::string_view body) {
+  constexpr std::size_t kWord = 8;
+  constexpr std::uint64_t kDataAppended = 1;
+  const auto word = [&](std::size_t index) {
+    return littleEndian(body.substr(std::min(body.size(), index * kWord), kWord));
+  };
+  if ((word(1) & ~kDataAppended) != 0) {
+    throw InputError(
+        fmt::format("{}: the log sets incompatibility flags {:#x}, so it needs a newer reader",
+                    path_, word(1)));
+  }
+  for (std::size_t index = 2; index < 5; ++index) {
+    if (word(1) == kDataAppended && word(index) >= position_) {
+      appendedAt_.push_back(static_cast<std::size_t>(word(index)));
+    }
+  }
+  std::sort(appendedAt_.begin(), appendedAt_.end(), std::greater<>());
+}
+
+/// The length of a key, the key "type name", and the value.
+void UlogReader::readParameter(std::string_view body) {
+  const std::string_view key = body.substr(1, static_cast<unsigned char>(body[0]));
+  const std::size_t space = key.find(' ');
+  const std::optional<UlogField> field = UlogField::ofType(key.substr(0, space));
+  if (field && space != std::string_view::npos &&
+      parameters_.emplace(key.substr(space + 1), field->read(body.substr(1 + key.size()))).second) {
+    definitionBytes_ += kHeader + body.size();
+  }
+}
+
+std::optional<double> UlogReader::parameter(const std::string& name) const {
+  const auto found = parameters_.find(name);
+  const bool usable = found != parameters_.end() && std::isfinite(found->second);
+  return usable ? std::optional(found->second) : std::nullopt;
+}
+
+Warnings UlogReader::losses() const {
+  Warnings lines;
+  if (dropouts_ > 0) {
+    lines.push_back(fmt::format("{}: the logger had {}, {:.3f} s in all", path_,
+                                counted(dropouts_, "dropout"), droppedSeconds_));
+  }
+  if (damagedBytes_ > 0) {
+    lines.push_back(fmt::format("{}, byte {}: the log is damaged; skipped {} in all", path_,
+                                firstDamage_, counted(damagedBytes_, "byte")));
+  }
+  if (cutAt_) {
+    lines.push_back(fmt::format("{}, byte {}: the log is cut short in the middle of a message",
+                                path_, *cutAt_));
+  }
+  return lines;
+}
+
+}  // namespace lagnav::replay

@@ -1,0 +1,185 @@
+#include "replay/write/summary.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "replay/cli/choices.hpp"
+#include "replay/text.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+/// A JSON value, as text.
+using Json = std::string;
+
+Json text(std::string_view value) {
+  Json json = "\"";
+  for (const char c : validUtf8(value)) {
+    // With "<" escaped, the file can also be pasted into a page's script.
+    if (static_cast<unsigned char>(c) < 0x20 || c == '\x7F' || c == '<') {
+      json += fmt::format("\\u{:04x}", static_cast<int>(c));
+    } else {
+      json += c == '"' || c == '\\' ? std::string{'\\', c} : std::string{c};
+    }
+  }
+  return json + '"';
+}
+
+Json number(std::optional<double> value) {
+  return value && std::isfinite(*value) ? fmt::format("{}", *value) : "null";
+}
+
+Json count(std::size_t value) {
+  return std::to_string(value);
+}
+
+Json boolean(bool value) {
+  return value ? "true" : "false";
+}
+
+Json vector(const Vec3& value) {
+  return fmt::format("[{}, {}, {}]", number(value[0]), number(value[1]), number(value[2]));
+}
+
+Json block(char open, const std::vector<Json>& items, char close) {
+  Json json{open};
+  for (const char c : (items.empty() ? "" : "\n") + join(items, ",\n")) {
+    json += c == '\n' ? "\n  " : std::string{c};
+  }
+  return json + (items.empty() ? "" : "\n") + close;
+}
+
+class Object {
+ public:
+  Object& add(std::string_view key, const Json& value) {
+    members_.push_back(text(key) + ": " + value);
+    return *this;
+  }
+
+  [[nodiscard]] Json json() const { return block('{', members_, '}'); }
+
+ private:
+  std::vector<Json> members_;
+};
+
+Json counts(const Counts& values) {
+  Object object;
+  for (const auto& [reason, value] : values) {
+    object.add(reason, count(value));
+  }
+  return object.json();
+}
+
+Json input(const StreamSummary& stream) {
+  return Object()
+      .add("file", text(stream.file))
+      .add("format", text(stream.format))
+      .add("rows", count(stream.rows))
+      .add("first_s", stampText(stream.first))
+      .add("last_s", stampText(stream.last))
+      .add("period_s", number(stream.period))
+      .add("longest_gap_s", number(stream.longestGap))
+      .add("skipped", counts(stream.skipped))
+      .json();
+}
+
+void addCalibration(Object& object, const SensorResult& result) {
+  if (result.leverArm) {
+    object.add("lever_arm_m", vector(result.leverArm->value))
+        .add("lever_arm_sigma_m", vector(result.leverArm->sigma));
+  }
+  if (result.mounting) {
+    object.add("mounting_rad", vector(result.mounting->value))
+        .add("mounting_sigma_rad", vector(result.mounting->sigma));
+  }
+  if (result.offset) {
+    object.add("offset_m", number(result.offset->value))
+        .add("offset_sigma_m", number(result.offset->sigma));
+  }
+}
+
+Json sensor(const Outcome& outcome, std::size_t index) {
+  const SensorSettings& settings = outcome.log.settings.sensors[index];
+  const SensorResult& result = outcome.result.sensors[index];
+  Object object;
+  object.add("name", text(settings.name))
+      .add("delay_s", number(result.delay.value))
+      .add("delay_sigma_s", number(result.delay.sigma))
+      .add("delay_determined", boolean(result.determined))
+      .add("used", count(result.used))
+      .add("rejected", count(result.rejected))
+      .add("rejected_by", counts(result.rejectedBy))
+      .add("delay_at_bound", boolean(result.atBound))
+      .add("learning_s", number(outcome.history.sensors[index].learningTime))
+      .add("mean_nis", number(result.meanNis))
+      .add("answer", text(outcome.findings.answers[index].sentence));
+  if (const std::optional<ReferenceDelay>& reference = outcome.log.references[index]) {
+    object.add("reference", text(reference->name))
+        .add("reference_delay_s", number(reference->value));
+  }
+  addCalibration(object, result);
+
+  Object sigmas;
+  Object errors;
+  for (const Quantity quantity : settings.use) {
+    const std::optional<Used<Vec3>>& sigma = result.sigma[quantity];
+    sigmas.add(nameOf(quantity), sigma ? vector(sigma->value) : "null");
+    errors.add(nameOf(quantity), number(result.withheldRms[quantity]));
+  }
+  if (settings.withholdEvery > 0) {
+    object.add("withheld", count(result.withheld)).add("withheld_rms", errors.json());
+  }
+  return object.add("sigma", sigmas.json())
+      .add("input", input(outcome.log.inputs.sensors[index].summary))
+      .json();
+}
+
+Json settingsUsed(const Settings& settings, const RunResult& result) {
+  return Object()
+      .add("filter", text(wordFor(settings.filter)))
+      .add("interpolation", text(wordFor(settings.interpolation)))
+      .add("scalar", text(wordFor(settings.scalar)))
+      .add("frame", text(wordFor(settings.frame)))
+      .add("gravity", number(settings.gravity))
+      .add("imu_stamp", text(wordFor(settings.imuStamp)))
+      .add("gyro_noise", number(result.gyroNoise.value))
+      .add("accel_noise", number(result.accelNoise.value))
+      .add("gyro_walk", number(result.gyroWalk.value))
+      .add("accel_walk", number(result.accelWalk.value))
+      .add("knots", number(result.knots.value))
+      .add("knot_spacing", number(result.knotSpacing.value))
+      .add("gate", number(result.gate.value))
+      .add("loss", text(wordFor(result.loss.value)))
+      .json();
+}
+
+}  // namespace
+
+std::string summaryJson(const Outcome& outcome) {
+  const Log& log = outcome.log;
+  std::vector<Json> sensors;
+  for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
+    sensors.push_back(sensor(outcome, i));
+  }
+  std::vector<Json> warnings;
+  for (const Warnings* const list : {&outcome.findings.warnings, &log.warnings}) {
+    for (const std::string& warning : *list) {
+      warnings.push_back(text(warning));
+    }
+  }
+  return Object()
+             .add("sensors", block('[', sensors, ']'))
+             .add("warnings", block('[', warnings, ']'))
+             .add("aligned", boolean(outcome.result.aligned))
+             .add("heading_found", boolean(outcome.result.headingFound))
+             .add("restarts", count(outcome.result.restarts))
+             .add("imu", input(log.inputs.imu.summary))
+             .add("origin", log.origin ? vector(*log.origin) : "null")
+             .add("settings", settingsUsed(log.settings, outcome.result))
+             .add("version", text(LAGNAV_VERSION))
+             .json() +
+         "\n";
+}
+
+}  // namespace lagnav::replay
