@@ -123,7 +123,7 @@ Mistakes checkReadings(Log& log) {
     const bool enu = log.settings.frame == Frame::Enu;
     const std::string mistake = fmt::format(
         "{}: the motion only matches the IMU's if z points {}, so the data look like {}, not {}; "
-        "give --frame {}. If they are not, an axis of this file or of the IMU is reversed",
+        "give --frame {}. If they are not, an axis is reversed or the clocks are seconds apart",
         log.inputs.sensors[i].summary.file, enu ? "down" : "up", enu ? "NED" : "ENU",
         enu ? "ENU" : "NED", enu ? "ned" : "enu");
     if (verdict.otherFrame && std::count(mistakes.begin(), mistakes.end(), mistake) == 0) {

@@ -144,13 +144,18 @@ class Ballot {
     constexpr double kFarBetter = 4;
     cast(declared > kFarBetter * suspected + kNegligible,
          suspected > kFarBetter * declared + kNegligible);
+    troubled_ += declared > kNegligible ? 1 : 0;
   }
 
-  [[nodiscard]] bool carried() const { return for_ >= 2 && for_ > 4 * against_; }
+  /// Where nothing fits, as when the clocks are far apart, a few stretches vote by chance.
+  [[nodiscard]] bool carried() const {
+    return for_ >= 2 && for_ > 4 * against_ && 3 * for_ >= troubled_;
+  }
 
  private:
   int for_ = 0;
   int against_ = 0;
+  int troubled_ = 0;
 };
 
 class Jury {

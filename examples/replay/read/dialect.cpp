@@ -124,8 +124,13 @@ std::optional<Decimal> NumberStyle::parse(std::string_view cell) {
   if (!mark_) {
     learn({cell});
   }
-  const std::optional<Decimal> number = parseDecimal(cell, mark_.value_or('.'));
-  return number && !trustGroups_ && couldBeFraction(*number, cell) ? std::nullopt : number;
+  const char mark = mark_.value_or('.');
+  if (const std::optional<Decimal> number = parseDecimal(cell, mark)) {
+    return !trustGroups_ && couldBeFraction(*number, cell) ? std::nullopt : number;
+  }
+  // A spreadsheet leaves the old mark in cells that it took for text. These have only one reading.
+  const std::optional<Decimal> other = parseDecimal(cell, mark == '.' ? ',' : '.');
+  return other && other->groupMarks == 0 ? other : std::nullopt;
 }
 
 }  // namespace lagnav::replay

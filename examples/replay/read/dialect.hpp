@@ -26,7 +26,7 @@ bool looksNumeric(std::string_view cell);
 /// The separator that makes the most cells numeric.
 char findSeparator(const std::vector<Line>& lines);
 
-/// Reads numbers with the one decimal mark that a file uses.
+/// Reads numbers with the decimal mark that a file uses.
 class NumberStyle {
  public:
   explicit NumberStyle(std::optional<char> mark = std::nullopt)

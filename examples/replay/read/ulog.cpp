@@ -17,7 +17,6 @@ constexpr std::string_view kMagic = "ULog\x01\x12\x35";
 constexpr std::size_t kFileHeader = 16;
 constexpr std::size_t kHeader = 3;  // of a message: its size in two bytes, then its type
 constexpr std::size_t kId = 2;      // of the subscription, at the start of a data message
-constexpr std::string_view kKnownTypes = "ABCDFILMOPQRS";
 
 std::size_t bodySize(std::string_view message) {
   return static_cast<std::size_t>(littleEndian(message.substr(0, 2)));
@@ -106,24 +105,34 @@ bool UlogReader::isSound() {
   const std::size_t end = kHeader + bodySize(start);
   const std::string_view both = peek(end + kHeader);
   if (both.size() < end + kHeader) {
-    return both.size() == end || kKnownTypes.find(type) != std::string_view::npos;
+    return both.size() >= end;
   }
   return isLetter(both.back()) || (type != 'D' && end > kHeader && isLetter(type));
 }
 
 /// Moves on to the next data message that is followed by another message.
 void UlogReader::skipDamage() {
-  firstDamage_ = damagedBytes_ == 0 ? position_ : firstDamage_;
-  while (!peek(1).empty()) {
-    advance(1);
-    ++damagedBytes_;
+  const std::size_t begin = position_;
+  const std::size_t claimed = kHeader + bodySize(peek(kHeader));
+  for (advance(1); !peek(1).empty(); advance(1)) {
     const std::string_view start = peek(kHeader + kId);
     const Subscription* const subscription = subscriptionOf(start);
     if (subscription != nullptr && subscription->size &&
         isLetter(peek(2 * kHeader + bodySize(start)).back())) {
-      return;
+      break;
     }
   }
+  if (peek(1).empty() && position_ - begin < claimed) {
+    cutAt_ = cutAt_.value_or(begin);
+  } else {
+    countDamage(begin);
+  }
+}
+
+/// Everything from `begin` up to here.
+void UlogReader::countDamage(std::size_t begin) {
+  firstDamage_ = damagedBytes_ == 0 ? begin : firstDamage_;
+  damagedBytes_ += position_ - begin;
 }
 
 std::optional<UlogSample> UlogReader::next() {
@@ -167,8 +176,7 @@ void UlogReader::handle(char type, std::string_view body) {
     ++dropouts_;
     droppedSeconds_ += 1e-3 * static_cast<double>(littleEndian(body.substr(0, 2)));
   } else if (type == 'D') {
-    firstDamage_ = damagedBytes_ == 0 ? position_ - kHeader - body.size() : firstDamage_;
-    damagedBytes_ += kHeader + body.size();
+    countDamage(position_ - kHeader - body.size());
   }
   if (definitionBytes_ > kMostUlogDefinitionBytes) {
     throw InputError(fmt::format("{}, byte {}: the log's definitions exceed the limit of {} bytes",

@@ -56,6 +56,7 @@ class UlogReader {
   [[nodiscard]] const Subscription* subscriptionOf(std::string_view message) const;
   bool isSound();
   void skipDamage();
+  void countDamage(std::size_t begin);
   void handle(char type, std::string_view body);
   void readFlags(std::string_view body);
   void readParameter(std::string_view body);

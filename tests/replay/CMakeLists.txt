@@ -1,0 +1,29 @@
+add_library(lagnav-replay-harness STATIC harness.cpp)
+target_include_directories(lagnav-replay-harness PUBLIC "${PROJECT_SOURCE_DIR}/tests")
+target_link_libraries(lagnav-replay-harness PUBLIC lagnav-replay-core fmt::fmt)
+lagnav_strict(lagnav-replay-harness)
+
+lagnav_add_test(replay SOURCES checks_test.cpp program_test.cpp table_test.cpp ulog_test.cpp
+                LIBRARIES lagnav-replay-harness)
+if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  # The work is done in the libraries; optimising Catch2's macros would only slow the build.
+  target_compile_options(lagnav-test-replay PRIVATE -O0)
+endif()
+
+# The tests that run the filters.
+file(GLOB engine_tests CONFIGURE_DEPENDS end_to_end_test.cpp logs_test.cpp)
+if(engine_tests AND TARGET lagnav-replay-engine)
+  lagnav_add_test(replay-engine SOURCES ${engine_tests}
+                  LIBRARIES lagnav-replay-engine lagnav-replay-harness)
+endif()
+
+option(LAGNAV_BUILD_FUZZER "Build lagnav-fuzz, for the replay program's readers (needs Clang)" OFF)
+if(LAGNAV_BUILD_FUZZER)
+  target_compile_options(lagnav-replay-core PUBLIC -g -fno-sanitize-recover=all
+                         -fsanitize=fuzzer-no-link,address,undefined -D_GLIBCXX_ASSERTIONS)
+  target_link_options(lagnav-replay-core PUBLIC -fsanitize=address,undefined)
+  add_executable(lagnav-fuzz fuzz.cpp)
+  target_link_libraries(lagnav-fuzz PRIVATE lagnav-replay-core)
+  target_link_options(lagnav-fuzz PRIVATE -fsanitize=fuzzer)
+  lagnav_strict(lagnav-fuzz)
+endif()

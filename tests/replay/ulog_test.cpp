@@ -1,0 +1,223 @@
+#include "support/catch.hpp"
+
+#include <cstdint>
+#include <cstring>
+
+#include "replay/stand_in.hpp"
+#include "replay/vec3.hpp"
+
+namespace lagnav::test {
+namespace {
+
+using namespace replay;
+using namespace std::chrono_literals;
+using Bytes = std::string;
+
+/// As the host stores them, which is little-endian wherever the tests run.
+template <class... Values>
+Bytes pack(Values... values) {
+  Bytes bytes;
+  const auto append = [&](auto value) {
+    bytes.resize(bytes.size() + sizeof value);
+    std::memcpy(&bytes[bytes.size() - sizeof value], &value, sizeof value);
+  };
+  (append(values), ...);
+  return bytes;
+}
+
+Bytes message(char type, const Bytes& body) {
+  return pack(static_cast<std::uint16_t>(body.size()), type) + body;
+}
+
+Bytes header(std::uint64_t incompatible = 0, std::uint64_t appendedAt = 0) {
+  constexpr std::uint64_t kZero = 0;
+  return "ULog\x01\x12\x35\x01" + pack(kZero) +
+         message('B', pack(kZero, incompatible, appendedAt, kZero, kZero));
+}
+
+Bytes parameter(const std::string& name, float value) {
+  const std::string key = "float " + name;
+  return message('P', static_cast<char>(key.size()) + key + pack(value));
+}
+
+Bytes subscribe(std::uint16_t id, const std::string& topic, std::uint8_t instance = 0) {
+  return message('A', pack(instance, id) + topic);
+}
+
+Bytes data(std::uint16_t id, const Bytes& fields) {
+  return message('D', pack(id) + fields);
+}
+
+/// The nested type is defined after its use, and keeps its padding; the outer padding is left out.
+Bytes definitions() {
+  return message('F',
+                 "sensor_combined:uint64_t timestamp;status[2] status;float[3] gyro_rad;"
+                 "float[3] accelerometer_m_s2;uint8_t[4] _padding0;") +
+         message('F', "status:uint8_t flags;uint8_t[3] _padding0;") +
+         message('F',
+                 "vehicle_gps_position:uint64_t timestamp;int32_t lat;int32_t lon;int32_t alt;"
+                 "float eph;float epv;float s_variance_m_s;float vel_n_m_s;float vel_e_m_s;"
+                 "float vel_d_m_s;uint8_t fix_type;") +
+         subscribe(0, "sensor_combined") + subscribe(1, "vehicle_gps_position");
+}
+
+Bytes imu(std::uint64_t milliseconds) {
+  return data(
+      0, pack(1000 * milliseconds, ~std::uint64_t{0}, 0.0F, 0.125F, 0.25F, 0.5F, 0.0F, -9.75F));
+}
+
+/// On the equator, at 10° west.
+Bytes fix(std::uint64_t milliseconds, std::int32_t north, std::uint16_t id = 1, char type = 3) {
+  return data(id, pack(1000 * milliseconds, north, -100'000'000, 50'000 + north, 0.5F, 1.5F, 0.25F,
+                       1.0F, 2.0F, 3.0F, type));
+}
+
+/// IMU samples every 10 ms, and a fix every 100 ms.
+Bytes flight(std::uint64_t from, std::uint64_t to) {
+  Bytes bytes;
+  for (std::uint64_t time = from; time < to; time += 10) {
+    bytes += imu(time) + (time % 100 == 0 ? fix(time, static_cast<std::int32_t>(time) - 1000) : "");
+  }
+  return bytes;
+}
+
+struct Reading : StandIn {
+  explicit Reading(const Bytes& bytes, std::vector<std::string> options = {}) {
+    Scratch scratch;
+    options.insert(options.begin(), scratch.write("flight.ulg", bytes));
+    replay = run(options);
+  }
+
+  Replay replay;
+};
+
+TEST_CASE("a ULog gives an IMU, a position and a velocity, with its own parameters") {
+  const Reading reading(header() + parameter("EKF2_GPS_DELAY", 110) +
+                        parameter("EKF2_GPS_POS_X", 0.5F) + parameter("EKF2_IMU_POS_X", 0.125F) +
+                        definitions() + fix(900, 0, 1, 0) + flight(1000, 2000) +
+                        parameter("EKF2_GPS_DELAY", 200));
+  CAPTURE(reading.replay.error);
+  REQUIRE(reading.imu.size() == 100);
+  CHECK(reading.imu[1].stamp == 1010ms);
+  CHECK(reading.imu[1].gyro == Vec3{0, 0.125, 0.25});
+  CHECK(reading.imu[1].accel == Vec3{0.5, 0, -9.75});
+  CHECK(reading.settings.imuStamp == StampMeaning::IntervalEnd);
+  CHECK(reading.settings.sensors.at(1).leverArm == Vec3{0.375, 0, 0});
+
+  // 100 units are 1e-5 degrees of latitude, or 1.10574 m, and 0.1 m of height.
+  const SensorRow& position = reading.sensors.at(0).at(1);
+  CHECK(position.stamp == 1100ms);
+  CHECK(norm(position.position.value() - Vec3{0, 1.10574, 0.1}) < 1e-4);
+  CHECK(position.sigma[Quantity::Position] == Vec3{0.5, 0.5, 1.5});
+  const SensorRow& velocity = reading.sensors.at(1).at(1);
+  CHECK(velocity.velocity == Vec3{2, 1, -3});
+  CHECK(velocity.sigma[Quantity::Velocity] == Vec3{0.25, 0.25, 0.25});
+
+  CHECK(reading.replay.sensors.at(0).name == "gnss_position");
+  CHECK(reading.replay.sensors.at(1).name == "gnss_velocity");
+  CHECK(has(reading.replay.out, "EKF2_GPS_DELAY is 110 ms"));
+  CHECK(has(reading.replay.error, "the receiver has no 3D fix"));
+}
+
+TEST_CASE("newer ULogs have floating-point fields, and the newest nest them") {
+  const std::string floating =
+      ":uint64_t timestamp;double latitude_deg;double longitude_deg;double altitude_msl_m;"
+      "float vel_n_m_s;float vel_e_m_s;float vel_d_m_s;";
+  const std::string renamed =
+      "sensor_gnss:uint64_t timestamp;double latitude;double longitude;double altitude_msl;"
+      "float vel_north;float vel_east;float vel_down;";
+  const bool nested = GENERATE(false, true);
+  Bytes bytes = header() + message('F', "sensor_gps" + floating) + message('F', renamed) +
+                message('F', "vehicle_gnss:uint64_t timestamp;sensor_gnss receiver;") +
+                parameter(nested ? "SENS_GNSS0_DELAY" : "SENS_GPS0_DELAY", 90) + definitions() +
+                subscribe(2, nested ? "vehicle_gnss" : "sensor_gps") + imu(1000) + imu(1100);
+  bytes += data(2, (nested ? pack(std::uint64_t{1'070'000}) : "") +
+                       pack(std::uint64_t{1'050'000}, 1e-5, 10.0, 52.0, 1.0F, 2.0F, 3.0F));
+  const Reading reading(bytes, {"--origin", "0,10,50", "--frame", "ned"});
+  CAPTURE(nested, reading.replay.error);
+  CHECK(reading.sensors.at(0).at(0).stamp == 1050ms);
+  CHECK(norm(reading.sensors.at(0).at(0).position.value() - Vec3{1.10574, 0, -2}) < 1e-4);
+  CHECK(reading.sensors.at(1).at(0).velocity == Vec3{1, 2, 3});
+  CHECK(has(reading.replay.out, "0_DELAY is 90 ms"));
+}
+
+TEST_CASE("a ULog's receivers are kept apart, and sensor options apply to the one chosen") {
+  const Bytes bytes = header() + definitions() + subscribe(2, "vehicle_gps_position", 1) +
+                      flight(1000, 2000) + fix(1550, 0, 2);
+  const Reading first(bytes, {"--share-delay", "1", "--velocity-sigma", "2"});
+  CHECK(first.sensors.at(0).size() == 10);
+  CHECK(first.settings.sensors.at(1).sharesDelayWith == 0U);
+  CHECK(first.sensors.at(1).at(0).sigma[Quantity::Velocity] == Vec3{2, 2, 2});
+  CHECK(has(first.replay.error, "--gnss-instance 1"));
+
+  const Reading second(bytes, {"--gnss-instance", "1", "--use", "velocity"});
+  REQUIRE(second.sensors.size() == 1);
+  REQUIRE(second.sensors[0].size() == 1);
+  CHECK(second.sensors[0][0].stamp == 1550ms);
+}
+
+TEST_CASE("what lies between a ULog's data loses none of them") {
+  const auto [between, warning] = GENERATE(table<Bytes, std::string>({
+      {message('O', pack(std::uint16_t{250})), "1 dropout, 0.250 s"},
+      {message('Z', "from the future") + message('z', "likewise"), ""},
+      {message('S', "\x2F\x73\x13\x20\x25\x0C\xBB\x12"), ""},
+      {Bytes(5000, '\0'), "skipped 5000 bytes"},
+      {Bytes(77, '\xFF'), "skipped 77 bytes"},
+      {data(9, "never subscribed"), "damaged"},
+      {data(0, "too short"), "damaged"},
+      {pack(std::uint16_t{900}, 'D', std::uint16_t{0}), "skipped 5 bytes"},
+      {pack(std::uint16_t{60000}, 'D', std::uint16_t{0}), "skipped 5 bytes"},
+      {pack(std::uint16_t{60000}, 'L'), "skipped 3 bytes"},
+  }));
+  const Reading reading(header() + definitions() + flight(1000, 1500) + between +
+                        flight(1500, 2000));
+  CAPTURE(warning, reading.replay.error);
+  CHECK(reading.imu.size() == 100);
+  CHECK(reading.sensors.at(0).size() == 10);
+  CHECK(has(reading.replay.error, warning));
+  CHECK(reading.replay.error.empty() == warning.empty());
+}
+
+TEST_CASE("a ULog that is cut short keeps its whole messages, and those appended") {
+  const Bytes last = imu(1500);
+  for (std::size_t kept = 1; kept < last.size(); kept += 4) {
+    const Bytes body = definitions() + flight(1000, 1500) + last.substr(0, kept);
+    const Reading cut(header() + body);
+    CAPTURE(kept, cut.replay.error);
+    CHECK(cut.imu.size() == 50);
+    CHECK(has(cut.replay.error, "cut short"));
+    CHECK(
+        Reading(header(1, header().size() + body.size()) + body + flight(1600, 2000)).imu.size() ==
+        90);
+  }
+}
+
+TEST_CASE("a ULog that cannot be used is refused with the cause") {
+  Bytes manyFormats;
+  for (int i = 0; i < 70; ++i) {
+    manyFormats += message('F', std::to_string(i) + ":float " + std::string(65000, 'x') + ";");
+  }
+  const auto imuAs = [](const std::string& fields) {
+    return header() + message('F', "sensor_combined:" + fields) + definitions() + imu(1000);
+  };
+  const auto [bytes, cause] = GENERATE_COPY(table<Bytes, std::string>({
+      {"", "the file is empty"},
+      {"t,gx,gy,gz,ax,ay,az\n", "this is not a ULog"},
+      {header().substr(0, 9), "no IMU data"},
+      {header(2) + definitions() + flight(1000, 2000), "needs a newer reader"},
+      {header() + definitions() + imu(1000) + imu(1010), "no data from GNSS receiver 0"},
+      {header() + definitions() + imu(1000) + fix(1000, 0, 1, 2), "never had a 3D fix"},
+      {imuAs("uint64_t timestamp;float[8] other;"), "has no field gyro_rad"},
+      {imuAs("uint64_t timestamp;sensor_combined itself;"), "is missing, malformed"},
+      {imuAs("uint64_t timestamp;double[60000] large;"), "larger than 65535 bytes"},
+      {header() + manyFormats, "exceed the limit"},
+  }));
+  const Reading reading(bytes);
+  CAPTURE(cause, reading.replay.error);
+  CHECK(reading.replay.status == 1);
+  CHECK(has(reading.replay.error, "flight.ulg"));
+  CHECK(has(reading.replay.error, cause));
+}
+
+}  // namespace
+}  // namespace lagnav::test
