@@ -314,13 +314,10 @@ void readPx4Log(std::istream& in, const SensorRequest& request, World& world, Lo
   }
 
   log.warnings = reader.losses();
-  std::vector<std::string> others;
   instances.erase(instance);
   for (const int other : instances) {
-    others.push_back(fmt::format("--gnss-instance {}", other));
-  }
-  if (!others.empty()) {
-    log.warnings.push_back(path + ": for another receiver, give " + join(others, " or "));
+    log.warnings.push_back(
+        fmt::format("{}: the log has another receiver; --gnss-instance {} picks it", path, other));
   }
   const auto refuse = [&](const std::string& cause) {
     log.warnings.insert(log.warnings.begin(), path + ": " + cause);

@@ -73,7 +73,11 @@ struct History {
 
   void add(const FixOutcome& fix) {
     SensorHistory& sensor = sensors.at(fix.sensor);
-    (fix.verdict == Verdict::Rejected ? sensor.rejected : sensor.accepted)[fix.quantity].add(fix);
+    if (fix.verdict == Verdict::Rejected) {
+      sensor.rejected[fix.quantity].add(fix);
+    } else {
+      sensor.accepted[fix.quantity].add(fix);
+    }
   }
 };
 
