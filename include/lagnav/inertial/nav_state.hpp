@@ -1,6 +1,7 @@
 // Attitude, velocity and position: the paper's isochronous element N.
 #pragma once
 
+#include "lagnav/lie/so3.hpp"
 #include "lagnav/lie/types.hpp"
 
 namespace lagnav {
@@ -13,5 +14,28 @@ struct NavState {
   Vector3<Scalar> velocity = Vector3<Scalar>::Zero();      ///< world frame, m/s
   Vector3<Scalar> position = Vector3<Scalar>::Zero();      ///< world frame, m
 };
+
+/// A navigation error (ρ, ν, φ).
+template <class Scalar>
+using NavVector = Vector<Scalar, kNavDof>;
+
+/// A filter's covariance is that of (ρ, ν, φ, gyro bias, accelerometer bias).
+inline constexpr int kStateDof = 15;
+inline constexpr int kBiasDof = 6;
+
+namespace block {
+inline constexpr int kGyroBias = 9;    ///< rad/s
+inline constexpr int kAccelBias = 12;  ///< m/s²
+}  // namespace block
+
+/// N·exp(error) to first order. The parts move apart from each other, so that a large turn does not
+/// swing a large step in position.
+template <class Scalar>
+NavState<Scalar> perturbed(const NavState<Scalar>& state, const NavVector<Scalar>& error) {
+  const Vector3<Scalar> turn = error.template segment<3>(block::kRotation);
+  return {detail::rotationProduct(state.attitude, so3::exp(turn)),
+          state.velocity + state.attitude * error.template segment<3>(block::kVelocity),
+          state.position + state.attitude * error.template segment<3>(block::kPosition)};
+}
 
 }  // namespace lagnav

@@ -1,0 +1,424 @@
+// The window's linearised least-squares problem. It knows nothing of groups or sensors.
+//
+//   prior ── link 0 ── link 1 ── … ── newest link
+//
+// Each link is a segment between two knots, with its IMU constraint and its measurements. Knots are
+// eliminated oldest first, so the cost is linear in the window's length, and a new measurement
+// repeats only the links from its own on. Marginalising keeps what eliminating link 0 leaves. The
+// prior has then seen that link's measurements and no others, and the posterior is never fed back.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "lagnav/filter/hold.hpp"
+#include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/ring.hpp"
+#include "lagnav/filter/square_root.hpp"
+#include "lagnav/lie/nav_map.hpp"
+
+namespace lagnav::detail {
+
+/// Replaces the row vector a[0, 9) by a·map.
+template <class Scalar>
+void multiplyRow(Scalar* a, const NavMap<Scalar>& map) {
+  const Vector3<Scalar> rho = slice<3>(a + block::kPosition);
+  const Vector3<Scalar> nu = slice<3>(a + block::kVelocity);
+  const Vector3<Scalar> phi = slice<3>(a + block::kRotation);
+  for (int j = 0; j < 3; ++j) {
+    a[block::kPosition + j] = rho.dot(map.diagonal.col(j));
+    a[block::kVelocity + j] = rho.dot(map.positionVelocity.col(j)) + nu.dot(map.diagonal.col(j));
+    a[block::kRotation + j] = rho.dot(map.positionRotation.col(j)) +
+                              nu.dot(map.velocityRotation.col(j)) + phi.dot(map.diagonal.col(j));
+  }
+}
+
+template <class Scalar, class Capacity>
+class Chain {
+ public:
+  static constexpr int kMaxKnot = kNavDof + kMaxShared<Capacity>;
+  static constexpr int kMaxSegment = kShared + kMaxShared<Capacity>;
+  static constexpr int kMaxDelays = std::max(Capacity::kDelays, 1);
+  using KnotFactor = SquareRoot<Scalar, kMaxKnot>;
+  using KnotVector = Vector<Scalar, kMaxKnot>;
+  using SegmentVector = Vector<Scalar, kMaxSegment>;
+  using DelayHold = Hold<Scalar, kMaxDelays>;
+  using BiasMap = Matrix<Scalar, kNavDof, kBiasDof>;
+  template <int Count>
+  using SegmentRows = Rows<Scalar, Count, kMaxSegment>;
+
+  struct Interval {
+    Scalar low, high;
+  };
+  using DelayLimits = Array<Interval, kMaxDelays>;
+
+  /// No links, and no information.
+  void reset(const Layout& layout) {
+    layout_ = layout;
+    links_.clear();
+    prior_.reset(layout.knot());
+    priorOffset_.setZero();
+    shared_.setZero();
+    firstStale_ = 0;
+  }
+
+  [[nodiscard]] int size() const { return links_.size(); }
+
+  /// On (q, g) + priorOffset() of link 0.
+  [[nodiscard]] const KnotFactor& prior() const { return prior_; }
+  KnotFactor& changePrior() { return touch(0), prior_; }
+  [[nodiscard]] const KnotVector& priorOffset() const { return priorOffset_; }
+  void setPriorOffset(const KnotVector& offset) { touch(0), priorOffset_ = offset; }
+
+  /// Appends a link with no measurements. It needs its motion before the next solve.
+  void push() {
+    Link& link = links_.push();
+    link.conditional.reset(layout_.segment());
+    link.outgoing.reset(layout_.knot());
+    link.start.setZero();
+    link.end.setZero();
+    clearMeasurements(size() - 1);
+  }
+
+  /// The IMU's constraint: y − q − byBias·(g's biases) ~ N(mean, covariance). False, and no change,
+  /// if the covariance is not positive definite.
+  bool setMotion(int link, const BiasMap& byBias, const Matrix<Scalar, kNavDof>& covariance);
+  void setMotionMean(int link, const NavVector<Scalar>& mean) {
+    touch(link);
+    links_[link].mean = links_[link].whitening.lazyProduct(mean);
+  }
+
+  /// How the next link's knot continues this one: y = transport·(the next q) + offset.
+  void setHandover(int link, const NavMap<Scalar>& transport, const NavVector<Scalar>& offset) {
+    touch(link + 1);
+    links_[link].transport = transport;
+    links_[link].handover = offset;
+  }
+
+  void clearMeasurements(int link) {
+    touch(link), links_[link].measurements.reset(layout_.segment());
+  }
+
+  template <int Count>
+  void addMeasurement(int link, SegmentRows<Count>& rows) {
+    touch(link);
+    links_[link].measurements.fold(rows);
+  }
+
+  /// For measurements that cannot be linearised again when the unknowns' zero moves to `point`.
+  void recentreMeasurements(int link, const SegmentVector& point) {
+    touch(link);
+    links_[link].measurements.recentre(point.data());
+  }
+
+  /// The first half of a solve. It is enough for covariances given the delays.
+  void eliminate() { eliminateUpTo(size()); }
+
+  /// The most likely unknowns, with each delay inside its limits.
+  void solve(const DelayHold& hold, const DelayLimits& limits);
+
+  /// Makes the prior that of link 1's knot. Link 0 needs its handover.
+  void marginaliseOldest(const DelayHold& hold);
+
+  [[nodiscard]] const NavVector<Scalar>& start(int link) const { return links_[link].start; }
+  [[nodiscard]] const NavVector<Scalar>& end(int link) const { return links_[link].end; }
+  [[nodiscard]] const SharedVector<Scalar, Capacity>& shared() const { return shared_; }
+  [[nodiscard]] SegmentVector solution(int link) const {
+    SegmentVector all;
+    all.template head<kNavDof>() = start(link);
+    all.template segment<kNavDof>(kEnd) = end(link);
+    all.template tail<kMaxShared<Capacity>>() = shared_;
+    return all;
+  }
+
+  /// Says that the unknowns' zero has been moved to the solution.
+  void clearSolution() {
+    shared_.setZero();
+    for (int i = 0; i < size(); ++i) {
+      links_[i].start.setZero();
+      links_[i].end.setZero();
+    }
+  }
+
+  /// What the window's own measurements say about a delay, after the hold. In 1/s².
+  [[nodiscard]] Scalar information(int delay) const { return information_[delay]; }
+
+  /// Of g's entry `i`: after all measurements, and after only the marginalised ones.
+  [[nodiscard]] Scalar sigma(int i) const { return sigmaIn(posterior_, kNavDof + i); }
+  [[nodiscard]] Scalar priorSigma(int i) const { return sigmaIn(prior_, kNavDof + i); }
+
+  /// The cost of the prior and the IMU's constraints where all unknowns are zero.
+  [[nodiscard]] Scalar costWithoutMeasurements() const;
+
+  enum class Given { Nothing, Delays };
+
+  /// Adds the covariance of some linear functions of a link's unknowns to `sum`. Uses the rows up.
+  template <int Count>
+  void addCovariance(int link, SegmentRows<Count>& rows, Given given,
+                     Matrix<Scalar, Count>& sum) const;
+
+ private:
+  struct Link {
+    SquareRoot<Scalar, kMaxSegment> measurements;
+    Eigen::Matrix<Scalar, kNavDof, kNavDof, Eigen::RowMajor> whitening =
+        Matrix<Scalar, kNavDof>::Identity();  ///< upper triangular
+    Eigen::Matrix<Scalar, kNavDof, kBiasDof, Eigen::RowMajor> byBias =
+        BiasMap::Zero();                                 ///< whitened
+    NavVector<Scalar> mean = NavVector<Scalar>::Zero();  ///< whitened
+    NavMap<Scalar> transport = NavMap<Scalar>::identity();
+    NavVector<Scalar> handover = NavVector<Scalar>::Zero();
+
+    SquareRoot<Scalar, kMaxSegment, kNavDof> conditional;  ///< q, given (y, g)
+    KnotFactor outgoing;  ///< (y, g), without the prior's marginal of the delays
+    NavVector<Scalar> start = NavVector<Scalar>::Zero();
+    NavVector<Scalar> end = NavVector<Scalar>::Zero();
+  };
+
+  void touch(int link) { firstStale_ = std::min(firstStale_, link); }
+  [[nodiscard]] int firstDelay() const { return layout_.knot() - layout_.delays; }
+
+  void eliminateUpTo(int links) {
+    for (; firstStale_ < links; ++firstStale_) {
+      eliminateLink(firstStale_);
+    }
+  }
+
+  void eliminateLink(int index);
+  void writeIncoming(int link, int k, Scalar* row) const;
+  void addDelayPrior(KnotFactor& factor, const DelayHold& hold);
+  void solveDelays(const DelayLimits& limits, Scalar* delays) const;
+
+  static Scalar sigmaIn(const KnotFactor& factor, int unknown) {
+    Vector<Scalar, rowWidth(kMaxKnot)> a = Vector<Scalar, rowWidth(kMaxKnot)>::Unit(unknown);
+    factor.substitute(a.data(), unknown, factor.size());
+    return std::sqrt(dot(a.data(), a.data(), unknown, factor.size()));
+  }
+
+  Layout layout_;
+  Ring<Link, Capacity::kKnots> links_;
+  int firstStale_ = 0;
+  KnotFactor prior_;
+  KnotVector priorOffset_ = KnotVector::Zero();
+  KnotFactor posterior_;  ///< of the newest link's (y, g)
+  SharedVector<Scalar, Capacity> shared_ = SharedVector<Scalar, Capacity>::Zero();
+  Array<Scalar, kMaxDelays> information_;
+};
+
+// Reversing the order of the axes makes the Cholesky factor, and so its inverse, upper triangular.
+template <class Scalar, class Capacity>
+bool Chain<Scalar, Capacity>::setMotion(int link, const BiasMap& byBias,
+                                        const Matrix<Scalar, kNavDof>& covariance) {
+  Matrix<Scalar, kNavDof> root = covariance.reverse();
+  if (!cholesky(root, kNavDof)) {
+    return false;
+  }
+  touch(link);
+  auto& whitening = links_[link].whitening;
+  constexpr int kLast = kNavDof - 1;
+  for (int i = 0; i < kNavDof; ++i) {
+    Matrix<Scalar, 1, kNavDof> row = Matrix<Scalar, 1, kNavDof>::Unit(kLast - i);
+    for (int j = 0; j < i; ++j) {
+      row -= root(i, j) * whitening.row(kLast - j);
+    }
+    whitening.row(kLast - i) = row * (1 / root(i, i));
+  }
+  links_[link].byBias = whitening.lazyProduct(byBias);
+  return true;
+}
+
+/// Row k of what is known before a link, in that link's unknowns.
+template <class Scalar, class Capacity>
+void Chain<Scalar, Capacity>::writeIncoming(int link, int k, Scalar* row) const {
+  const int size = layout_.knot();
+  const Scalar* const from = link == 0 ? prior_.row(k) : links_[link - 1].outgoing.row(k);
+  const int firstShared = std::max(k, kNavDof);
+  std::copy(from + firstShared, from + size + 1, row + kNavDof + firstShared);
+  std::copy(from + k, from + firstShared, row + k);
+  if (link == 0) {
+    row[kNavDof + size] = prior_.misfit(k, priorOffset_.data());
+  } else if (k < kNavDof) {
+    row[kNavDof + size] -= slice<kNavDof>(row).dot(links_[link - 1].handover);
+    multiplyRow(row, links_[link - 1].transport);
+  }
+}
+
+// The IMU's rows are by far the heaviest. With them as pivots, rounding stays relative to each of
+// the lighter rows' own size.
+template <class Scalar, class Capacity>
+void Chain<Scalar, Capacity>::eliminateLink(int index) {
+  Link& link = links_[index];
+  const int size = layout_.segment();
+  SquareRoot<Scalar, kMaxSegment> factor = link.measurements;
+  SegmentRows<kNavDof + kMaxKnot> rows(size);
+
+  for (int part = 0; part < kNavDof; part += 3) {
+    for (int k = part; k < part + 3; ++k) {
+      writeIncoming(index, k, rows.add(part));
+    }
+    for (int k = part; k < part + 3; ++k) {
+      Scalar* const row = factor.row(k);
+      if (row[k] != 0) {
+        std::copy(row + k, row + size + 1, rows.add(k) + k);
+        factor.clearRow(k);
+      }
+      for (int j = k; j < kNavDof; ++j) {
+        row[j] = -link.whitening(k, j);
+        row[kEnd + j] = link.whitening(k, j);
+      }
+      slice<kBiasDof>(row + kShared) = -link.byBias.row(k);
+      row[size] = link.mean[k];
+    }
+  }
+  for (int k = kNavDof; k < (index == 0 ? firstDelay() : layout_.knot()); ++k) {
+    writeIncoming(index, k, rows.add(kNavDof + k));
+  }
+
+  factor.fold(rows);
+  link.conditional.copyRows(factor, 0, kNavDof);
+  link.outgoing.copyRows(factor, 0, layout_.knot());
+}
+
+/// The factor's last rows hold what measurements say about the delays. Tempers them, then adds the
+/// prior's marginal. The other rows, the state given the delays, stay as they are.
+template <class Scalar, class Capacity>
+void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const DelayHold& hold) {
+  const int size = layout_.knot();
+  Rows<Scalar, kMaxDelays, kMaxKnot> rows(size);
+  for (int k = firstDelay(); k < size; ++k) {
+    std::copy(factor.row(k) + k, factor.row(k) + size + 1, rows.add(firstDelay()) + k);
+    std::copy(prior_.row(k) + k, prior_.row(k) + size, factor.row(k) + k);
+    factor.row(k)[size] = prior_.misfit(k, priorOffset_.data());
+  }
+  temper(rows, layout_.delays, hold);
+  for (int delay = 0; delay < layout_.delays; ++delay) {
+    information_[delay] = 0;
+    for (int i = 0; i < rows.count(); ++i) {
+      information_[delay] += rows.row(i)[firstDelay() + delay] * rows.row(i)[firstDelay() + delay];
+    }
+  }
+  factor.fold(rows);
+}
+
+/// A delay beyond a limit is pinned there by a stiff equation, and the others are solved again.
+template <class Scalar, class Capacity>
+void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* delays) const {
+  constexpr auto kStiffness = Scalar(1e3);
+  const int count = layout_.delays;
+  SquareRoot<Scalar, kMaxDelays> marginal;
+  marginal.reset(count);
+  marginal.copyRows(posterior_, 0, count);
+  for (int round = 0; round < count; ++round) {
+    marginal.solve(delays, 0, count);
+    int beyond = 0;
+    while (beyond < count && delays[beyond] >= limits[beyond].low - Scalar(1e-5) &&
+           delays[beyond] <= limits[beyond].high + Scalar(1e-5)) {
+      ++beyond;
+    }
+    if (beyond == count) {
+      break;
+    }
+    Rows<Scalar, 1, kMaxDelays> pin(count);
+    Scalar* const row = pin.add();
+    for (int k = 0; k <= beyond; ++k) {
+      row[beyond] += kStiffness * std::abs(marginal.row(k)[beyond]);
+    }
+    row[count] = row[beyond] * std::clamp(delays[beyond], limits[beyond].low, limits[beyond].high);
+    marginal.fold(pin);
+  }
+  for (int i = 0; i < count; ++i) {
+    delays[i] = std::clamp(delays[i], limits[i].low, limits[i].high);
+  }
+}
+
+template <class Scalar, class Capacity>
+void Chain<Scalar, Capacity>::solve(const DelayHold& hold, const DelayLimits& limits) {
+  eliminate();
+  posterior_ = links_.back().outgoing;
+  addDelayPrior(posterior_, hold);
+
+  SegmentVector z = SegmentVector::Zero();
+  solveDelays(limits, z.data() + kEnd + firstDelay());
+  posterior_.solve(z.data() + kEnd, 0, firstDelay());
+  shared_ = z.template tail<kMaxShared<Capacity>>();
+  links_.back().end = z.template segment<kNavDof>(kEnd);
+  for (int i = size() - 1; i >= 0; --i) {
+    Link& link = links_[i];
+    if (i + 1 < size()) {
+      link.end = link.transport * start(i + 1) + link.handover;
+    }
+    z.template segment<kNavDof>(kEnd) = link.end;
+    link.conditional.solve(z.data(), 0, kNavDof);
+    link.start = z.template head<kNavDof>();
+  }
+}
+
+template <class Scalar, class Capacity>
+void Chain<Scalar, Capacity>::marginaliseOldest(const DelayHold& hold) {
+  eliminateUpTo(1);
+  Link& link = links_[0];
+  addDelayPrior(link.outgoing, hold);
+
+  const int size = layout_.knot();
+  Rows<Scalar, kNavDof, kMaxKnot> rows(size);
+  prior_ = link.outgoing;
+  for (int k = 0; k < kNavDof; ++k) {
+    Scalar* const row = rows.add(k - k % 3);
+    std::copy(prior_.row(k) + k, prior_.row(k) + size + 1, row + k);
+    row[size] -= slice<kNavDof>(row).dot(link.handover);
+    multiplyRow(row, link.transport);
+    prior_.clearRow(k);
+  }
+  prior_.fold(rows, kNavDof);
+  priorOffset_.setZero();
+  links_.pop();
+  firstStale_ = 0;
+}
+
+template <class Scalar, class Capacity>
+Scalar Chain<Scalar, Capacity>::costWithoutMeasurements() const {
+  Scalar cost = 0;
+  for (int k = 0; k < layout_.knot(); ++k) {
+    const Scalar misfit = prior_.misfit(k, priorOffset_.data());
+    cost += misfit * misfit;
+  }
+  for (int i = 0; i < size(); ++i) {
+    cost += links_[i].mean.squaredNorm();
+  }
+  return cost;
+}
+
+template <class Scalar, class Capacity>
+template <int Count>
+void Chain<Scalar, Capacity>::addCovariance(int link, SegmentRows<Count>& rows, Given given,
+                                            Matrix<Scalar, Count>& sum) const {
+  const auto addProducts = [&](int columns) {
+    Vector<Scalar, Count> column = Vector<Scalar, Count>::Zero();
+    for (int k = 0; k < columns; ++k) {
+      for (int i = 0; i < rows.count(); ++i) {
+        column[i] = rows.row(i)[k];
+      }
+      for (int i = 0; i < rows.count(); ++i) {
+        sum.col(i) += column[i] * column;
+      }
+    }
+  };
+  for (int j = link; j < size(); ++j) {
+    links_[j].conditional.substitute(rows, 0, kNavDof);
+    addProducts(kNavDof);
+    for (int i = 0; i < rows.count(); ++i) {
+      Scalar* const row = rows.row(i);
+      if (j + 1 == size()) {
+        std::copy(row + kEnd, row + layout_.segment(), row);
+      } else {
+        slice<kNavDof>(row) = slice<kNavDof>(row + kEnd);
+        slice<kNavDof>(row + kEnd).setZero();
+        multiplyRow(row, links_[j].transport);
+      }
+    }
+  }
+  const int unknowns = given == Given::Delays ? firstDelay() : layout_.knot();
+  (given == Given::Delays ? links_.back().outgoing : posterior_).substitute(rows, 0, unknowns);
+  addProducts(unknowns);
+}
+
+}  // namespace lagnav::detail

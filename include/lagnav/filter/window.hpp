@@ -1,0 +1,235 @@
+// The trajectory about which the filter linearises: knots, and the IMU's history between them.
+//
+//   N(t_j + d) = U(d) · N_j · exp(share(d)·δ_j) · Φ_j(d)
+//
+// δ_j is the correction that takes the IMU's prediction to the next knot. Knots lie on a regular
+// grid, and the newest segment ends at a knot that is still in the future. So the newest state is
+// bracketed like any other, and a measurement's linearisation stays valid as the IMU moves on.
+// Times are offsets in seconds from the newest knot that has been reached.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "lagnav/filter/config.hpp"
+#include "lagnav/filter/ring.hpp"
+#include "lagnav/inertial/imu_segment.hpp"
+#include "lagnav/lie/interpolation.hpp"
+
+namespace lagnav::detail {
+
+/// The state at one time. Its error is byStart·q + byEnd·y, in the unknowns of layout.hpp. The
+/// Jacobians take δ as small, which it is: its size is that of one segment's IMU noise.
+template <class Scalar>
+struct Interpolated {
+  int segment = 0;
+  NavState<Scalar> state;
+  Matrix<Scalar, kNavDof> byStart;
+  Matrix<Scalar, kNavDof> byEnd;
+  NavVector<Scalar> slope;   ///< N(t + s) ≈ N(t)·exp(s·slope)
+  Vector3<Scalar> variance;  ///< of position, velocity and attitude, that the knots do not explain
+};
+
+/// The IMU's readings around one time, without their bias. They are smoothed, since one sample's
+/// noise would read as information about a delay.
+template <class Scalar>
+struct SmoothedImu {
+  ImuVector<Scalar> mean;
+  ImuVector<Scalar> trend;  ///< per second
+  Vector3<Scalar> rate;     ///< smoothed less, for the models
+  Scalar meanGain;          ///< the variance of `mean` for unit noise power
+  Scalar trendGain;
+  bool incomplete;  ///< later samples will improve it
+};
+
+template <class Scalar, class Capacity>
+class Window {
+ public:
+  struct Segment {
+    ImuSegment<Scalar, Capacity::kImuPoints> imu;
+    NavState<Scalar> start;
+    NavVector<Scalar> correction = NavVector<Scalar>::Zero();
+    Matrix<Scalar, kNavDof, kBiasDof> byBias = Matrix<Scalar, kNavDof, kBiasDof>::Zero();
+    NoisePower<Scalar> gapVariance;  ///< of attitude and velocity, from gaps in this segment
+
+    /// exp(δ)·Φ for the complete segment.
+    [[nodiscard]] SGal3<Scalar> increment() const { return isochronous(correction) * imu.head(); }
+  };
+
+  /// Half the width of the smoothing, and the furthest that a state is extrapolated, s.
+  static constexpr auto kReach = Scalar(0.05);
+
+  void reset(const Config<Scalar>& config, Stamp firstKnot) {
+    segments_.clear();
+    spacing_ = config.knotSpacing;
+    length_ = toSeconds<Scalar>(spacing_);
+    gravity_ = config.gravity;
+    power_ = {config.imuNoise.gyro * config.imuNoise.gyro,
+              config.imuNoise.accel * config.imuNoise.accel};
+    newestKnot_ = firstKnot - spacing_;
+  }
+
+  /// Starts a segment at the next knot.
+  void push(const NavState<Scalar>& start, const ImuVector<Scalar>& bias,
+            const ImuVector<Scalar>& reading) {
+    Segment& segment = segments_.push();
+    segment.imu.open(length_, bias, reading);
+    segment.start = start;
+    segment.correction.setZero();
+    segment.gapVariance = {};
+    newestKnot_ += spacing_;
+  }
+
+  void pop() { segments_.pop(); }
+
+  [[nodiscard]] int size() const { return segments_.size(); }
+  Segment& operator[](int i) { return segments_[i]; }
+  const Segment& operator[](int i) const { return segments_[i]; }
+  Segment& newest() { return segments_.back(); }
+  [[nodiscard]] const Segment& newest() const { return segments_.back(); }
+
+  [[nodiscard]] Stamp knot(int segment) const {
+    return newestKnot_ + (segment - (size() - 1)) * spacing_;
+  }
+  [[nodiscard]] Stamp nextKnot() const { return newestKnot_ + spacing_; }
+  [[nodiscard]] Scalar length() const { return length_; }
+  [[nodiscard]] const Vector3<Scalar>& gravity() const { return gravity_; }
+
+  [[nodiscard]] Scalar offsetOf(Stamp stamp) const {
+    return toSeconds<Scalar>(stamp - newestKnot_);
+  }
+  [[nodiscard]] Scalar earliest() const { return startOf(0); }
+  [[nodiscard]] Scalar latest() const { return newest().imu.elapsed(); }
+
+  [[nodiscard]] int segmentAt(Scalar offset) const {
+    int segment = size() - 1;
+    while (segment > 0 && offset < startOf(segment)) {
+      --segment;
+    }
+    return segment;
+  }
+
+  [[nodiscard]] NoisePower<Scalar> power(int segment) const {
+    const NoisePower<Scalar>& gap = segments_[segment].gapVariance;
+    return {power_.gyro + gap.gyro / length_, power_.accel + gap.accel / length_};
+  }
+
+  [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias) const;
+
+  [[nodiscard]] Interpolated<Scalar> alongImu(Scalar offset, const ImuVector<Scalar>& input) const {
+    const int segment = segmentAt(offset);
+    return alongImu(segment, offset - startOf(segment), input);
+  }
+
+  /// The paper's: the geodesic between T(t)·N at the two ends. The newest segment ends at the
+  /// newest IMU sample.
+  [[nodiscard]] Interpolated<Scalar> alongGeodesic(Scalar offset) const;
+
+ private:
+  [[nodiscard]] Scalar startOf(int segment) const {
+    return static_cast<Scalar>(segment - (size() - 1)) * length_;
+  }
+
+  /// The raw readings integrated from the start of segment `from` to `offset`.
+  [[nodiscard]] ImuVector<Scalar> integral(int from, Scalar offset) const {
+    const int segment = segmentAt(offset);
+    ImuVector<Scalar> sum = segments_[segment].imu.integral(offset - startOf(segment));
+    for (int i = from; i < segment; ++i) {
+      sum += segments_[i].imu.integral(length_);
+    }
+    return sum;
+  }
+
+  [[nodiscard]] Interpolated<Scalar> alongImu(int index, Scalar d,
+                                              const ImuVector<Scalar>& input) const;
+
+  Ring<Segment, Capacity::kKnots> segments_;
+  Stamp newestKnot_{};
+  Duration spacing_{};
+  Scalar length_ = 0;
+  Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
+  NoisePower<Scalar> power_;
+};
+
+// At either end of the history the interval is cut short, and its trend carries the mean over.
+template <class Scalar, class Capacity>
+SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset,
+                                                       const ImuVector<Scalar>& bias) const {
+  constexpr auto kRateReach = Scalar(0.015);
+  const Scalar inside = std::clamp(offset, earliest(), latest());
+  const Scalar from = std::max(inside - kReach, earliest());
+  const Scalar to = std::max(std::min(inside + kReach, latest()), from + kReach);
+  const Scalar span = to - from;
+  const Scalar centre = from + span / 2;
+  const int base = segmentAt(from);
+  const ImuVector<Scalar> middle = integral(base, centre);
+  const ImuVector<Scalar> before = middle - integral(base, from);
+  const ImuVector<Scalar> after = integral(base, to) - middle;
+  const ImuVector<Scalar> closeBy =
+      integral(base, inside + kRateReach) - integral(base, inside - kRateReach);
+
+  SmoothedImu<Scalar> result;
+  const Scalar aside = inside - centre;
+  result.trend = (after - before) * (4 / (span * span));
+  result.mean = (after + before) / span + aside * result.trend - bias;
+  result.rate = closeBy.template head<3>() / (2 * kRateReach) - bias.template head<3>();
+  result.trendGain = 16 / (span * span * span);
+  result.meanGain = 1 / span + aside * aside * result.trendGain;
+  result.incomplete = offset + kReach > latest();
+  return result;
+}
+
+template <class Scalar, class Capacity>
+Interpolated<Scalar> Window<Scalar, Capacity>::alongImu(int index, Scalar d,
+                                                        const ImuVector<Scalar>& input) const {
+  const Segment& segment = segments_[index];
+  const ErrorShare<Scalar> share(d, length_);
+  const SGal3<Scalar> increment = isochronous(share * segment.correction) * segment.imu.at(d);
+
+  Interpolated<Scalar> point;
+  point.segment = index;
+  point.state = propagate(segment.start, increment, gravity_);
+  const Matrix<Scalar, kNavDof> carried = increment.inverse().navAdjoint().matrix();
+  point.byEnd = share.after(carried);
+  point.byStart = carried - point.byEnd;
+
+  const Matrix3<Scalar> toBody = point.state.attitude.transpose();
+  point.slope.template segment<3>(block::kPosition) = toBody * point.state.velocity;
+  point.slope.template segment<3>(block::kVelocity) = input.template tail<3>() + toBody * gravity_;
+  point.slope.template segment<3>(block::kRotation) = input.template head<3>();
+
+  // A gap's error is not spread evenly over the segment, so none of it counts as explained.
+  const NoisePower<Scalar>& gap = segment.gapVariance;
+  point.variance = share.remainder(power_) +
+                   Vector3<Scalar>(gap.accel * length_ * length_ / 3, gap.accel, gap.gyro);
+  return point;
+}
+
+template <class Scalar, class Capacity>
+Interpolated<Scalar> Window<Scalar, Capacity>::alongGeodesic(Scalar offset) const {
+  const int index = segmentAt(offset);
+  const Scalar span = std::max(segments_[index].imu.elapsed(), std::min(kReach, length_));
+  const NavState<Scalar>& start = segments_[index].start;
+  Interpolated<Scalar> point = alongImu(index, span, ImuVector<Scalar>::Zero());
+  const NavState<Scalar>& end = point.state;
+  const Interpolation<Scalar> between =
+      interpolateWithJacobians(SGal3<Scalar>(start.attitude, start.velocity, start.position, 0),
+                               SGal3<Scalar>(end.attitude, end.velocity, end.position, span),
+                               (offset - startOf(index)) / span);
+
+  const Matrix<Scalar, kNavDof> byEnd = between.byEnd.template topLeftCorner<kNavDof, kNavDof>();
+  point.byStart = (between.byStart.template topLeftCorner<kNavDof, kNavDof>() +
+                   byEnd.lazyProduct(point.byStart))
+                      .eval();
+  point.byEnd = byEnd.lazyProduct(point.byEnd).eval();
+  point.state = {between.value.rotation(), between.value.velocity(), between.value.position()};
+
+  // The paper's d_τ = (−Cᵀv, 0, 0, 1) − ξ/Δt is minus this slope.
+  point.slope = between.byKappa.template head<kNavDof>() / span;
+  point.slope.template segment<3>(block::kPosition) +=
+      point.state.attitude.transpose() * point.state.velocity;
+  point.variance.setZero();
+  return point;
+}
+
+}  // namespace lagnav::detail

@@ -1,0 +1,197 @@
+// The IMU's history between two knots: Φ(d) for any offset d, and how uncertain its end is.
+//
+// An error in Φ is written on its left, Φ_true = exp(δ)·Φ, so in the axes of the segment's start.
+// Then δ = ∫ Ad(Φ(s))·(0, accel error, gyro error) ds is a plain integral with no recursion, and
+// nothing but Φ itself has to be updated at the IMU's rate.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+
+#include "lagnav/inertial/imu.hpp"
+#include "lagnav/inertial/propagation.hpp"
+
+namespace lagnav::detail {
+
+/// Variance gained per second on each axis: rad²/s and (m/s)²/s.
+template <class Scalar>
+struct NoisePower {
+  Scalar gyro = 0;
+  Scalar accel = 0;
+};
+
+/// δ ~ N(byBias·(true bias − the bias taken off), covariance).
+template <class Scalar>
+struct SegmentError {
+  Matrix<Scalar, kNavDof, kBiasDof> byBias;
+  Matrix<Scalar, kNavDof> covariance;
+};
+
+/// Keeps at most `Points` evenly spread points, whatever the IMU's rate.
+template <class Scalar, int Points>
+class ImuSegment {
+  static_assert(Points >= 4, "a segment needs at least four points of IMU history");
+
+ public:
+  /// `length` is the segment's when it is complete, s. `reading` is the IMU's latest.
+  void open(Scalar length, const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
+    length_ = length;
+    bias_ = bias;
+    latest_ = reading;
+    points_[0] = {};
+    last_ = 0;
+  }
+
+  /// Integrates a constant reading up to `offset` seconds after the start.
+  void extend(const ImuVector<Scalar>& reading, Scalar offset) {
+    const Point& head = points_[last_];
+    const Scalar seconds = offset - head.increment.time();
+    const Point next{head.increment * imuIncrement<Scalar>(reading - bias_, seconds),
+                     head.integral + seconds * reading};
+    const Scalar spacing = Scalar(0.999) * length_ / Scalar(Points - 2);
+    if (last_ == 0 || (last_ + 1 < Points && offsetOf(last_) - offsetOf(last_ - 1) >= spacing)) {
+      ++last_;
+    }
+    points_[last_] = next;
+    latest_ = reading;
+  }
+
+  [[nodiscard]] const SGal3<Scalar>& head() const { return points_[last_].increment; }
+  [[nodiscard]] Scalar elapsed() const { return offsetOf(last_); }
+  [[nodiscard]] const ImuVector<Scalar>& bias() const { return bias_; }
+  [[nodiscard]] const ImuVector<Scalar>& latest() const { return latest_; }
+
+  /// Φ(offset). Outside the history, the nearest reading is held.
+  [[nodiscard]] SGal3<Scalar> at(Scalar offset) const {
+    const std::size_t i = pointBefore(offset);
+    return points_[i].increment *
+           imuIncrement<Scalar>(readingAfter(i) - bias_, offset - offsetOf(i));
+  }
+
+  /// The raw readings integrated from the start to `offset`.
+  [[nodiscard]] ImuVector<Scalar> integral(Scalar offset) const {
+    const std::size_t i = pointBefore(offset);
+    return points_[i].integral + (offset - offsetOf(i)) * readingAfter(i);
+  }
+
+  /// For the complete segment, by Gauss–Legendre quadrature. Until then it is a forecast.
+  [[nodiscard]] SegmentError<Scalar> error(const NoisePower<Scalar>& power) const;
+
+ private:
+  struct Point {
+    SGal3<Scalar> increment;
+    ImuVector<Scalar> integral = ImuVector<Scalar>::Zero();
+  };
+
+  [[nodiscard]] Scalar offsetOf(std::size_t i) const { return points_[i].increment.time(); }
+
+  [[nodiscard]] std::size_t pointBefore(Scalar offset) const {
+    const Point* const after = std::partition_point(
+        points_.data() + 1, points_.data() + last_ + 1,
+        [offset](const Point& point) { return point.increment.time() <= offset; });
+    return static_cast<std::size_t>(after - points_.data()) - 1;
+  }
+
+  [[nodiscard]] ImuVector<Scalar> readingAfter(std::size_t i) const {
+    if (i == last_ || offsetOf(i + 1) <= offsetOf(i)) {
+      return latest_;
+    }
+    return (points_[i + 1].integral - points_[i].integral) / (offsetOf(i + 1) - offsetOf(i));
+  }
+
+  std::array<Point, std::size_t{Points}> points_;
+  std::size_t last_ = 0;
+  Scalar length_ = 0;
+  ImuVector<Scalar> bias_ = ImuVector<Scalar>::Zero();
+  ImuVector<Scalar> latest_ = ImuVector<Scalar>::Zero();
+};
+
+template <class Scalar, int Points>
+SegmentError<Scalar> ImuSegment<Scalar, Points>::error(const NoisePower<Scalar>& power) const {
+  struct Node {
+    Scalar place, weight;
+  };
+  static constexpr std::array<Node, 4> kNodes{
+      {{Scalar(0.06943184420297371), Scalar(0.17392742256872692)},
+       {Scalar(0.33000947820757187), Scalar(0.32607257743127305)},
+       {Scalar(0.66999052179242813), Scalar(0.32607257743127305)},
+       {Scalar(0.93056815579702629), Scalar(0.17392742256872692)}}};
+  using block::kPosition, block::kRotation, block::kVelocity;
+
+  SegmentError<Scalar> result;
+  result.byBias.setZero();
+  result.covariance.setZero();
+  for (const Node& node : kNodes) {
+    const Scalar seconds = node.weight * length_;
+    const NavMap<Scalar> adjoint = at(node.place * length_).navAdjoint();
+    Matrix<Scalar, kNavDof, 3> byGyro;
+    byGyro.template middleRows<3>(kPosition) = adjoint.positionRotation;
+    byGyro.template middleRows<3>(kVelocity) = adjoint.velocityRotation;
+    byGyro.template middleRows<3>(kRotation) = adjoint.diagonal;
+    result.byBias.template leftCols<3>() -= seconds * byGyro;
+    result.byBias.template block<3, 3>(kPosition, 3) -= seconds * adjoint.positionVelocity;
+    result.byBias.template block<3, 3>(kVelocity, 3) -= seconds * adjoint.diagonal;
+    const Matrix<Scalar, kNavDof, 3> scaled = (seconds * power.gyro) * byGyro;
+    result.covariance += scaled.lazyProduct(byGyro.transpose());
+  }
+  // The accelerometer's noise is the same in all axes, so its share has a closed form.
+  const Scalar variance = power.accel * length_;
+  for (int axis = 0; axis < 3; ++axis) {
+    result.covariance(kPosition + axis, kPosition + axis) += variance * length_ * length_ / 3;
+    result.covariance(kPosition + axis, kVelocity + axis) -= variance * length_ / 2;
+    result.covariance(kVelocity + axis, kPosition + axis) -= variance * length_ / 2;
+    result.covariance(kVelocity + axis, kVelocity + axis) += variance;
+  }
+  return result;
+}
+
+/// The share of a segment's error δ that is expected at the fraction κ of its length, given δ. It
+/// is the conditional mean under white noise: linear in rotation and cubic in position.
+template <class Scalar>
+class ErrorShare {
+ public:
+  ErrorShare(Scalar offset, Scalar length)
+      : length_(length), k_(std::clamp(offset / length, Scalar(0), Scalar(1))) {}
+
+  NavVector<Scalar> operator*(const NavVector<Scalar>& error) const {
+    const auto rho = error.template segment<3>(block::kPosition);
+    const auto nu = error.template segment<3>(block::kVelocity);
+    NavVector<Scalar> share;
+    share.template segment<3>(block::kPosition) = rhoByRho() * rho + rhoByNu() * nu;
+    share.template segment<3>(block::kVelocity) = nuByRho() * rho + nuByNu() * nu;
+    share.template segment<3>(block::kRotation) = k_ * error.template segment<3>(block::kRotation);
+    return share;
+  }
+
+  /// jacobian·(this map).
+  [[nodiscard]] Matrix<Scalar, kNavDof> after(const Matrix<Scalar, kNavDof>& jacobian) const {
+    const auto rho = jacobian.template middleCols<3>(block::kPosition);
+    const auto nu = jacobian.template middleCols<3>(block::kVelocity);
+    Matrix<Scalar, kNavDof> product;
+    product.template middleCols<3>(block::kPosition) = rhoByRho() * rho + nuByRho() * nu;
+    product.template middleCols<3>(block::kVelocity) = rhoByNu() * rho + nuByNu() * nu;
+    product.template middleCols<3>(block::kRotation) =
+        k_ * jacobian.template middleCols<3>(block::kRotation);
+    return product;
+  }
+
+  /// What the share leaves unexplained: the variances of position, velocity and attitude.
+  [[nodiscard]] Vector3<Scalar> remainder(const NoisePower<Scalar>& power) const {
+    const Scalar arch = k_ * (1 - k_);
+    const Scalar seconds = arch * length_;
+    return {power.accel * seconds * seconds * seconds / 3, power.accel * seconds * (1 - 3 * arch),
+            power.gyro * seconds};
+  }
+
+ private:
+  [[nodiscard]] Scalar rhoByRho() const { return k_ * k_ * (4 * k_ - 3); }
+  [[nodiscard]] Scalar rhoByNu() const { return -2 * length_ * k_ * k_ * (1 - k_); }
+  [[nodiscard]] Scalar nuByRho() const { return 6 * k_ * (1 - k_) / length_; }
+  [[nodiscard]] Scalar nuByNu() const { return k_ * (4 - 3 * k_); }
+
+  Scalar length_;
+  Scalar k_;
+};
+
+}  // namespace lagnav::detail
