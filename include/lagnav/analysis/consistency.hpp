@@ -16,7 +16,7 @@ namespace lagnav {
 template <class Scalar>
 Vector<Scalar, kNavDof> navigationError(const NavState<Scalar>& estimate,
                                         const NavState<Scalar>& truth) {
-  const Matrix3<Scalar> toBody = estimate.attitude.transpose();
+  const auto toBody = estimate.attitude.transpose();
   const SGal3<Scalar> difference(toBody * truth.attitude,
                                  toBody * (truth.velocity - estimate.velocity),
                                  toBody * (truth.position - estimate.position), 0);

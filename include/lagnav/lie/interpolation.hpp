@@ -23,19 +23,18 @@ struct Interpolation {
   typename SGal3<Scalar>::Tangent byKappa;
 };
 
+/// byEnd = κ·Jr(κξ)·Jr(ξ)⁻¹. Multiplying both ends on the right by one element multiplies the whole
+/// geodesic by it, so byStart + byEnd = I.
 template <class Scalar>
 Interpolation<Scalar> interpolateWithJacobians(const SGal3<Scalar>& start, const SGal3<Scalar>& end,
                                                typename SGal3<Scalar>::Tangent::Scalar kappa) {
-  using Tangent = typename SGal3<Scalar>::Tangent;
-  // κ·Jr(κξ)·Jr(ξ)⁻¹ for the far end. The near end is the far end of the reversed geodesic.
-  const auto byFarEnd = [](const Tangent& backwards, Scalar fraction) {
-    return (detail::leftJacobianMap<Scalar>(fraction * backwards) *
-            detail::leftJacobianInverseMap(backwards) * fraction)
-        .matrix();
-  };
-  const Tangent xi = (start.inverse() * end).log();
-  return {start * SGal3<Scalar>::exp(kappa * xi), byFarEnd(xi, 1 - kappa), byFarEnd(-xi, kappa),
-          xi};
+  const typename SGal3<Scalar>::Tangent xi = (start.inverse() * end).log();
+  const auto byEnd = detail::leftJacobianMap<Scalar>(-kappa * xi) *
+                     detail::leftJacobianInverseMap<Scalar>(-xi) * kappa;
+  Interpolation<Scalar> point{start * SGal3<Scalar>::exp(kappa * xi), {}, byEnd.matrix(), xi};
+  point.byStart = -point.byEnd;
+  point.byStart.diagonal().array() += 1;
+  return point;
 }
 
 }  // namespace lagnav

@@ -79,8 +79,12 @@ class SGal3 {
   }
 
   [[nodiscard]] SGal3 inverse() const {
-    return {rotation_.transpose(), -(rotation_.transpose() * velocity_),
-            rotation_.transpose() * (time_ * velocity_ - position_), -time_};
+    SGal3 result;
+    result.rotation_ = rotation_.transpose();
+    result.velocity_.noalias() = result.rotation_ * -velocity_;
+    result.position_.noalias() = result.rotation_ * (time_ * velocity_ - position_);
+    result.time_ = -time_;
+    return result;
   }
 
   static SGal3 exp(const Tangent& xi);

@@ -17,7 +17,7 @@ using Matrix3 = Matrix<Scalar, 3>;
 template <class Scalar>
 using Vector3 = Vector<Scalar, 3>;
 
-/// Where each 3-vector starts in a tangent (ρ, ν, φ, ι) and in a navigation error (ρ, ν, φ).
+/// Where each part starts in a tangent (ρ, ν, φ, ι) and in a navigation error (ρ, ν, φ).
 namespace block {
 inline constexpr int kPosition = 0;  ///< ρ, m
 inline constexpr int kVelocity = 3;  ///< ν, m/s
