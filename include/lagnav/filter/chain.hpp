@@ -188,7 +188,8 @@ class Chain {
   void addDelayPrior(KnotFactor& factor, const DelayHold& hold);
   void solveDelays(const DelayLimits& limits, Scalar* delays) const;
 
-  static Scalar sigmaIn(const KnotFactor& factor, int unknown) {
+  template <class Factor>
+  static Scalar sigmaIn(const Factor& factor, int unknown) {
     Vector<Scalar, rowWidth(kMaxKnot)> a = Vector<Scalar, rowWidth(kMaxKnot)>::Unit(unknown);
     factor.substitute(a.data(), unknown, factor.size());
     return std::sqrt(dot(a.data(), a.data(), unknown, factor.size()));
@@ -299,7 +300,8 @@ void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const DelayHold&
   factor.fold(rows);
 }
 
-/// A delay beyond a limit is pinned there by a stiff equation, and the others are solved again.
+/// The delay that is the most sigmas beyond a limit is pinned there by a stiff equation, and the
+/// others are solved again. That may bring them back inside theirs.
 template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* delays) const {
   constexpr auto kStiffness = Scalar(1e3);
@@ -309,10 +311,15 @@ void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* del
   marginal.copyRows(posterior_, 0, count);
   for (int round = 0; round < count; ++round) {
     marginal.solve(delays, 0, count);
-    int beyond = 0;
-    while (beyond < count && delays[beyond] >= limits[beyond].low - Scalar(1e-5) &&
-           delays[beyond] <= limits[beyond].high + Scalar(1e-5)) {
-      ++beyond;
+    int beyond = count;
+    Scalar furthest = 0;
+    for (int i = 0; i < count; ++i) {
+      const Scalar excess = std::max(limits[i].low - delays[i], delays[i] - limits[i].high);
+      const Scalar sigmas = excess > Scalar(1e-5) ? excess / sigmaIn(marginal, i) : 0;
+      if (sigmas > furthest) {
+        furthest = sigmas;
+        beyond = i;
+      }
     }
     if (beyond == count) {
       break;

@@ -68,7 +68,7 @@ void temper(DelayRows& rows, int delays, const Hold<Scalar, MaxDelays>& hold) {
   };
 
   // Jacobi rotations make the rows orthogonal, so that each is one such combination.
-  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+  for (int sweep = 0; hold.kind != Kind::Everything && sweep < kSweeps; ++sweep) {
     for (int a = 0; a < rows.count(); ++a) {
       for (int b = a + 1; b < rows.count(); ++b) {
         const Scalar angle = std::atan2(2 * overFake(a, b), overFake(a, a) - overFake(b, b)) / 2;
