@@ -1,0 +1,1 @@
+lagnav_add_test(inertial SOURCES inertial_test.cpp)
