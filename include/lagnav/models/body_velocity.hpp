@@ -47,4 +47,7 @@ struct BodyVelocity : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+BodyVelocity(const Vector3<Scalar>&, const Rest&...) -> BodyVelocity<Scalar>;
+
 }  // namespace lagnav

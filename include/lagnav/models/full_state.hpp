@@ -50,4 +50,7 @@ struct FullState : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+FullState(const Vector3<Scalar>&, const Rest&...) -> FullState<Scalar>;
+
 }  // namespace lagnav

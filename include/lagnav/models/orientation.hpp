@@ -31,4 +31,7 @@ struct Orientation : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+Orientation(const Vector3<Scalar>&, const Rest&...) -> Orientation<Scalar>;
+
 }  // namespace lagnav

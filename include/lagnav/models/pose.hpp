@@ -42,4 +42,7 @@ struct Pose : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+Pose(const Vector3<Scalar>&, const Rest&...) -> Pose<Scalar>;
+
 }  // namespace lagnav

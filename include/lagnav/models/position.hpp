@@ -26,4 +26,7 @@ struct Position : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+Position(const Vector3<Scalar>&, const Rest&...) -> Position<Scalar>;
+
 }  // namespace lagnav

@@ -40,4 +40,7 @@ struct Range : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+Range(const Vector3<Scalar>&, const Rest&...) -> Range<Scalar>;
+
 }  // namespace lagnav

@@ -27,4 +27,7 @@ struct Velocity : Mount<Scalar> {
   }
 };
 
+template <class Scalar, class... Rest>
+Velocity(const Vector3<Scalar>&, const Rest&...) -> Velocity<Scalar>;
+
 }  // namespace lagnav
