@@ -183,7 +183,7 @@ template <class Scalar, class Capacity>
 Interpolated<Scalar> Window<Scalar, Capacity>::alongImu(int index, Scalar d,
                                                         const ImuVector<Scalar>& input) const {
   const Segment& segment = segments_[index];
-  const ErrorShare<Scalar> share(d, length_);
+  const ErrorShare<Scalar> share = segment.imu.share(d);
   const SGal3<Scalar> increment = isochronous(share * segment.correction) * segment.imu.at(d);
 
   Interpolated<Scalar> point;

@@ -1,0 +1,146 @@
+// A filter's settings: capacities at compile time, everything else at run time.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+#include "lagnav/filter/delay.hpp"
+#include "lagnav/inertial/imu.hpp"
+#include "lagnav/inertial/nav_state.hpp"
+#include "lagnav/inertial/world.hpp"
+
+namespace lagnav {
+
+/// These size the filter object. Derive from it to change any. Time follows the sizes in use.
+struct DefaultCapacity {
+  static constexpr int kKnots = 8;
+  static constexpr int kSensors = 6;
+  static constexpr int kDelays = 4;         ///< that are estimated
+  static constexpr int kParameters = 9;     ///< calibration parameters that are estimated
+  static constexpr int kMeasurements = 96;  ///< open to relinearisation, or held
+  static constexpr int kImuPoints = 32;     ///< of IMU history between two knots
+};
+
+/// How the state between two knots is found.
+enum class Interpolant : std::uint8_t {
+  Imu,       ///< keeps the shape that the IMU measured
+  Geodesic,  ///< the paper's: a geodesic of SGal(3)
+};
+
+/// How much less a large residual counts, if it passes the gate.
+enum class Loss : std::uint8_t { None, Huber, Cauchy };
+
+template <class Scalar = double>
+struct Config {
+  Vector3<Scalar> gravity = gravityIn<Scalar>(WorldFrame::Enu);  ///< world frame, m/s²
+
+  ImuNoise<Scalar> imuNoise;
+  ImuStamp imuStamp = ImuStamp::Instant;
+  Scalar gyroBiasSigma = Scalar(0.05);  ///< at start-up, rad/s
+  Scalar accelBiasSigma = Scalar(0.3);  ///< at start-up, m/s²
+
+  Duration longestGap = std::chrono::milliseconds(500);  ///< in the IMU; beyond it, restart
+  Scalar gapGyroSigma = Scalar(0.5);  ///< how wrong the rate assumed across a gap may be, rad/s
+  Scalar gapAccelSigma = Scalar(3);   ///< the same for the specific force, m/s²
+
+  /// The window reaches back at least (knots − 1)·knotSpacing from the newest IMU sample.
+  int knots = 5;
+  Duration knotSpacing = std::chrono::milliseconds(300);
+  Interpolant interpolant = Interpolant::Imu;
+
+  Scalar gate = 5;  ///< a χ² gate as unlikely as this many sigmas; 0 turns it off
+  Loss loss = Loss::None;
+  Duration lockout = std::chrono::seconds(2);  ///< a sensor rejected this long is believed again
+
+  bool holdDelays = true;    ///< learn nothing about a delay from what noise alone could fake
+  bool searchDelays = true;  ///< try other starting points when a new solution fits badly
+  bool lazy = true;          ///< relinearise only when the estimate has moved
+  bool refitJitter = true;   ///< after a large move, work out the noise of jitter again
+  int iterations = 10;       ///< the most Gauss–Newton steps in one solve
+
+  /// If positive, the first solve comes at this many measurements. Otherwise, while a delay is
+  /// uncertain, it waits until the first measurement is about to leave the window.
+  int startAfter = 0;
+
+  /// The filter of Kelly's paper, with none of lagnav's additions.
+  static Config paper() {
+    Config config;
+    config.interpolant = Interpolant::Geodesic;
+    config.gate = 0;
+    config.holdDelays = false;
+    config.searchDelays = false;
+    config.lazy = false;
+    config.refitJitter = false;
+    config.startAfter = 6;
+    return config;
+  }
+
+  /// The fewest knots that hold a valid `delay`, for measurements that arrive `latency` after their
+  /// stamps. `knotSpacing` must be positive.
+  [[nodiscard]] int knotsFor(const Delay& delay, Duration latency = {}) const {
+    const Duration reach = (delay.isEstimated() ? delay.highest : delay.guess) + latency;
+    return reach <= knotSpacing ? 2 : static_cast<int>((reach - Duration(1)) / knotSpacing) + 2;
+  }
+
+  /// What is wrong with these settings, or null.
+  template <class Capacity = DefaultCapacity>
+  [[nodiscard]] const char* problem() const {
+    using namespace std::chrono_literals;
+    const auto within = [](Scalar value, Scalar least) { return least <= value && value <= 1000; };
+    constexpr auto kTiny = Scalar(1e-9);
+    if (!within(gravity.norm(), Scalar(1e-3))) {
+      return "gravity must be 0.001 to 1000 m/s^2";
+    }
+    if (!within(imuNoise.gyro, kTiny) || !within(imuNoise.accel, kTiny) ||
+        !within(gyroBiasSigma, kTiny) || !within(accelBiasSigma, kTiny)) {
+      return "the IMU's noise densities and bias sigmas must be 1e-9 to 1000";
+    }
+    if (!within(imuNoise.gyroWalk, 0) || !within(imuNoise.accelWalk, 0) ||
+        !within(gapGyroSigma, 0) || !within(gapAccelSigma, 0) || !within(gate, 0)) {
+      return "the bias walks, the gap sigmas and the gate must be 0 to 1000";
+    }
+    if (knots < 2 || knots > Capacity::kKnots) {
+      return "knots must be 2 to Capacity::kKnots";
+    }
+    if (knotSpacing < 10ms || knotSpacing > 10s || longestGap <= 0s || longestGap > 10s) {
+      return "knotSpacing must be 10 ms to 10 s, and longestGap positive and at most 10 s";
+    }
+    if (iterations < 1 || iterations > 100 || startAfter < 0 || lockout <= 0s) {
+      return "iterations must be 1 to 100, startAfter not negative, and lockout positive";
+    }
+    return nullptr;
+  }
+};
+
+struct SensorOptions {
+  Duration jitter{};          ///< the sigma of each stamp's own error
+  std::optional<float> gate;  ///< in place of Config::gate
+
+  /// An earlier sensor with the same calibration parameters, such as the same antenna's position.
+  /// The two are then estimated as one, with that sensor's sigmas.
+  std::optional<SensorId> sharesCalibrationWith;
+};
+
+/// A first guess, for a filter that is not to align itself. Sigmas are for one axis.
+template <class Scalar = double>
+struct InitialState {
+  NavState<Scalar> state;
+  ImuBias<Scalar> bias;
+  Scalar positionSigma = 1;            ///< m
+  Scalar velocitySigma = Scalar(0.1);  ///< m/s
+  Scalar tiltSigma = Scalar(0.1);      ///< rad
+  Scalar headingSigma = Scalar(0.1);   ///< rad; π if the heading is unknown
+
+  /// Makes an attitude that is nearly a rotation into one. False if anything is out of range.
+  bool validate() {
+    const auto isSigma = [](Scalar sigma) { return sigma >= Scalar(1e-6) && sigma <= Scalar(1e6); };
+    const std::optional<Matrix3<Scalar>> rotation = so3::project(state.attitude);
+    state.attitude = rotation.value_or(state.attitude);
+    return rotation && state.position.norm() < Scalar(1e8) && state.velocity.norm() < Scalar(1e5) &&
+           bias.gyro.norm() < 10 && bias.accel.norm() < 100 && isSigma(positionSigma) &&
+           isSigma(velocitySigma) && isSigma(tiltSigma) && isSigma(headingSigma);
+  }
+};
+
+}  // namespace lagnav

@@ -1,0 +1,337 @@
+// A filter's sensors: their models, their delays, and their places among the shared unknowns.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <type_traits>
+#include <utility>
+#include <variant>
+
+#include "lagnav/filter/config.hpp"
+#include "lagnav/filter/estimate.hpp"
+#include "lagnav/filter/gate.hpp"
+#include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/ring.hpp"
+#include "lagnav/filter/smoother.hpp"
+#include "lagnav/models/jacobian_check.hpp"
+
+namespace lagnav::detail {
+
+/// A model's residual and its derivatives, one row for each of its rows.
+template <class Scalar, int MaxSize, int MaxParameters>
+struct Evaluation {
+  static constexpr int kByState = 0;
+  static constexpr int kByRate = kNavDof;
+  static constexpr int kByTime = kByRate + 3;
+  static constexpr int kResidual = kByTime + 1;
+  static constexpr int kByParameter = kResidual + 1;
+
+  Eigen::Matrix<Scalar, MaxSize, kByParameter + MaxParameters, Eigen::RowMajor> rows;
+};
+
+template <class Scalar, class Capacity, class... Models>
+class Sensors {
+  static_assert(sizeof...(Models) > 0, "a lagnav filter needs at least one model type");
+  static_assert((meetsContract<Models, Scalar>() && ...));
+
+ public:
+  static constexpr int kMaxSize = std::max({Models::kSize...});
+  static constexpr int kMaxParameters = std::max({parameterCount<Models>()...});
+  using Value = std::variant<std::monostate, typename Models::Value...>;
+  using Derivatives = Evaluation<Scalar, kMaxSize, kMaxParameters>;
+  using Shared = SharedVector<Scalar, Capacity>;
+
+  /// Its place in the variants, or 0 if the filter does not list it.
+  template <class Model>
+  static constexpr std::size_t kIndexOf = [] {
+    std::size_t index = 0;
+    const bool found = ((++index, std::is_same_v<Model, Models>) || ...);
+    return found ? index : 0;
+  }();
+
+  struct Slot {
+    std::variant<std::monostate, Models...> model;
+    int size = 0;
+    int parameters = 0;                      ///< that the model declares
+    Array<int, kMaxParameters> parameterAt;  ///< among the estimated ones, or −1
+    Delay delay;
+    int delayAt = -1;  ///< among the estimated ones, or −1
+    Scalar jitter = 0;
+    Scalar gate = 0;
+    Loss loss = Loss::None;
+
+    /// Found from its first measurement.
+    bool probed = false;
+    bool seesHeading = false;
+    int dof = 0;
+    Thresholds<Scalar> thresholds;
+
+    SensorStatus<Scalar, kMaxSize> status;
+  };
+
+  template <class Model>
+  Status add(Model model, const Delay& delay, const SensorOptions& options,
+             const Config<Scalar>& config);
+
+  [[nodiscard]] int count() const { return count_; }
+  [[nodiscard]] bool has(SensorId id) const { return id.index >= 0 && id.index < count_; }
+  template <class Model>
+  [[nodiscard]] const Model* modelOf(SensorId id) const {
+    return has(id) ? std::get_if<kIndexOf<Model>>(&slots_[id.index].model) : nullptr;
+  }
+
+  /// Counts a measurement under `status` in place of `before`.
+  void recount(int sensor, Stamp stamp, Status before, Status status) {
+    auto& record = slots_[sensor].status;
+    --record.counts[before];
+    ++record.counts[status];
+    if (accepted(status) && status != Status::Held) {
+      record.lastUsed = std::max(stamp, record.lastUsed.value_or(stamp));
+    }
+  }
+
+  /// Whether any sensor has shown that it tells one heading from another.
+  [[nodiscard]] bool seeHeading() const {
+    bool any = false;
+    for (int i = 0; i < count_; ++i) {
+      any = any || slots_[i].seesHeading;
+    }
+    return any;
+  }
+
+  Slot& operator[](int i) { return slots_[i]; }
+  const Slot& operator[](int i) const { return slots_[i]; }
+  [[nodiscard]] const Layout& layout() const { return layout_; }
+  [[nodiscard]] const Delay& estimatedDelay(int i) const { return delays_[i]; }
+
+  /// Before any measurement. The biases' means are zero.
+  [[nodiscard]] SharedBelief<Scalar, Capacity> prior(const Config<Scalar>& config) const;
+
+  /// In seconds, where the shared unknowns are `shared`.
+  [[nodiscard]] Scalar delay(int sensor, const Shared& shared) const {
+    const Slot& slot = slots_[sensor];
+    return slot.delayAt < 0 ? toSeconds<Scalar>(slot.delay.guess)
+                            : shared[layout_.delay(slot.delayAt)];
+  }
+
+  /// For each parameter of a sensor's model, its entry of `shared`, or zero if it is fixed.
+  template <class Model>
+  [[nodiscard]] Vector<Scalar, parameterCount<Model>()> parameters(int sensor,
+                                                                   const Shared& shared) const {
+    Vector<Scalar, parameterCount<Model>()> values;
+    for (int i = 0; i < parameterCount<Model>(); ++i) {
+      const int at = slots_[sensor].parameterAt[i];
+      values[i] = at < 0 ? 0 : shared[Layout::parameter(at)];
+    }
+    return values;
+  }
+
+  /// Fills in all but the column for time, with zeros below the model's own rows.
+  void evaluate(int sensor, const Value& value, const ModelState<Scalar>& state,
+                const Shared& shared, Derivatives& result) const {
+    result.rows.setZero();
+    (evaluateIf<Models>(sensor, value, state, shared, result), ...);
+  }
+
+  /// Finds how many of a sensor's rows depend on the state, and whether they tell one heading from
+  /// another, by turning an arbitrary state about the vertical.
+  void probe(int sensor, const Value& value, const Vector3<Scalar>& up);
+
+ private:
+  template <class Model>
+  void evaluateIf(int sensor, const Value& value, const ModelState<Scalar>& state,
+                  const Shared& shared, Derivatives& result) const;
+
+  template <class Model>
+  Status placeParameters(const Model& model, const SensorOptions& options, Slot& slot,
+                         Layout& layout);
+
+  Array<Slot, Capacity::kSensors> slots_;
+  int count_ = 0;
+  Layout layout_;
+  Array<Delay, Capacity::kDelays> delays_;
+  Array<Scalar, Capacity::kParameters> parameterSigmas_;
+};
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay,
+                                                 const SensorOptions& options,
+                                                 const Config<Scalar>& config) {
+  if (delay.isShared && !has(delay.owner)) {
+    return Status::UnknownSensor;
+  }
+  if (!delay.isShared && !delay.isValid()) {
+    return Status::InvalidDelay;
+  }
+  if (!delay.isShared && config.knotsFor(delay) > config.knots) {
+    return Status::WindowTooShort;
+  }
+  Slot slot;
+  slot.size = slot.dof = Model::kSize;
+  slot.jitter = toSeconds<Scalar>(options.jitter);
+  slot.gate = options.gate ? static_cast<Scalar>(*options.gate) : config.gate;
+  slot.loss = config.loss;
+  bool valid = slot.jitter >= 0 && slot.jitter <= 1 && slot.gate >= 0 && slot.gate <= 1000;
+  if constexpr (kDetected<ValidateModelOf, Model>) {
+    valid = valid && model.validate();
+  }
+  if (!valid) {
+    return Status::InvalidModel;
+  }
+
+  Layout layout = layout_;
+  const bool newDelay = !delay.isShared && delay.isEstimated();
+  if (count_ == Capacity::kSensors || (newDelay && layout.delays == Capacity::kDelays)) {
+    return Status::Full;
+  }
+  if (const Status placed = placeParameters(model, options, slot, layout); placed != Status::Ok) {
+    return placed;
+  }
+  slot.delay = delay.isShared ? slots_[delay.owner.index].delay : delay;
+  slot.delayAt = delay.isShared ? slots_[delay.owner.index].delayAt : -1;
+  if (newDelay) {
+    slot.delayAt = layout.delays++;
+    delays_[slot.delayAt] = delay;
+  }
+  slot.model = decltype(slot.model)(std::in_place_index<kIndexOf<Model>>, model);
+  slots_[count_++] = slot;
+  layout_ = layout;
+  return Status::Ok;
+}
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+Status Sensors<Scalar, Capacity, Models...>::placeParameters(const Model& model,
+                                                             const SensorOptions& options,
+                                                             Slot& slot, Layout& layout) {
+  slot.parameters = parameterCount<Model>();
+  if (const auto& other = options.sharesCalibrationWith) {
+    if (!has(*other)) {
+      return Status::UnknownSensor;
+    }
+    slot.parameterAt = slots_[other->index].parameterAt;
+    return slots_[other->index].parameters == slot.parameters ? Status::Ok : Status::InvalidModel;
+  }
+  if constexpr (parameterCount<Model>() > 0) {
+    const Vector<Scalar, Model::kParameters> sigmas = model.parameterSigmas();
+    for (int i = 0; i < Model::kParameters; ++i) {
+      if (sigmas[i] != 0 && !(sigmas[i] >= Scalar(1e-9) && sigmas[i] <= Scalar(1e7))) {
+        return Status::InvalidModel;
+      }
+      if (sigmas[i] > 0 && layout.parameters == Capacity::kParameters) {
+        return Status::Full;
+      }
+      slot.parameterAt[i] = sigmas[i] > 0 ? layout.parameters : -1;
+      if (sigmas[i] > 0) {
+        parameterSigmas_[layout.parameters++] = sigmas[i];
+      }
+    }
+  }
+  return Status::Ok;
+}
+
+template <class Scalar, class Capacity, class... Models>
+SharedBelief<Scalar, Capacity> Sensors<Scalar, Capacity, Models...>::prior(
+    const Config<Scalar>& config) const {
+  SharedBelief<Scalar, Capacity> belief;
+  belief.sigma.template segment<3>(0).setConstant(config.gyroBiasSigma);
+  belief.sigma.template segment<3>(3).setConstant(config.accelBiasSigma);
+  for (int i = 0; i < layout_.parameters; ++i) {
+    belief.sigma[Layout::parameter(i)] = parameterSigmas_[i];
+  }
+  for (int i = 0; i < layout_.delays; ++i) {
+    belief.mean[layout_.delay(i)] = toSeconds<Scalar>(delays_[i].guess);
+    belief.sigma[layout_.delay(i)] = toSeconds<Scalar>(delays_[i].sigma);
+  }
+  return belief;
+}
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+void Sensors<Scalar, Capacity, Models...>::evaluateIf(int sensor, const Value& anyValue,
+                                                      const ModelState<Scalar>& state,
+                                                      const Shared& shared,
+                                                      Derivatives& result) const {
+  const Model* const nominal = modelOf<Model>({sensor});
+  const auto* const value = std::get_if<kIndexOf<Model>>(&anyValue);
+  if (nominal == nullptr || value == nullptr) {
+    return;
+  }
+  constexpr int kSize = Model::kSize;
+  constexpr Scalar kStep = kDifferenceStep<Scalar>;
+  const auto column = [&](int j) { return result.rows.template block<kSize, 1>(0, j); };
+
+  Model model = *nominal;
+  if constexpr (parameterCount<Model>() > 0) {
+    using Parameters = Vector<Scalar, Model::kParameters>;
+    const Parameters change = parameters<Model>(sensor, shared);
+    const auto residualAt = [&](const Parameters& trial) {
+      Model adjusted = *nominal;
+      adjusted.adjust(trial);
+      return adjusted.residual(state, *value);
+    };
+    for (int i = 0; i < Model::kParameters; ++i) {
+      if (slots_[sensor].parameterAt[i] >= 0) {
+        const Parameters step = kStep * Parameters::Unit(i);
+        column(Derivatives::kByParameter + i) =
+            (residualAt(change + step) - residualAt(change - step)) / (2 * kStep);
+      }
+    }
+    if (layout_.parameters > 0) {
+      model.adjust(change);
+    }
+  }
+
+  const Vector<Scalar, kSize> residual = model.residual(state, *value);
+  column(Derivatives::kResidual) = residual;
+  if constexpr (kDetected<JacobianOf, Model, Scalar>) {
+    result.rows.template topLeftCorner<kSize, kNavDof>() = model.jacobian(state, *value);
+  } else {
+    result.rows.template topLeftCorner<kSize, kNavDof>() = numericJacobian(model, state, *value);
+  }
+
+  // Most models ignore the rate, and one nudge in an odd direction shows that.
+  const auto changeBy = [&](const Vector3<Scalar>& nudge) -> Vector<Scalar, kSize> {
+    ModelState<Scalar> nudged = state;
+    nudged.rate += kStep * nudge;
+    return (model.residual(nudged, *value) - residual) / kStep;
+  };
+  if (changeBy({Scalar(0.37), Scalar(-0.59), Scalar(0.83)}).squaredNorm() > 0) {
+    for (int axis = 0; axis < 3; ++axis) {
+      column(Derivatives::kByRate + axis) = changeBy(Vector3<Scalar>::Unit(axis));
+    }
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
+                                                 const Vector3<Scalar>& up) {
+  const Vector3<Scalar> odd(Scalar(0.37), Scalar(-0.59), Scalar(0.83));
+  const NavState<Scalar> state{so3::exp(odd), odd, -odd};
+  Derivatives derivatives;
+  evaluate(sensor, value, ModelState<Scalar>(state), Shared::Zero(), derivatives);
+
+  const Matrix3<Scalar> toBody = state.attitude.transpose();
+  NavVector<Scalar> turn;
+  turn.template segment<3>(block::kPosition) = toBody * so3::cross(up, state.position);
+  turn.template segment<3>(block::kVelocity) = toBody * so3::cross(up, state.velocity);
+  turn.template segment<3>(block::kRotation) = toBody * up;
+
+  Slot& slot = slots_[sensor];
+  slot.probed = true;
+  slot.dof = 0;
+  for (int i = 0; i < slot.size; ++i) {
+    const NavVector<Scalar> row = derivatives.rows.row(i).template head<kNavDof>();
+    // A range does not change with a turn about its own anchor, so it is asked about position too.
+    const Scalar sideways =
+        so3::cross<Scalar>(row.template segment<3>(block::kPosition), toBody * up).norm();
+    slot.seesHeading |= std::abs(row.dot(turn)) + sideways > Scalar(0.01) * row.norm();
+    slot.dof += derivatives.rows.row(i).squaredNorm() > 0 ? 1 : 0;
+  }
+  slot.dof = std::max(slot.dof, 1);
+  slot.thresholds = Thresholds<Scalar>(slot.dof, slot.gate);
+}
+
+}  // namespace lagnav::detail

@@ -1,0 +1,515 @@
+// The sliding window filter of J. Kelly's paper, which docs/method.md cites and compares.
+//
+//   propagate     the IMU extends the newest segment
+//   clone         every knotSpacing, the newest state becomes a knot
+//   solve         Gauss–Newton over the knots, biases, calibration and delays
+//   marginalise   the oldest knot leaves, and takes its own measurements into the prior
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+
+#include "lagnav/filter/intake.hpp"
+#include "lagnav/filter/review.hpp"
+#include "lagnav/filter/start_up.hpp"
+
+namespace lagnav {
+
+/// A copyable value with all of its storage inside. `Models` lists the types that sensors may have.
+template <class Scalar, class Capacity, class... Models>
+class SlidingWindowFilter {
+  using Solver = detail::Solver<Scalar, Capacity, Models...>;
+  using Entry = typename Solver::Entry;
+
+ public:
+  /// The rows of the largest model. A smaller model's innovation is padded with zeros.
+  static constexpr int kMaxSize = Solver::SensorSet::kMaxSize;
+
+  template <class Model>
+  using Covariance = Matrix<Scalar, Model::kSize>;
+
+  /// If `config.problem<Capacity>()` names one, every input is refused with InvalidConfig.
+  explicit SlidingWindowFilter(const Config<Scalar>& config = {})
+      : SlidingWindowFilter(config, Form::Window) {}
+
+  /// Sensors are added before the first IMU sample.
+  template <class Model>
+  Sensor<Model> addSensor(const Model& model, const Delay& delay,
+                          const SensorOptions& options = {});
+
+  /// A first guess for the time of the newest IMU sample, or of the first if there is none yet.
+  /// Without one, the filter aligns itself. Delays and calibration are kept.
+  Status initialise(const InitialState<Scalar>& initial);
+
+  Status addImu(const ImuSample<Scalar>& sample);
+
+  /// `stamp` is the sensor's own, so the measurement describes the IMU's time stamp − delay.
+  /// Measurements may arrive in any order.
+  template <class Model>
+  Status addMeasurement(const Sensor<Model>& sensor, Stamp stamp,
+                        const typename Model::Value& value, const Covariance<Model>& covariance);
+
+  /// Starts again from the next IMU sample, on any clock. Delays, calibration and counts are kept.
+  void restart() {
+    dropMeasurements();
+    clock_ = {};
+    initial_.reset();
+  }
+
+  /// Forgets everything but the settings and the sensors.
+  void reset();
+
+  /// At the newest IMU sample.
+  [[nodiscard]] Estimate<Scalar> estimate() const {
+    return clock_.running() ? estimateFrom(solver_.smoother.state(), clock_.now())
+                            : Estimate<Scalar>{};
+  }
+
+  /// Of `estimate()`. Before the first IMU sample it is 10¹² times the identity.
+  [[nodiscard]] StateCovariance<Scalar> covariance() const {
+    return covarianceAt(clock_.now()).value_or(Scalar(1e12) * StateCovariance<Scalar>::Identity());
+  }
+
+  /// At any time of the IMU's clock inside the window, with the benefit of later measurements.
+  [[nodiscard]] std::optional<Estimate<Scalar>> estimateAt(Stamp stamp) const {
+    return covers(stamp) ? std::optional(estimateFrom(snapshot(stamp).state(), stamp))
+                         : std::nullopt;
+  }
+
+  [[nodiscard]] std::optional<StateCovariance<Scalar>> covarianceAt(Stamp stamp) const {
+    return covers(stamp) ? std::optional(snapshot(stamp).covariance()) : std::nullopt;
+  }
+
+  /// All zero and false for a sensor that the filter does not have.
+  [[nodiscard]] DelayEstimate<Scalar> delay(SensorId sensor) const;
+
+  /// Empty for a sensor that the filter does not have.
+  template <class Model>
+  [[nodiscard]] std::optional<Calibration<Model, Scalar, detail::parameterCount<Model>()>>
+  calibration(const Sensor<Model>& sensor) const;
+
+  [[nodiscard]] SensorStatus<Scalar, kMaxSize> status(SensorId sensor) const {
+    return solver_.sensors.has(sensor) ? solver_.sensors[sensor.index].status
+                                       : SensorStatus<Scalar, kMaxSize>{};
+  }
+
+  /// How a measurement compares with its prediction, without using it. Empty if it is invalid, or
+  /// if its time is outside the window.
+  template <class Model>
+  [[nodiscard]] std::optional<Innovation<Scalar, kMaxSize>> innovationOf(
+      const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
+      const Covariance<Model>& covariance) const;
+
+  [[nodiscard]] const StatusCounts& imuCounts() const { return imuCounts_; }
+
+  /// How often the estimate ran away, so that the filter had to align itself again.
+  [[nodiscard]] std::uint32_t divergences() const { return divergences_; }
+
+  [[nodiscard]] const Config<Scalar>& config() const { return solver_.config; }
+
+ protected:
+  /// The buffered form keeps one segment open once it is aligned, and linearises nothing twice.
+  enum class Form : std::uint8_t { Window, Buffered };
+
+  SlidingWindowFilter(const Config<Scalar>& config, Form form)
+      : solver_(config), form_(form), valid_(config.template problem<Capacity>() == nullptr) {}
+
+ private:
+  void seed(const ImuVector<Scalar>& reading);
+  void propagate(const detail::ImuStep<Scalar>& step);
+  void reachKnot(const ImuVector<Scalar>& reading);
+  void marginalise(const NavState<Scalar>& nextKnot);
+  void releaseHeld();
+  Status take(const Entry& arrival);
+  void guard();
+  void dropMeasurements();
+
+  template <class Model>
+  Status prepare(const Sensor<Model>& sensor, typename Model::Value value,
+                 const Covariance<Model>& covariance, Entry& entry) const;
+
+  [[nodiscard]] bool buffering() const {
+    return form_ == Form::Buffered && startUp_.started() && !solver_.coarse;
+  }
+
+  [[nodiscard]] bool covers(Stamp stamp) const {
+    return clock_.running() && stamp >= solver_.smoother.window().knot(0) && stamp <= clock_.now();
+  }
+
+  [[nodiscard]] detail::Snapshot<Scalar, Capacity> snapshot(Stamp stamp) const {
+    return {solver_.smoother, solver_.smoother.window().offsetOf(stamp)};
+  }
+
+  [[nodiscard]] Estimate<Scalar> estimateFrom(const NavState<Scalar>& local, Stamp stamp) const {
+    const Vector3<Scalar>& origin = solver_.smoother.origin();
+    const ImuVector<Scalar> bias = solver_.smoother.bias();
+    return {{local.attitude, local.velocity, origin + local.position},
+            stamp,
+            {bias.template head<3>(), bias.template tail<3>()},
+            {origin, local.position},
+            startUp_.alignment(solver_)};
+  }
+
+  /// Of the shared unknown `i`.
+  [[nodiscard]] Scalar meanOf(int i) const {
+    return clock_.running() ? solver_.smoother.shared(i) : kept_.mean[i];
+  }
+  [[nodiscard]] Scalar sigmaOf(int i) const {
+    return clock_.running() ? solver_.smoother.chain().sigma(i) : kept_.sigma[i];
+  }
+
+  Solver solver_;
+  detail::StartUp<Solver> startUp_;
+  detail::Intake<Solver> intake_;
+  detail::ImuClock<Scalar> clock_;
+
+  std::optional<InitialState<Scalar>> initial_;
+  detail::SharedBelief<Scalar, Capacity> kept_;  ///< what a restart begins from
+  StatusCounts imuCounts_;
+  std::uint32_t divergences_ = 0;
+  Form form_;
+  bool valid_;
+  bool fresh_ = true;     ///< no IMU sample since construction or reset()
+  bool holding_ = false;  ///< the store may have held measurements
+};
+
+/// The window filter in double, with the default capacities.
+template <class... Models>
+using Filter = SlidingWindowFilter<double, DefaultCapacity, Models...>;
+
+// ---- The cycle ----
+
+template <class Scalar, class Capacity, class... Models>
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::addImu(const ImuSample<Scalar>& sample) {
+  const detail::ImuStep<Scalar> step =
+      valid_ ? clock_.advance(sample, config()) : detail::ImuStep<Scalar>{Status::InvalidConfig};
+  ++imuCounts_[step.status];
+  if (step.first) {
+    seed(step.reading);
+  } else if (accepted(step.status)) {
+    propagate(step);
+    if (holding_ && startUp_.started()) {
+      releaseHeld();
+    }
+  }
+  return step.status;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::propagate(
+    const detail::ImuStep<Scalar>& step) {
+  const bool gap = step.status == Status::Gap;
+  const Stamp now = clock_.now();
+  for (Stamp reached = step.from; reached < now;) {
+    const Stamp knot = solver_.smoother.window().nextKnot();
+    const Stamp next = std::min(now, knot);
+    solver_.smoother.propagate(step.reading, next);
+    if (gap) {
+      const Scalar squared = toSeconds<Scalar>(now - step.from) * toSeconds<Scalar>(next - reached);
+      solver_.smoother.addGap({squared * config().gapGyroSigma * config().gapGyroSigma,
+                               squared * config().gapAccelSigma * config().gapAccelSigma});
+    }
+    if (next == knot) {
+      reachKnot(step.reading);
+    } else if (gap) {
+      solver_.smoother.refreshMotion();
+      solver_.solve();
+    }
+    reached = next;
+  }
+  if (gap || solver_.smoother.window().knot(solver_.smoother.window().size() - 1) > step.from) {
+    guard();
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::reachKnot(const ImuVector<Scalar>& reading) {
+  solver_.smoother.refreshMotion();
+  if (startUp_.started()) {
+    if (solver_.rebuildProvisional() || solver_.distance() > 1) {
+      solver_.solve();
+      solver_.converge();
+    }
+    detail::Review<Solver>(solver_).run(false);
+  } else if (startUp_.urgent(solver_)) {
+    startUp_.start(solver_);
+  }
+  startUp_.track(solver_);
+
+  const NavState<Scalar> knot = solver_.smoother.close();
+  marginalise(knot);
+  solver_.open(knot, reading, buffering());
+  startUp_.level(solver_);
+  solver_.assessAndSolve();
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::marginalise(
+    const NavState<Scalar>& nextKnot) {
+  auto& smoother = solver_.smoother;
+  while (smoother.chain().size() >= (buffering() ? 1 : config().knots)) {
+    const Scalar acceleration =
+        solver_.coarse ? solver_.levelAcceleration(smoother.firstLinked()) : 0;
+    solver_.retireOldest(nextKnot);
+    startUp_.discount(solver_, acceleration);
+  }
+  if (smoother.window().size() == config().knots) {
+    smoother.forgetOldest();
+  }
+  for (Entry& entry : solver_.store) {
+    const bool passed = solver_.offsetOf(entry) < smoother.window().earliest();
+    entry.spent = entry.suspect() ? passed || buffering() : passed && !entry.knot;
+    if (entry.spent && !entry.suspect()) {
+      solver_.recount(entry, Status::TooOld);
+    }
+  }
+  solver_.store.sweep();
+}
+
+template <class Scalar, class Capacity, class... Models>
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(const Entry& arrival) {
+  if (!solver_.sensors[arrival.sensor].probed) {
+    solver_.sensors.probe(arrival.sensor, arrival.value, solver_.smoother.up());
+  }
+  ++solver_.sensors[arrival.sensor].status.counts[Status::Held];
+  Entry& entry = solver_.store.push(arrival);
+  Status status = Status::Held;
+  if (startUp_.started() && solver_.offsetOf(entry) <= solver_.smoother.window().latest()) {
+    intake_.offer(solver_, entry);
+    status = entry.status;
+    solver_.store.sweep();
+  } else if (!startUp_.started() &&
+             (solver_.store.overfull() || solver_.store.size() == config().startAfter)) {
+    startUp_.start(solver_);
+  }
+  if (solver_.store.overfull() && !solver_.makeRoom()) {
+    status = Status::Full;
+  }
+  if (accepted(status)) {
+    holding_ = holding_ || status == Status::Held;
+    intake_.note(arrival);
+    guard();
+  }
+  return status;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::releaseHeld() {
+  holding_ = false;
+  bool released = false;
+  for (Entry& entry : solver_.store) {
+    if (entry.held() && solver_.offsetOf(entry) <= solver_.smoother.window().latest() &&
+        solver_.reaches(entry)) {
+      intake_.offer(solver_, entry);
+      released = true;
+    }
+    holding_ = holding_ || entry.held();
+  }
+  if (released) {
+    solver_.store.sweep();
+    guard();
+  }
+}
+
+// ---- Starting and restarting ----
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
+    const Model& model, const Delay& delay, const SensorOptions& options) {
+  static_assert(Solver::SensorSet::template kIndexOf<Model> != 0,
+                "this model is not among the filter's template arguments");
+  Sensor<Model> sensor;
+  sensor.status = !valid_   ? Status::InvalidConfig
+                  : !fresh_ ? Status::AlreadyRunning
+                            : solver_.sensors.add(model, delay, options, config());
+  if (sensor) {
+    sensor.index = solver_.sensors.count() - 1;
+    kept_ = solver_.sensors.prior(config());
+  }
+  return sensor;
+}
+
+template <class Scalar, class Capacity, class... Models>
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(
+    const InitialState<Scalar>& initial) {
+  InitialState<Scalar> checked = initial;
+  if (!valid_ || !checked.validate()) {
+    return valid_ ? Status::InvalidValue : Status::InvalidConfig;
+  }
+  initial_ = checked;
+  if (clock_.running()) {
+    seed(solver_.smoother.window().newest().imu.latest().eval());
+  }
+  return Status::Ok;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(const ImuVector<Scalar>& reading) {
+  dropMeasurements();
+  const ImuVector<Scalar> bias =
+      initial_ ? stacked(initial_->bias.gyro, initial_->bias.accel) : ImuVector<Scalar>::Zero();
+  kept_.mean.template head<kBiasDof>() = bias;
+  kept_.sigma.template head<kBiasDof>() =
+      solver_.sensors.prior(config()).sigma.template head<kBiasDof>();
+  solver_.reset(clock_.now(), bias, reading);
+  startUp_.seed(solver_, initial_, kept_, form_ == Form::Buffered);
+  if (buffering()) {
+    solver_.freezeNewest();
+  }
+  fresh_ = false;
+}
+
+/// Keeps the delays and calibration for a restart while all is well, and restarts if it is not.
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
+  if (!solver_.smoother.plausible()) {
+    ++divergences_;
+    initial_.reset();
+    seed(solver_.smoother.window().newest().imu.latest().eval());
+    return;
+  }
+  for (int i = kBiasDof; i < solver_.smoother.layout().shared(); ++i) {
+    kept_.mean[i] = meanOf(i);
+    kept_.sigma[i] = sigmaOf(i);
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::dropMeasurements() {
+  for (Entry& entry : solver_.store) {
+    if (entry.held()) {
+      solver_.recount(entry, Status::RestartNeeded);
+    }
+  }
+  solver_.store.clear();
+  intake_ = {};
+  holding_ = false;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
+  restart();
+  for (int i = 0; i < solver_.sensors.count(); ++i) {
+    solver_.sensors[i].status = {};
+    solver_.sensors[i].probed = solver_.sensors[i].seesHeading = false;
+  }
+  kept_ = solver_.sensors.prior(config());
+  imuCounts_ = {};
+  divergences_ = 0;
+  fresh_ = true;
+}
+
+// ---- One sensor ----
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::prepare(
+    const Sensor<Model>& sensor, typename Model::Value value, const Covariance<Model>& covariance,
+    Entry& entry) const {
+  constexpr auto kBeyondAnySensor = Scalar(1e8);
+  const Model* const model = solver_.sensors.template modelOf<Model>(sensor);
+  if (model == nullptr) {
+    return valid_ ? Status::UnknownSensor : Status::InvalidConfig;
+  }
+  if constexpr (detail::kDetected<detail::ValidateValueOf, Model>) {
+    if (!model->validate(value)) {
+      return Status::InvalidValue;
+    }
+  }
+  if (!clock_.running()) {
+    return Status::NoImuYet;
+  }
+  const ModelState<Scalar> nearby(solver_.smoother.knotEstimate(), Vector3<Scalar>::Zero(),
+                                  solver_.smoother.origin());
+  if (!(model->residual(nearby, value).norm() < kBeyondAnySensor)) {
+    return Status::InvalidValue;
+  }
+  entry.sensor = sensor.index;
+  entry.value.template emplace<Solver::SensorSet::template kIndexOf<Model>>(value);
+  entry.covariance.template topLeftCorner<Model::kSize, Model::kSize>() = covariance;
+  return detail::makeCovariance(entry.covariance, Model::kSize) ? detail::checkRange(entry.stamp)
+                                                                : Status::InvalidCovariance;
+}
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::addMeasurement(
+    const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
+    const Covariance<Model>& covariance) {
+  Entry entry;
+  entry.stamp = stamp;
+  Status status = prepare(sensor, value, covariance, entry);
+  status = status == Status::Ok ? intake_.checkStamp(solver_, entry) : status;
+  if (status == Status::Ok) {
+    return take(entry);
+  }
+  if (solver_.sensors.has(sensor)) {
+    ++solver_.sensors[sensor.index].status.counts[status];
+  }
+  return status;
+}
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+auto SlidingWindowFilter<Scalar, Capacity, Models...>::innovationOf(
+    const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
+    const Covariance<Model>& covariance) const -> std::optional<Innovation<Scalar, kMaxSize>> {
+  using Intake = detail::Intake<Solver>;
+  Entry entry;
+  entry.stamp = stamp;
+  if (prepare(sensor, value, covariance, entry) != Status::Ok ||
+      solver_.offsetOf(entry) < solver_.smoother.window().earliest() ||
+      solver_.offsetOf(entry) > solver_.smoother.window().latest()) {
+    return std::nullopt;
+  }
+  const auto result = Intake::test(
+      solver_, entry, solver_.linearise(entry, Intake::curvatureSigma(solver_, entry.sensor)));
+  return result ? std::optional(result->innovation) : std::nullopt;
+}
+
+template <class Scalar, class Capacity, class... Models>
+DelayEstimate<Scalar> SlidingWindowFilter<Scalar, Capacity, Models...>::delay(
+    SensorId sensor) const {
+  constexpr auto kTouching = Scalar(2e-5);
+  if (!solver_.sensors.has(sensor)) {
+    return {};
+  }
+  const auto& slot = solver_.sensors[sensor.index];
+  if (slot.delayAt < 0) {
+    return {toSeconds<Scalar>(slot.delay.guess), 0, true, false, false};
+  }
+  const int i = solver_.sensors.layout().delay(slot.delayAt);
+  DelayEstimate<Scalar> result{meanOf(i), sigmaOf(i)};
+  result.determined = 2 * result.sigma <= toSeconds<Scalar>(slot.delay.sigma);
+  result.learning = clock_.running() && solver_.learning(slot.delayAt);
+  const bool moved = result.learning || result.determined;
+  result.atBound = moved && (result.value < toSeconds<Scalar>(slot.delay.lowest) + kTouching ||
+                             result.value > toSeconds<Scalar>(slot.delay.highest) - kTouching);
+  return result;
+}
+
+template <class Scalar, class Capacity, class... Models>
+template <class Model>
+std::optional<Calibration<Model, Scalar, detail::parameterCount<Model>()>>
+SlidingWindowFilter<Scalar, Capacity, Models...>::calibration(const Sensor<Model>& sensor) const {
+  constexpr int kCount = detail::parameterCount<Model>();
+  static_assert(kCount > 0, "this model declares no calibration parameters");
+  const Model* const nominal = solver_.sensors.template modelOf<Model>(sensor);
+  if (nominal == nullptr) {
+    return std::nullopt;
+  }
+  Calibration<Model, Scalar, kCount> result{*nominal, Vector<Scalar, kCount>::Zero()};
+  Vector<Scalar, kCount> change = Vector<Scalar, kCount>::Zero();
+  for (int i = 0; i < kCount; ++i) {
+    if (const int at = solver_.sensors[sensor.index].parameterAt[i]; at >= 0) {
+      change[i] = meanOf(detail::Layout::parameter(at));
+      result.sigmas[i] = sigmaOf(detail::Layout::parameter(at));
+    }
+  }
+  result.model.adjust(change);
+  return result;
+}
+
+}  // namespace lagnav

@@ -1,0 +1,343 @@
+// Joins the window, which is where the filter linearises, to the chain, which says how far the
+// estimate lies from there. The oldest segments may be history alone, with no link in the chain.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "lagnav/filter/chain.hpp"
+#include "lagnav/filter/estimate.hpp"
+#include "lagnav/filter/window.hpp"
+#include "lagnav/inertial/alignment.hpp"
+
+namespace lagnav::detail {
+
+/// Independent Gaussians on the shared unknowns.
+template <class Scalar, class Capacity>
+struct SharedBelief {
+  SharedVector<Scalar, Capacity> mean = SharedVector<Scalar, Capacity>::Zero();
+  SharedVector<Scalar, Capacity> sigma = SharedVector<Scalar, Capacity>::Zero();
+};
+
+template <class Scalar, class Capacity>
+class Smoother {
+ public:
+  using Links = Chain<Scalar, Capacity>;
+  using Shared = SharedVector<Scalar, Capacity>;
+  template <int Count>
+  using SegmentRows = typename Links::template SegmentRows<Count>;
+
+  /// Everything that fixes the linearisation point.
+  struct Point {
+    NavState<Scalar> first;
+    Array<NavVector<Scalar>, Capacity::kKnots> corrections;
+    Shared shared;
+  };
+
+  /// One empty segment from `stamp`. It needs `believe` before anything else.
+  void reset(const Config<Scalar>& config, const Layout& layout, Stamp stamp,
+             const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
+    layout_ = layout;
+    window_.reset(config, stamp);
+    chain_.reset(layout);
+    origin_.setZero();
+    open({}, bias, reading);
+  }
+
+  /// Replaces the prior, and moves the window on to its mean.
+  void believe(const InitialState<Scalar>& initial, const SharedBelief<Scalar, Capacity>& shared);
+
+  [[nodiscard]] const Layout& layout() const { return layout_; }
+  [[nodiscard]] const Window<Scalar, Capacity>& window() const { return window_; }
+  [[nodiscard]] const Links& chain() const { return chain_; }
+  Links& chain() { return chain_; }
+
+  /// The segment of link 0.
+  [[nodiscard]] int firstLinked() const { return window_.size() - chain_.size(); }
+
+  /// Positions in the window are measured from here, which keeps them small enough for float.
+  [[nodiscard]] const Vector3<Scalar>& origin() const { return origin_; }
+  [[nodiscard]] Vector3<Scalar> up() const { return -window_.gravity().normalized(); }
+
+  [[nodiscard]] const Shared& sharedPoint() const { return shared_; }
+  [[nodiscard]] Scalar shared(int i) const { return shared_[i] + chain_.shared()[i]; }
+  [[nodiscard]] ImuVector<Scalar> bias() const {
+    return shared_.template head<kBiasDof>() + chain_.shared().template head<kBiasDof>();
+  }
+
+  /// Integrates a constant reading up to `stamp`, which is no later than the next knot.
+  void propagate(const ImuVector<Scalar>& reading, Stamp stamp) {
+    window_.newest().imu.extend(reading, window_.offsetOf(stamp));
+  }
+
+  void addGap(const NoisePower<Scalar>& variance) {
+    window_.newest().gapVariance.gyro += variance.gyro;
+    window_.newest().gapVariance.accel += variance.accel;
+  }
+
+  /// Brings the newest link's IMU constraint up to date with its history.
+  void refreshMotion();
+
+  /// Says how the complete newest segment hands over to the next, whose knot it returns. That knot
+  /// is the estimate, so a window in steady flight never needs to be relinearised.
+  NavState<Scalar> close();
+
+  /// `next` is the knot from `close`, for when no link is left.
+  void marginaliseOldest(const typename Links::DelayHold& hold, const NavState<Scalar>& next) {
+    chain_.marginaliseOldest(hold);
+    anchor_ = chain_.size() > 0 ? window_[firstLinked()].start : next;
+    sharedAnchor_ = shared_;
+  }
+
+  void forgetOldest() { window_.pop(); }
+
+  void open(const NavState<Scalar>& knot, const ImuVector<Scalar>& bias,
+            const ImuVector<Scalar>& reading) {
+    window_.push(knot, bias, reading);
+    chain_.push();
+    refreshMotion();
+    rewindHistory();
+    shiftOrigin();
+  }
+
+  /// Widens the prior along one direction of the world frame. `part` is from `block`, and the
+  /// vector's length is the sigma that is added.
+  void loosen(int part, const Vector3<Scalar>& direction) {
+    const Vector3<Scalar> inBody = window_[firstLinked()].start.attitude.transpose() * direction;
+    chain_.changePrior().diffuse(part, inBody);
+  }
+
+  /// The same along every axis.
+  void loosen(int part, Scalar sigma) {
+    for (int axis = 0; axis < 3; ++axis) {
+      chain_.changePrior().diffuse(part + axis, sigma);
+    }
+  }
+
+  /// The same for the entry `i` of the shared unknowns.
+  void loosenShared(int i, Scalar sigma) {
+    if (sigma > 0) {
+      chain_.changePrior().diffuse(kNavDof + i, sigma);
+    }
+  }
+
+  /// `fraction` of the way from the linearisation point to the estimate.
+  [[nodiscard]] Point estimatedPoint(Scalar fraction = 1) const;
+
+  /// Linearises there. The measurements are then the caller's to redo.
+  void moveTo(const Point& point);
+
+  /// Moves the window and the prior's mean together, in the world frame.
+  void translate(const Vector3<Scalar>& shift) {
+    origin_ += wholeTiles(shift);
+    shiftPositions(shift - wholeTiles(shift));
+  }
+
+  /// Call after each solve.
+  void cacheEstimate() {
+    const int link = chain_.size() - 1;
+    knotEstimate_ = perturbed(window_.newest().start, chain_.start(link));
+    correctionEstimate_ = window_.newest().correction + chain_.end(link) - chain_.start(link);
+  }
+
+  [[nodiscard]] const NavState<Scalar>& knotEstimate() const { return knotEstimate_; }
+
+  /// False once the estimate is not finite, or is beyond any vehicle.
+  [[nodiscard]] bool plausible() const {
+    bool result = knotEstimate_.attitude.allFinite() && correctionEstimate_.norm() < Scalar(1e6) &&
+                  (origin_ + knotEstimate_.position).norm() < Scalar(1e9) &&
+                  knotEstimate_.velocity.norm() < Scalar(1e6) &&
+                  bias().template head<3>().norm() < 20 && bias().template tail<3>().norm() < 200;
+    for (int i = kBiasDof; i < layout_.shared(); ++i) {
+      result = result && std::isfinite(shared(i)) && std::isnormal(chain_.sigma(i));
+    }
+    return result;
+  }
+
+  /// At the newest IMU sample.
+  [[nodiscard]] NavState<Scalar> state() const {
+    const auto& imu = window_.newest().imu;
+    const ErrorShare<Scalar> share(imu.elapsed(), window_.length());
+    return lagnav::propagate(knotEstimate_, isochronous(share * correctionEstimate_) * imu.head(),
+                             window_.gravity());
+  }
+
+  /// Rows in a segment's unknowns become rows in those of the link that this returns. A segment
+  /// with no link is reached by running the IMU backwards.
+  template <int Count>
+  int linkRows(int segment, SegmentRows<Count>& rows) const;
+
+  /// The IMU noise that running backwards to `offset` leaves out, as in Interpolated::variance.
+  [[nodiscard]] Vector3<Scalar> historyVariance(Scalar offset) const {
+    const Scalar age = std::max(Scalar(0), window_.offsetOf(window_.knot(firstLinked())) - offset);
+    const NoisePower<Scalar> power = window_.power(window_.segmentAt(offset));
+    return age * Vector3<Scalar>(power.accel * age * age / 3, power.accel, power.gyro);
+  }
+
+ private:
+  /// A power of two, so that the origin's coordinates are exact.
+  static constexpr auto kTile = Scalar(64);
+
+  static Vector3<Scalar> wholeTiles(const Vector3<Scalar>& position) {
+    return kTile * (position / kTile).unaryExpr([](Scalar x) { return std::trunc(x); });
+  }
+
+  void shiftPositions(const Vector3<Scalar>& shift) {
+    anchor_.position += shift;
+    knotEstimate_.position += shift;
+    for (int i = 0; i < window_.size(); ++i) {
+      window_[i].start.position += shift;
+    }
+  }
+
+  void shiftOrigin() {
+    const Vector3<Scalar> shift = wholeTiles(window_.newest().start.position);
+    origin_ += shift;
+    shiftPositions(-shift);
+  }
+
+  /// The correction that the biases alone call for.
+  [[nodiscard]] NavVector<Scalar> biasCorrection(int segment) const {
+    const ImuVector<Scalar> change =
+        shared_.template head<kBiasDof>() - window_[segment].imu.bias();
+    return window_[segment].byBias.lazyProduct(change);
+  }
+
+  void rewindHistory() {
+    for (int i = firstLinked() - 1; i >= 0; --i) {
+      window_[i].correction = biasCorrection(i);
+      window_[i].start = lagnav::propagate(window_[i + 1].start, window_[i].increment().inverse(),
+                                           window_.gravity());
+    }
+  }
+
+  Layout layout_;
+  Window<Scalar, Capacity> window_;
+  Links chain_;
+  Shared shared_ = Shared::Zero();
+  Vector3<Scalar> origin_ = Vector3<Scalar>::Zero();
+
+  /// Where the prior was linearised. It stays there until the next marginalisation.
+  NavState<Scalar> anchor_;
+  Shared sharedAnchor_ = Shared::Zero();
+
+  NavState<Scalar> knotEstimate_;
+  NavVector<Scalar> correctionEstimate_ = NavVector<Scalar>::Zero();
+};
+
+template <class Scalar, class Capacity>
+void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
+                                         const SharedBelief<Scalar, Capacity>& shared) {
+  auto& prior = chain_.changePrior();
+  prior.reset(layout_.knot());
+  Rows<Scalar, 3, Links::kMaxKnot> attitude(layout_.knot());
+  const Vector3<Scalar> vertical = initial.state.attitude.transpose() * up();
+  for (int axis = 0; axis < 3; ++axis) {
+    prior.row(block::kPosition + axis)[block::kPosition + axis] = 1 / initial.positionSigma;
+    prior.row(block::kVelocity + axis)[block::kVelocity + axis] = 1 / initial.velocitySigma;
+    slice<3>(attitude.add() + block::kRotation) =
+        Vector3<Scalar>::Unit(axis) / initial.tiltSigma +
+        vertical[axis] * (1 / initial.headingSigma - 1 / initial.tiltSigma) * vertical;
+  }
+  prior.fold(attitude, kNavDof);
+  for (int i = 0; i < layout_.shared(); ++i) {
+    prior.row(kNavDof + i)[kNavDof + i] = 1 / shared.sigma[i];
+  }
+
+  origin_ = wholeTiles(initial.state.position);
+  anchor_ = initial.state;
+  anchor_.position -= origin_;
+  sharedAnchor_ = shared_ = shared.mean;
+  Point start{anchor_, {}, shared_};
+  for (int link = 0; link < chain_.size(); ++link) {
+    start.corrections[link] = biasCorrection(firstLinked() + link);
+  }
+  moveTo(start);
+}
+
+template <class Scalar, class Capacity>
+void Smoother<Scalar, Capacity>::refreshMotion() {
+  const int segment = window_.size() - 1;
+  const int link = chain_.size() - 1;
+  SegmentError<Scalar> error = window_.newest().imu.error(window_.power(segment));
+  window_.newest().byBias = error.byBias;
+  if (!chain_.setMotion(link, error.byBias, error.covariance)) {
+    // Rounding has made the correlations too strong. Nine times the diagonal bounds any of them.
+    const NavVector<Scalar> variances = Scalar(kNavDof) * error.covariance.diagonal();
+    error.covariance.setZero();
+    error.covariance.diagonal() = variances;
+    chain_.setMotion(link, error.byBias, error.covariance);
+  }
+  chain_.setMotionMean(link, biasCorrection(segment) - window_.newest().correction);
+}
+
+template <class Scalar, class Capacity>
+NavState<Scalar> Smoother<Scalar, Capacity>::close() {
+  const int link = chain_.size() - 1;
+  const SGal3<Scalar> increment = window_.newest().increment();
+  chain_.setHandover(link, increment.navAdjoint(), chain_.end(link));
+  return perturbed(lagnav::propagate(window_.newest().start, increment, window_.gravity()),
+                   increment.inverse().navAdjoint() * chain_.end(link));
+}
+
+template <class Scalar, class Capacity>
+auto Smoother<Scalar, Capacity>::estimatedPoint(Scalar fraction) const -> Point {
+  Point result{perturbed<Scalar>(window_[firstLinked()].start, fraction * chain_.start(0)),
+               {},
+               shared_ + fraction * chain_.shared()};
+  for (int link = 0; link < chain_.size(); ++link) {
+    result.corrections[link] = window_[firstLinked() + link].correction +
+                               fraction * (chain_.end(link) - chain_.start(link));
+  }
+  return result;
+}
+
+// The prior's errors are taken in the body axes of the new point, with its heading apart from its
+// tilt. What it knows of tilt and biases then holds however far the heading turns.
+template <class Scalar, class Capacity>
+void Smoother<Scalar, Capacity>::moveTo(const Point& point) {
+  shared_ = point.shared;
+  NavState<Scalar> knot = point.first;
+  for (int link = 0; link < chain_.size(); ++link) {
+    auto& segment = window_[firstLinked() + link];
+    segment.start = knot;
+    segment.correction = point.corrections[link];
+    chain_.setMotionMean(link, biasCorrection(firstLinked() + link) - segment.correction);
+    if (link + 1 < chain_.size()) {
+      const SGal3<Scalar> increment = segment.increment();
+      chain_.setHandover(link, increment.navAdjoint(), NavVector<Scalar>::Zero());
+      knot = lagnav::propagate(knot, increment, window_.gravity());
+    }
+  }
+
+  const Matrix3<Scalar> toBody = point.first.attitude.transpose();
+  typename Links::KnotVector offset;
+  offset.template segment<3>(block::kPosition) = toBody * (point.first.position - anchor_.position);
+  offset.template segment<3>(block::kVelocity) = toBody * (point.first.velocity - anchor_.velocity);
+  offset.template segment<3>(block::kRotation) =
+      headingAndTilt(anchor_.attitude, point.first.attitude, up());
+  offset.template tail<kMaxShared<Capacity>>() = shared_ - sharedAnchor_;
+  chain_.setPriorOffset(offset);
+  chain_.clearSolution();
+  rewindHistory();
+  cacheEstimate();
+}
+
+template <class Scalar, class Capacity>
+template <int Count>
+int Smoother<Scalar, Capacity>::linkRows(int segment, SegmentRows<Count>& rows) const {
+  for (; segment < firstLinked(); ++segment) {
+    const NavMap<Scalar> transport = window_[segment].increment().navAdjoint();
+    for (int i = 0; i < rows.count(); ++i) {
+      Scalar* const row = rows.row(i);
+      const NavVector<Scalar> byStart = slice<kNavDof>(row);
+      slice<kBiasDof>(row + kShared) -= window_[segment].byBias.transpose().lazyProduct(byStart);
+      slice<kNavDof>(row) += slice<kNavDof>(row + kEnd);
+      slice<kNavDof>(row + kEnd).setZero();
+      multiplyRow(row, transport);
+    }
+  }
+  return segment - firstLinked();
+}
+
+}  // namespace lagnav::detail

@@ -1,0 +1,421 @@
+// Gauss–Newton over the window: linearise the stored measurements, solve the chain, move, repeat.
+//
+// The chain's solution is exact for the linearised problem, so a new measurement needs no
+// iteration while the estimate stays near the linearisation point. A link may be frozen: it keeps
+// its measurements' rows, which are only shifted when that point moves.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <type_traits>
+
+#include "lagnav/filter/linearisation.hpp"
+#include "lagnav/filter/uncertainty.hpp"
+
+namespace lagnav::detail {
+
+/// Below this sigma of the attitude, in rad, a linearised filter can be trusted.
+template <class Scalar>
+inline constexpr auto kAlignedSigma = Scalar(0.15);
+
+/// Undoes `perturbed`.
+template <class Scalar>
+NavVector<Scalar> difference(const NavState<Scalar>& from, const NavState<Scalar>& to) {
+  const Matrix3<Scalar> toBody = from.attitude.transpose();
+  NavVector<Scalar> error;
+  error.template segment<3>(block::kPosition) = toBody * (to.position - from.position);
+  error.template segment<3>(block::kVelocity) = toBody * (to.velocity - from.velocity);
+  error.template segment<3>(block::kRotation) = so3::log<Scalar>(toBody * to.attitude);
+  return error;
+}
+
+template <class ScalarType, class CapacityType, class... Models>
+class Solver {
+ public:
+  using Scalar = ScalarType;
+  using Capacity = CapacityType;
+  using SensorSet = Sensors<Scalar, Capacity, Models...>;
+  using Estimator = Smoother<Scalar, Capacity>;
+  using Entry = Measurement<Scalar, SensorSet>;
+  using Linearised = Linearisation<Scalar, Capacity, SensorSet>;
+
+  explicit Solver(const Config<Scalar>& settings) : config(settings) {}
+
+  Config<Scalar> config;
+  SensorSet sensors;
+  Estimator smoother;
+  Store<Entry, Capacity::kMeasurements> store;
+
+  /// The attitude has not been found yet, or has been lost.
+  bool coarse = false;
+
+  /// Where positive, a sensor's misfits are judged against this many times its stated variance,
+  /// and those far beyond it count for almost nothing.
+  Array<Scalar, Capacity::kSensors> leniency;
+
+  /// One empty segment from `stamp`. The smoother then needs a belief.
+  void reset(Stamp stamp, const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
+    smoother.reset(config, sensors.layout(), stamp, bias, reading);
+    notes_.clear();
+    notes_.push() = {};
+    wasLearning_ = {};
+    lastFake_ = {};
+  }
+
+  /// The time that a measurement describes, at the linearisation point.
+  [[nodiscard]] Scalar offsetOf(const Entry& entry) const {
+    return smoother.window().offsetOf(entry.stamp) -
+           sensors.delay(entry.sensor, smoother.sharedPoint());
+  }
+
+  [[nodiscard]] bool reaches(const Entry& entry) const {
+    const Scalar offset = offsetOf(entry);
+    return offset >= smoother.window().earliest() - kReach &&
+           offset <= smoother.window().latest() + kReach;
+  }
+
+  [[nodiscard]] Linearised linearise(const Entry& entry, Scalar delaySigma = 0) const {
+    return {smoother, sensors, config.interpolant, entry, offsetOf(entry), delaySigma};
+  }
+
+  /// Puts a measurement's rows into the chain. `chiSquare` sets its weight.
+  void add(Entry& entry, Linearised& rows, Scalar chiSquare);
+
+  /// Linearises again the measurements of the links from `firstLink` on, and those in no link.
+  void rebuild(int firstLink = 0);
+
+  /// Linearises again whatever was waiting for more IMU samples. False if nothing was.
+  bool rebuildProvisional();
+
+  void solve() { smoother.chain().solve(hold(notes_.size()), limits()), smoother.cacheEstimate(); }
+
+  /// As `solve`, with the uncertainty brought up to date first.
+  void assessAndSolve() {
+    smoother.chain().eliminate();
+    uncertainty_ = uncertaintyOf(smoother);
+    solve();
+  }
+
+  /// How far the estimate is from the linearisation point. Below 1, that costs no accuracy.
+  [[nodiscard]] Scalar distance() const;
+
+  /// The measurements then need `rebuild`.
+  void moveTo(const typename Estimator::Point& point);
+
+  /// One Gauss–Newton step, from a solved chain to a solved chain.
+  void step();
+
+  /// Steps until the distance is small, if it is more than `slack` now.
+  void converge(Scalar slack = 1) {
+    constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
+    Scalar enough = config.lazy ? slack : kTight;
+    for (int i = 0; i < config.iterations && distance() > enough; ++i) {
+      step();
+      enough = std::min(enough, Scalar(1));
+    }
+  }
+
+  /// Marginalises link 0. Its measurements, and no others, pass into the prior and leave the store.
+  void retireOldest(const NavState<Scalar>& nextKnot);
+
+  /// Appends a link that starts at `knot`.
+  void open(const NavState<Scalar>& knot, const ImuVector<Scalar>& reading, bool frozen) {
+    smoother.open(knot, smoother.bias(), reading);
+    notes_.push() = {{}, frozen};
+  }
+
+  /// For an overfull store: drops the suspects, or else freezes the oldest link that has stored
+  /// measurements. False if there is none, and then the newcomer is refused.
+  bool makeRoom();
+  void freezeNewest() { notes_.back().frozen = true; }
+  [[nodiscard]] bool frozen(int link) const { return notes_[link].frozen; }
+
+  void recount(Entry& entry, Status status) {
+    sensors.recount(entry.sensor, entry.stamp, entry.status, status);
+    entry.status = status;
+  }
+
+  [[nodiscard]] const Uncertainty<Scalar>& uncertainty() const { return uncertainty_; }
+  [[nodiscard]] bool learning(int delay) const {
+    return wasLearning_[delay] || smoother.chain().information(delay) > 0;
+  }
+
+  /// A segment's mean level acceleration in m/s², or 0 if noise could account for it.
+  [[nodiscard]] Scalar levelAcceleration(int segment) const;
+
+ private:
+  using Links = typename Estimator::Links;
+  static constexpr Scalar kReach = Window<Scalar, Capacity>::kReach;
+
+  struct LinkNotes {
+    Array<Exposure<Scalar>, Capacity::kDelays> exposure;
+    bool frozen = false;
+  };
+
+  [[nodiscard]] Stamp knotOf(int link) const {
+    return smoother.window().knot(smoother.firstLinked() + link);
+  }
+
+  void place(Entry& entry, bool mayFreeze);
+  [[nodiscard]] bool headingSpoilsDelays() const;
+  typename Links::DelayHold hold(int links);
+  [[nodiscard]] typename Links::DelayLimits limits() const;
+
+  Ring<LinkNotes, Capacity::kKnots> notes_;
+  Uncertainty<Scalar> uncertainty_;
+  Array<bool, Capacity::kDelays> wasLearning_;  ///< in the link that was retired last
+  Array<Scalar, Capacity::kDelays> lastFake_;
+};
+
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows, Scalar chiSquare) {
+  const auto& slot = sensors[entry.sensor];
+  Scalar weight = slot.thresholds.weight(slot.loss, chiSquare);
+  if (const Scalar scale = leniency[entry.sensor]; scale > 0) {
+    const Scalar cauchy = slot.thresholds.weight(Loss::Cauchy, chiSquare / scale);
+    weight = cauchy * cauchy;
+  }
+  LinkNotes& notes = notes_[rows.link()];
+  if (slot.delayAt >= 0) {
+    notes.exposure[slot.delayAt].add(rows.exposure(), weight);
+  }
+  if (!entry.jitterSlope) {
+    entry.jitterSlope = rows.slope();
+  }
+  entry.knot = knotOf(rows.link());
+  entry.provisional =
+      rows.provisional() && (slot.delayAt >= 0 || config.interpolant == Interpolant::Geodesic);
+  entry.spent = notes.frozen;
+  rows.addTo(smoother.chain(), weight);
+}
+
+/// What enters a frozen link stays there, so it may not enter in the middle of an iteration.
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::place(Entry& entry, bool mayFreeze) {
+  entry.knot.reset();
+  entry.misfit.reset();
+  if (!reaches(entry)) {
+    return;
+  }
+  Linearised rows = linearise(entry);
+  if (rows.ok() && (mayFreeze || !frozen(rows.link()))) {
+    entry.misfit = rows.residual(smoother.chain()).squaredNorm();
+    add(entry, rows, *entry.misfit);
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::rebuild(int firstLink) {
+  for (int link = firstLink; link < notes_.size(); ++link) {
+    if (!frozen(link)) {
+      smoother.chain().clearMeasurements(link);
+      notes_[link] = {};
+    }
+  }
+  for (Entry& entry : store) {
+    if (entry.admitted && !entry.spent && (!entry.knot || *entry.knot >= knotOf(firstLink))) {
+      place(entry, false);
+    }
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+bool Solver<Scalar, Capacity, Models...>::rebuildProvisional() {
+  int link = notes_.size();
+  for (const Entry& entry : store) {
+    while (entry.admitted && entry.provisional && entry.knot && *entry.knot < knotOf(link)) {
+      --link;
+    }
+  }
+  bool changed = link < notes_.size();
+  if (changed) {
+    rebuild(link);
+  }
+  for (Entry& entry : store) {
+    if (entry.admitted && !entry.knot) {
+      place(entry, true);
+      changed = changed || entry.knot;
+    }
+  }
+  store.sweep();
+  return changed;
+}
+
+// Each tolerance keeps a second-order term, such as ½·a·δτ² or δφ × δp, near a tenth of a
+// millimetre. An unknown heading wanders with the noise, and is allowed to.
+template <class Scalar, class Capacity, class... Models>
+Scalar Solver<Scalar, Capacity, Models...>::distance() const {
+  constexpr auto kDelay = Scalar(0.002);
+  constexpr auto kTurn = Scalar(0.005);
+  constexpr auto kShift = Scalar(0.25);
+  constexpr auto kParameter = Scalar(0.01);
+  const Links& chain = smoother.chain();
+  const Scalar headingTolerance = std::max(kTurn, coarse ? uncertainty_.heading / 8 : 0);
+  const Vector3<Scalar> up = smoother.up();
+  Scalar largest = 0;
+  for (int link = 0; link < chain.size(); ++link) {
+    const NavVector<Scalar>& error = chain.end(link);
+    const Vector3<Scalar> turn = smoother.window()[smoother.firstLinked() + link].start.attitude *
+                                 error.template segment<3>(block::kRotation);
+    const Scalar heading = up.dot(turn);
+    largest = std::max({largest, error.template head<6>().cwiseAbs().maxCoeff() / kShift,
+                        (turn - heading * up).cwiseAbs().maxCoeff() / kTurn,
+                        std::abs(heading) / headingTolerance});
+  }
+  const Layout& layout = smoother.layout();
+  for (int i = kBiasDof; i < layout.shared(); ++i) {
+    largest = std::max(largest,
+                       std::abs(chain.shared()[i]) / (i < layout.delay(0) ? kParameter : kDelay));
+  }
+  return largest;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::moveTo(const typename Estimator::Point& point) {
+  const auto segment = [this](int link) -> const auto& {
+    return smoother.window()[smoother.firstLinked() + link];
+  };
+  Array<NavState<Scalar>, Capacity::kKnots> knots;
+  Array<NavVector<Scalar>, Capacity::kKnots> corrections;
+  for (int link = 0; link < notes_.size(); ++link) {
+    knots[link] = segment(link).start;
+    corrections[link] = segment(link).correction;
+  }
+  typename Links::SegmentVector shift;
+  shift.template tail<kMaxShared<Capacity>>() = point.shared - smoother.sharedPoint();
+  smoother.moveTo(point);
+  for (int link = 0; link < notes_.size(); ++link) {
+    if (frozen(link)) {
+      const NavVector<Scalar> start = difference(knots[link], segment(link).start);
+      shift.template head<kNavDof>() = start;
+      shift.template segment<kNavDof>(kEnd) = start + segment(link).correction - corrections[link];
+      smoother.chain().recentreMeasurements(link, shift);
+    }
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::step() {
+  constexpr auto kLongestTurn = Scalar(0.7);
+  constexpr auto kFar = Scalar(10);
+  if (config.refitJitter && distance() > kFar) {
+    for (Entry& entry : store) {
+      entry.jitterSlope.reset();
+    }
+  }
+  const Scalar turn = smoother.chain().start(0).template segment<3>(block::kRotation).norm();
+  moveTo(smoother.estimatedPoint(kLongestTurn / std::max(turn, kLongestTurn)));
+  rebuild();
+  assessAndSolve();
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::retireOldest(const NavState<Scalar>& nextKnot) {
+  const Stamp knot = knotOf(0);
+  for (Entry& entry : store) {
+    entry.spent = entry.knot == knot;
+  }
+  store.sweep();
+  smoother.marginaliseOldest(hold(1), nextKnot);
+  notes_.pop();
+
+  const Scalar rootTime = std::sqrt(smoother.window().length());
+  for (int axis = 0; axis < 3; ++axis) {
+    smoother.loosenShared(axis, config.imuNoise.gyroWalk * rootTime);
+    smoother.loosenShared(3 + axis, config.imuNoise.accelWalk * rootTime);
+  }
+  for (int i = 0; i < smoother.layout().delays; ++i) {
+    wasLearning_[i] = smoother.chain().information(i) > 0;
+    smoother.loosenShared(smoother.layout().delay(i),
+                          toSeconds<Scalar>(sensors.estimatedDelay(i).walk) * rootTime);
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+bool Solver<Scalar, Capacity, Models...>::makeRoom() {
+  for (Entry& entry : store) {
+    entry.spent = entry.suspect();
+  }
+  store.sweep();
+  for (int link = 0; link < notes_.size() && store.overfull(); ++link) {
+    for (Entry& entry : store) {
+      if (entry.admitted && entry.knot == knotOf(link)) {
+        entry.spent = notes_[link].frozen = true;
+        ++sensors[entry.sensor].status.frozen;
+      }
+    }
+    store.sweep();
+  }
+  if (!store.overfull()) {
+    return true;
+  }
+  Entry& newcomer = *(store.end() - 1);
+  recount(newcomer, Status::Full);
+  newcomer.spent = true;
+  store.sweep();
+  return false;
+}
+
+template <class Scalar, class Capacity, class... Models>
+Scalar Solver<Scalar, Capacity, Models...>::levelAcceleration(int segment) const {
+  const auto& window = smoother.window();
+  const Vector3<Scalar> gain = window[segment].start.attitude *
+                               (window[segment].imu.head().velocity() +
+                                window[segment].correction.template segment<3>(block::kVelocity));
+  const Scalar level = so3::cross(gain, smoother.up()).norm() / window.length();
+  const Scalar noise = std::sqrt(window.power(segment).accel / window.length());
+  return level > 4 * noise + Scalar(0.03) ? level : 0;
+}
+
+/// With a wrong heading, level acceleration leaves residuals that a wrong delay would absorb.
+template <class Scalar, class Capacity, class... Models>
+bool Solver<Scalar, Capacity, Models...>::headingSpoilsDelays() const {
+  if (!coarse || uncertainty_.attitude < kAlignedSigma<Scalar> || !sensors.seeHeading()) {
+    return false;
+  }
+  for (int segment = 0; segment < smoother.window().size(); ++segment) {
+    if (levelAcceleration(segment) > 0) {
+      return true;
+    }
+  }
+  return false;
+}
+
+/// For the oldest `links` links. Where they hold nothing of a delay's own sensors, other sensors
+/// can still speak of it through the state, and they are held to the last measure.
+template <class Scalar, class Capacity, class... Models>
+auto Solver<Scalar, Capacity, Models...>::hold(int links) -> typename Links::DelayHold {
+  using Kind = typename Links::DelayHold::Kind;
+  constexpr auto kLeast = Scalar(1e-6);
+  typename Links::DelayHold result;
+  if (!config.holdDelays) {
+    return result;
+  }
+  result.kind = headingSpoilsDelays() ? Kind::Everything : Kind::WhatNoiseCouldFake;
+  for (int delay = 0; delay < smoother.layout().delays; ++delay) {
+    Scalar sum = 0;
+    for (int link = 0; link < links; ++link) {
+      const Scalar fake = notes_[link].exposure[delay].fakeInformation(uncertainty_.slope);
+      lastFake_[delay] = fake > 0 ? fake : lastFake_[delay];
+      sum += fake;
+    }
+    result.fake[delay] = std::max(sum > 0 ? sum : lastFake_[delay], kLeast);
+  }
+  return result;
+}
+
+/// The bounds, and no further from the linearisation point than one step may go.
+template <class Scalar, class Capacity, class... Models>
+auto Solver<Scalar, Capacity, Models...>::limits() const -> typename Links::DelayLimits {
+  constexpr auto kLongestStep = Scalar(0.1);
+  typename Links::DelayLimits result;
+  for (int i = 0; i < smoother.layout().delays; ++i) {
+    const Delay& delay = sensors.estimatedDelay(i);
+    const Scalar now = smoother.sharedPoint()[smoother.layout().delay(i)];
+    result[i] = {std::clamp(toSeconds<Scalar>(delay.lowest) - now, -kLongestStep, kLongestStep),
+                 std::clamp(toSeconds<Scalar>(delay.highest) - now, -kLongestStep, kLongestStep)};
+  }
+  return result;
+}
+
+}  // namespace lagnav::detail

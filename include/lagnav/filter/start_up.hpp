@@ -1,0 +1,173 @@
+// From no knowledge to an aligned filter: tilt from the accelerometer, position and velocity from
+// one solve over a window of aiding, and heading from motion.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "lagnav/filter/review.hpp"
+#include "lagnav/filter/solver.hpp"
+
+namespace lagnav::detail {
+
+template <class Solver>
+class StartUp {
+ public:
+  using Scalar = typename Solver::Scalar;
+  using Belief = SharedBelief<Scalar, typename Solver::Capacity>;
+
+  /// Gives a solver that was just reset its prior. With `eager`, a usable first guess is enough to
+  /// start at once, however uncertain the delays.
+  void seed(Solver& solver, const std::optional<InitialState<Scalar>>& initial,
+            const Belief& belief, bool eager) {
+    belief_ = belief;
+    guessed_ = initial.has_value();
+    tainted_ = false;
+    solver.coarse =
+        !initial || std::max(initial->headingSigma, initial->tiltSigma) > 2 * kAlignedSigma<Scalar>;
+    bool narrow = solver.config.startAfter == 0;
+    for (int i = 0; i < solver.smoother.layout().delays; ++i) {
+      narrow = narrow && belief.sigma[solver.smoother.layout().delay(i)] <= Scalar(0.02);
+    }
+    started_ = !solver.coarse && (eager || narrow);
+    if (initial) {
+      solver.smoother.believe(*initial, belief);
+    }
+    level(solver);
+    solver.assessAndSolve();
+  }
+
+  [[nodiscard]] bool started() const { return started_; }
+
+  [[nodiscard]] Alignment alignment(const Solver& solver) const {
+    if (!started_ && !guessed_) {
+      return Alignment::Waiting;
+    }
+    return solver.coarse ? Alignment::HeadingUnknown : Alignment::Aligned;
+  }
+
+  /// Until the start, takes the tilt from the window's mean specific force, if none was given.
+  void level(Solver& solver) const;
+
+  /// Whether a held measurement would be lost if the oldest segment were dropped.
+  [[nodiscard]] static bool urgent(const Solver& solver) {
+    const auto& window = solver.smoother.window();
+    return window.size() == solver.config.knots && solver.store.any([&](const Entry& entry) {
+      return solver.offsetOf(entry) < window.earliest() + window.length();
+    });
+  }
+
+  /// The first solve, over all the held measurements that the IMU has reached.
+  void start(Solver& solver);
+
+  /// Decides, at a knot, whether the attitude has been found or lost.
+  void track(Solver& solver);
+
+  /// Call after each marginalisation, with the retired segment's level acceleration.
+  void discount(Solver& solver, Scalar acceleration);
+
+ private:
+  using Entry = typename Solver::Entry;
+
+  /// The sigma of a heading that is uniformly distributed, rad.
+  static constexpr auto kAnyHeading = Scalar(1.8);
+
+  Belief belief_;
+  bool started_ = false;
+  bool guessed_ = false;
+  bool tainted_ = false;  ///< the prior holds motion that was linearised at a wrong heading
+};
+
+template <class Solver>
+void StartUp<Solver>::level(Solver& solver) const {
+  if (started_ || guessed_) {
+    return;
+  }
+  const auto& window = solver.smoother.window();
+  SGal3<Scalar> whole;
+  for (int segment = solver.smoother.firstLinked(); segment < window.size(); ++segment) {
+    whole = whole * window[segment].imu.head();
+  }
+  const Vector3<Scalar> force =
+      whole.time() > 0 ? whole.velocity() : window.newest().imu.latest().template tail<3>().eval();
+  InitialState<Scalar> vague;
+  vague.state.attitude = levelled(force, window.gravity());
+  vague.positionSigma = 1000;
+  vague.velocitySigma = 100;
+  vague.tiltSigma = Scalar(0.5);
+  vague.headingSigma = kAnyHeading;
+  solver.smoother.believe(vague, belief_);
+}
+
+template <class Solver>
+void StartUp<Solver>::start(Solver& solver) {
+  constexpr auto kFar = Scalar(500);
+  level(solver);
+  started_ = true;
+  for (Entry& entry : solver.store) {
+    if (solver.offsetOf(entry) > solver.smoother.window().latest()) {
+      continue;
+    }
+    const auto rows = solver.linearise(entry);
+    entry.admitted = entry.doubtful = rows.ok();
+    entry.spent = !rows.ok();
+    solver.recount(entry, rows.ok() ? Status::Ok : Status::NumericalFailure);
+    if (rows.ok() && !guessed_) {
+      const Vector3<Scalar> shift =
+          rows.attitude() * rows.explanation().template segment<3>(block::kPosition);
+      if (shift.norm() > kFar) {
+        solver.smoother.translate(shift);
+      }
+    }
+  }
+  solver.store.sweep();
+  solver.rebuild();
+  solver.assessAndSolve();
+  solver.converge();
+  Review<Solver>(solver).run(true);
+}
+
+template <class Solver>
+void StartUp<Solver>::track(Solver& solver) {
+  const Scalar sigma = solver.uncertainty().attitude;
+  if (!solver.coarse) {
+    solver.coarse = sigma > 4 * kAlignedSigma<Scalar>;
+    return;
+  }
+  if (!started_ || sigma > kAlignedSigma<Scalar>) {
+    return;
+  }
+  solver.coarse = false;
+  if (tainted_) {
+    // What was learnt on the way here is kept as a starting point, and hardly as evidence.
+    auto& prior = solver.smoother.chain().changePrior();
+    for (int k = 0; k < kNavDof; ++k) {
+      std::for_each(prior.row(k) + k, prior.row(k) + prior.size() + 1, [](Scalar& x) { x /= 3; });
+    }
+    for (int i = 0; i < solver.smoother.layout().delay(0); ++i) {
+      solver.smoother.loosenShared(i, belief_.sigma[i]);
+    }
+    tainted_ = false;
+    solver.assessAndSolve();
+  }
+}
+
+// Without level acceleration, whatever a segment seems to say about the heading is noise. With it,
+// the velocity errs by the term a·ψ²/2 that linearising leaves out.
+template <class Solver>
+void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) {
+  if (!solver.coarse || !started_ || !solver.sensors.seeHeading()) {
+    return;
+  }
+  const Scalar heading = solver.uncertainty().heading;
+  if (acceleration > 0) {
+    tainted_ = true;
+    const Scalar neglected = acceleration * std::min(heading * heading, Scalar(2));
+    solver.smoother.loosen(block::kVelocity, neglected * solver.smoother.window().length());
+  } else if (heading < kAnyHeading) {
+    solver.smoother.loosen(block::kRotation, Vector3<Scalar>(heading / 2 * solver.smoother.up()));
+  }
+}
+
+}  // namespace lagnav::detail

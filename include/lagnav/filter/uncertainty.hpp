@@ -1,0 +1,105 @@
+// What the chain's covariance says about the state, in the forms that the filter and its user need.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "lagnav/filter/estimate.hpp"
+#include "lagnav/filter/hold.hpp"
+#include "lagnav/filter/smoother.hpp"
+
+namespace lagnav::detail {
+
+/// At the newest knot, if the delays were known.
+template <class Scalar>
+struct Uncertainty {
+  SlopeUncertainty<Scalar> slope;
+  Scalar attitude = 0;  ///< the sigma about the worst world axis, rad
+  Scalar heading = 0;   ///< the sigma about the vertical, rad
+};
+
+/// The chain must be eliminated.
+template <class Scalar, class Capacity>
+Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother) {
+  using Links = Chain<Scalar, Capacity>;
+  const Matrix3<Scalar>& toWorld = smoother.window().newest().start.attitude;
+  const Vector3<Scalar> force =
+      smoother.window().smoothed(0, smoother.bias()).mean.template tail<3>();
+
+  // World errors of velocity, acceleration and attitude, axis by axis.
+  typename Links::template SegmentRows<kNavDof> rows(smoother.layout().segment());
+  for (int axis = 0; axis < 3; ++axis) {
+    const Vector3<Scalar> along = toWorld.row(axis);
+    slice<3>(rows.add() + block::kVelocity) = along;
+    Scalar* const acceleration = rows.add();
+    slice<3>(acceleration + block::kRotation) = so3::cross(force, along);
+    slice<3>(acceleration + kEnd + block::kAccelBias) = -along;
+    slice<3>(rows.add() + block::kRotation) = along;
+  }
+  Matrix<Scalar, kNavDof> covariance = Matrix<Scalar, kNavDof>::Zero();
+  smoother.chain().addCovariance(smoother.chain().size() - 1, rows, Links::Given::Delays,
+                                 covariance);
+
+  const auto part = [&](int which) -> Matrix3<Scalar> {
+    using Strided = Eigen::Map<const Matrix3<Scalar>, 0, Eigen::Stride<3 * kNavDof, 3>>;
+    return Strided(&covariance(which, which));
+  };
+  const Matrix3<Scalar> attitude = part(2);
+  const Vector3<Scalar> up = smoother.up();
+  return {{part(0), part(1)},
+          std::sqrt(attitude.diagonal().maxCoeff()),
+          std::sqrt(std::max(Scalar(0), up.dot(attitude * up)))};
+}
+
+/// The estimate at one time inside the window, and its covariance on request.
+template <class Scalar, class Capacity>
+class Snapshot {
+ public:
+  Snapshot(const Smoother<Scalar, Capacity>& smoother, Scalar offset)
+      : smoother_(smoother), rows_(smoother.layout().segment()) {
+    const Interpolated<Scalar> point =
+        smoother.window().alongImu(offset, ImuVector<Scalar>::Zero());
+    for (int i = 0; i < kNavDof; ++i) {
+      Scalar* const row = rows_.add();
+      slice<kNavDof>(row) = point.byStart.row(i);
+      slice<kNavDof>(row + kEnd) = point.byEnd.row(i);
+    }
+    link_ = smoother.linkRows(point.segment, rows_);
+    variance_ = point.variance + smoother.historyVariance(offset);
+
+    const auto solution = smoother.chain().solution(link_);
+    NavVector<Scalar> error;
+    for (int i = 0; i < kNavDof; ++i) {
+      error[i] = dot(rows_.row(i), solution.data(), 0, rows_.size());
+    }
+    state_ = perturbed(point.state, error);
+  }
+
+  /// Its position is measured from the smoother's origin.
+  [[nodiscard]] const NavState<Scalar>& state() const { return state_; }
+
+  /// Uses the snapshot up.
+  StateCovariance<Scalar> covariance() && {
+    for (int i = 0; i < kBiasDof; ++i) {
+      rows_.add()[kShared + i] = 1;
+    }
+    StateCovariance<Scalar> result = StateCovariance<Scalar>::Zero();
+    smoother_.chain().addCovariance(link_, rows_, Chain<Scalar, Capacity>::Given::Nothing, result);
+    for (int i = 0; i < kNavDof; ++i) {
+      result(i, i) += variance_[i / 3];
+    }
+    // Covers the rounding in the sums above, which could otherwise leave the matrix indefinite.
+    result.diagonal() *= 1 + 64 * std::numeric_limits<Scalar>::epsilon();
+    return result;
+  }
+
+ private:
+  const Smoother<Scalar, Capacity>& smoother_;
+  typename Chain<Scalar, Capacity>::template SegmentRows<kStateDof> rows_;
+  int link_ = 0;
+  NavState<Scalar> state_;
+  Vector3<Scalar> variance_;
+};
+
+}  // namespace lagnav::detail

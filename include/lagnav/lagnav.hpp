@@ -1,0 +1,20 @@
+// Everything that runs on firmware. Nothing here allocates, throws, aborts or prints.
+#pragma once
+
+#include "lagnav/filter/buffered_ekf.hpp"
+#include "lagnav/filter/sliding_window_filter.hpp"
+#include "lagnav/inertial/alignment.hpp"
+#include "lagnav/inertial/propagation.hpp"
+#include "lagnav/lie/interpolation.hpp"
+#include "lagnav/lie/sgal3.hpp"
+#include "lagnav/models/altitude.hpp"
+#include "lagnav/models/body_velocity.hpp"
+#include "lagnav/models/direction.hpp"
+#include "lagnav/models/full_state.hpp"
+#include "lagnav/models/geodetic.hpp"
+#include "lagnav/models/jacobian_check.hpp"
+#include "lagnav/models/orientation.hpp"
+#include "lagnav/models/pose.hpp"
+#include "lagnav/models/position.hpp"
+#include "lagnav/models/range.hpp"
+#include "lagnav/models/velocity.hpp"
