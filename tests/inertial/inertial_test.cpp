@@ -183,7 +183,7 @@ TEST_CASE("ErrorShare is the conditional mean under white noise, and knows what 
     }
   }
 
-  const ErrorShare<double> share(offset, kLength);
+  const ErrorShare<double> share(offset, kLength, Vec3::Zero());
   const NavVector<double> error = NavVector<double>::LinSpaced(-1, 3);
   CHECK(distance(share * error, expected.lazyProduct(error)) < 1e-12);
   CHECK(distance(share.after(Matrix<double, kNavDof>::Identity()), expected) < 1e-12);
@@ -191,6 +191,23 @@ TEST_CASE("ErrorShare is the conditional mean under white noise, and knows what 
   const Matrix3<double> toState{{1, offset, 0}, {0, 1, 0}, {0, 0, 1}};
   const Matrix3<double> left = toState * (part - gain * part) * toState.transpose();
   CHECK(distance(share.remainder(power), left.diagonal()) < 1e-12);
+}
+
+TEST_CASE("Under a steady force, the share of a bias's error is what that bias does on the way") {
+  const Reading reading(0, 0, 0, 1, -2, 9.8);
+  ImuSegment<double, 32> segment;
+  segment.open(kLength, Reading::Zero(), reading);
+  segment.extend(reading, GENERATE(0.0, 0.1, kLength));
+  const Reading bias = 1e-6 * Reading(1, -2, 3, 4, 5, -6);
+  const NavVector<double> atEnd = segment.error({}).byBias * bias;
+  for (const double offset : {0.05, 0.15, 0.28}) {
+    const NavVector<double> expected =
+        leftError(imuIncrement<double>(reading - bias, offset), segment.at(offset));
+    const ErrorShare<double> share = segment.share(offset);
+    CHECK(distance(share * atEnd, expected) < 1e-11);
+    CHECK(distance(share.after(Matrix<double, kNavDof>::Identity()).lazyProduct(atEnd), expected) <
+          1e-11);
+  }
 }
 
 TEMPLATE_TEST_CASE("Levelling turns the specific force up, whichever axis points up", "", double,

@@ -28,6 +28,9 @@ struct SegmentError {
   Matrix<Scalar, kNavDof> covariance;
 };
 
+template <class Scalar>
+class ErrorShare;
+
 /// Keeps at most `Points` evenly spread points, whatever the IMU's rate.
 template <class Scalar, int Points>
 class ImuSegment {
@@ -77,6 +80,14 @@ class ImuSegment {
 
   /// For the complete segment, by Gauss–Legendre quadrature. Until then it is a forecast.
   [[nodiscard]] SegmentError<Scalar> error(const NoisePower<Scalar>& power) const;
+
+  /// How much of that error has built up by `offset`.
+  [[nodiscard]] ErrorShare<Scalar> share(Scalar offset) const {
+    if (elapsed() > 0) {
+      return {offset, length_, head().velocity() / elapsed()};
+    }
+    return {offset, length_, (latest_ - bias_).template tail<3>()};
+  }
 
  private:
   struct Point {
@@ -148,18 +159,26 @@ SegmentError<Scalar> ImuSegment<Scalar, Points>::error(const NoisePower<Scalar>&
 
 /// The share of a segment's error δ that is expected at the fraction κ of its length, given δ. It
 /// is the conditional mean under white noise: linear in rotation and cubic in position.
+///
+/// A turn that builds up evenly under the specific force f also adds (−L²κ³/6, Lκ²/2)·f × φ to
+/// (ρ, ν). That part follows its own curve, and only the rest is put down to the accelerometer.
 template <class Scalar>
 class ErrorShare {
  public:
-  ErrorShare(Scalar offset, Scalar length)
-      : length_(length), k_(std::clamp(offset / length, Scalar(0), Scalar(1))) {}
+  /// `force` is the segment's mean, in the axes of its start, m/s².
+  ErrorShare(Scalar offset, Scalar length, const Vector3<Scalar>& force = Vector3<Scalar>::Zero())
+      : length_(length), k_(std::clamp(offset / length, Scalar(0), Scalar(1))), force_(force) {}
 
   NavVector<Scalar> operator*(const NavVector<Scalar>& error) const {
     const auto rho = error.template segment<3>(block::kPosition);
     const auto nu = error.template segment<3>(block::kVelocity);
+    const Vector3<Scalar> tilt =
+        so3::cross<Scalar>(force_, error.template segment<3>(block::kRotation));
     NavVector<Scalar> share;
-    share.template segment<3>(block::kPosition) = rhoByRho() * rho + rhoByNu() * nu;
-    share.template segment<3>(block::kVelocity) = nuByRho() * rho + nuByNu() * nu;
+    share.template segment<3>(block::kPosition) =
+        rhoByRho() * rho + rhoByNu() * nu + rhoByTilt() * tilt;
+    share.template segment<3>(block::kVelocity) =
+        nuByRho() * rho + nuByNu() * nu + nuByTilt() * tilt;
     share.template segment<3>(block::kRotation) = k_ * error.template segment<3>(block::kRotation);
     return share;
   }
@@ -168,11 +187,13 @@ class ErrorShare {
   [[nodiscard]] Matrix<Scalar, kNavDof> after(const Matrix<Scalar, kNavDof>& jacobian) const {
     const auto rho = jacobian.template middleCols<3>(block::kPosition);
     const auto nu = jacobian.template middleCols<3>(block::kVelocity);
+    const Matrix<Scalar, kNavDof, 3> byTilt = rhoByTilt() * rho + nuByTilt() * nu;
     Matrix<Scalar, kNavDof> product;
     product.template middleCols<3>(block::kPosition) = rhoByRho() * rho + nuByRho() * nu;
     product.template middleCols<3>(block::kVelocity) = rhoByNu() * rho + nuByNu() * nu;
     product.template middleCols<3>(block::kRotation) =
-        k_ * jacobian.template middleCols<3>(block::kRotation);
+        k_ * jacobian.template middleCols<3>(block::kRotation) +
+        byTilt.lazyProduct(so3::wedge(force_));
     return product;
   }
 
@@ -189,9 +210,12 @@ class ErrorShare {
   [[nodiscard]] Scalar rhoByNu() const { return -2 * length_ * k_ * k_ * (1 - k_); }
   [[nodiscard]] Scalar nuByRho() const { return 6 * k_ * (1 - k_) / length_; }
   [[nodiscard]] Scalar nuByNu() const { return k_ * (4 - 3 * k_); }
+  [[nodiscard]] Scalar rhoByTilt() const { return length_ * length_ * k_ * k_ * (1 - k_) / 2; }
+  [[nodiscard]] Scalar nuByTilt() const { return -length_ * k_ * (1 - k_); }
 
   Scalar length_;
   Scalar k_;
+  Vector3<Scalar> force_;
 };
 
 }  // namespace lagnav::detail
