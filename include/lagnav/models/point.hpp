@@ -25,6 +25,7 @@ struct Point {
       for (int axis = 0; axis < 3; ++axis) {
         // Through memory, so that no optimiser can skip the rounding that `fine` makes up for.
         const volatile Scalar rounded = coarse[axis];
+        coarse[axis] = rounded;
         fine[axis] = static_cast<Scalar>(position[axis] - static_cast<Given>(rounded));
       }
     }
