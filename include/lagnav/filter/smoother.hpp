@@ -7,6 +7,7 @@
 
 #include "lagnav/filter/chain.hpp"
 #include "lagnav/filter/estimate.hpp"
+#include "lagnav/filter/time_shift.hpp"
 #include "lagnav/filter/window.hpp"
 #include "lagnav/inertial/alignment.hpp"
 
@@ -83,11 +84,7 @@ class Smoother {
   NavState<Scalar> close();
 
   /// `next` is the knot from `close`, for when no link is left.
-  void marginaliseOldest(const typename Links::DelayHold& hold, const NavState<Scalar>& next) {
-    chain_.marginaliseOldest(hold);
-    anchor_ = chain_.size() > 0 ? window_[firstLinked()].start : next;
-    sharedAnchor_ = shared_;
-  }
+  void marginaliseOldest(const typename Links::DelayHold& hold, const NavState<Scalar>& next);
 
   void forgetOldest() { window_.pop(); }
 
@@ -203,6 +200,11 @@ class Smoother {
     return window_[segment].byBias.lazyProduct(change);
   }
 
+  [[nodiscard]] NavVector<Scalar> rateAtAnchor(const NavState<Scalar>& state) const {
+    return rateOfChange<Scalar>(state, anchorReading_ - shared_.template head<kBiasDof>(),
+                                window_.gravity());
+  }
+
   void rewindHistory() {
     for (int i = firstLinked() - 1; i >= 0; --i) {
       window_[i].correction = biasCorrection(i);
@@ -220,6 +222,8 @@ class Smoother {
   /// Where the prior was linearised. It stays there until the next marginalisation.
   NavState<Scalar> anchor_;
   Shared sharedAnchor_ = Shared::Zero();
+  ImuVector<Scalar> anchorReading_ = ImuVector<Scalar>::Zero();
+  TimeShiftTie<Scalar, Capacity::kDelays> tie_;
 
   NavState<Scalar> knotEstimate_;
   NavVector<Scalar> correctionEstimate_ = NavVector<Scalar>::Zero();
@@ -248,6 +252,7 @@ void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
   anchor_ = initial.state;
   anchor_.position -= origin_;
   sharedAnchor_ = shared_ = shared.mean;
+  tie_ = {};
   Point start{anchor_, {}, shared_};
   for (int link = 0; link < chain_.size(); ++link) {
     start.corrections[link] = biasCorrection(firstLinked() + link);
@@ -278,6 +283,22 @@ NavState<Scalar> Smoother<Scalar, Capacity>::close() {
   chain_.setHandover(link, increment.navAdjoint(), chain_.end(link));
   return perturbed(lagnav::propagate(window_.newest().start, increment, window_.gravity()),
                    increment.inverse().navAdjoint() * chain_.end(link));
+}
+
+template <class Scalar, class Capacity>
+void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHold& hold,
+                                                   const NavState<Scalar>& next) {
+  const auto& oldest = window_[firstLinked()];
+  const NavState<Scalar> end =
+      lagnav::propagate(oldest.start, oldest.increment(), window_.gravity());
+  chain_.marginaliseOldest(hold);
+  anchor_ = chain_.size() > 0 ? window_[firstLinked()].start : next;
+  sharedAnchor_ = shared_;
+  anchorReading_ =
+      window_.smoothed(window_.offsetOf(window_.knot(firstLinked())), ImuVector<Scalar>::Zero())
+          .mean;
+  tie_.measure(chain_.prior(), layout_, rateAtAnchor(end));
+  tie_.follow(chain_.changePrior(), layout_, rateAtAnchor(anchor_));
 }
 
 template <class Scalar, class Capacity>
@@ -318,6 +339,7 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point) {
       headingAndTilt(anchor_.attitude, point.first.attitude, up());
   offset.template tail<kMaxShared<Capacity>>() = shared_ - sharedAnchor_;
   chain_.setPriorOffset(offset);
+  tie_.follow(chain_.changePrior(), layout_, rateAtAnchor(point.first));
   chain_.clearSolution();
   rewindHistory();
   cacheEstimate();

@@ -1,0 +1,75 @@
+// Keeps the prior blind to what the motion has not revealed.
+//
+// Under constant inputs, a longer delay and a state that is further along its path explain the same
+// measurements: the paper's null direction (μ, 1), with μ the state's rate of change. The prior
+// holds that tie as it was at the old linearisation point, and new measurements bring it as it is
+// at the new one. Their disagreement would read as information about the delay. So whenever the
+// point moves, the prior's tie is moved with it.
+#pragma once
+
+#include <algorithm>
+
+#include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/ring.hpp"
+#include "lagnav/filter/square_root.hpp"
+#include "lagnav/inertial/propagation.hpp"
+
+namespace lagnav::detail {
+
+/// μ, in the body axes, for a bias-free IMU input.
+template <class Scalar>
+NavVector<Scalar> rateOfChange(const NavState<Scalar>& state, const ImuVector<Scalar>& input,
+                               const Vector3<Scalar>& gravity) {
+  NavVector<Scalar> rate;
+  rate.template segment<3>(block::kPosition) = state.attitude.transpose() * state.velocity;
+  rate.template segment<3>(block::kVelocity) =
+      input.template tail<3>() + state.attitude.transpose() * gravity;
+  rate.template segment<3>(block::kRotation) = input.template head<3>();
+  return rate;
+}
+
+template <class Scalar, int MaxDelays>
+class TimeShiftTie {
+ public:
+  /// Finds how far the prior's state follows each delay along `rate`: 1 where that delay's sensors
+  /// alone have placed it, and 0 where it is known by other means.
+  template <class Factor>
+  void measure(const Factor& prior, const Layout& layout, const NavVector<Scalar>& rate) {
+    constexpr auto kMost = Scalar(2);
+    rate_ = rate;
+    const NavVector<Scalar> along = whitened(prior, rate);
+    for (int delay = 0; delay < layout.delays; ++delay) {
+      Scalar overlap = 0;
+      for (int k = 0; k < kNavDof; ++k) {
+        overlap -= along[k] * prior.row(k)[kNavDof + layout.delay(delay)];
+      }
+      shares_[delay] = std::clamp(overlap / (along.squaredNorm() + Scalar(1e-12)), -kMost, kMost);
+    }
+  }
+
+  template <class Factor>
+  void follow(Factor& prior, const Layout& layout, const NavVector<Scalar>& rate) {
+    const NavVector<Scalar> change = whitened<Factor>(prior, rate - rate_);
+    for (int delay = 0; delay < layout.delays; ++delay) {
+      for (int k = 0; k < kNavDof; ++k) {
+        prior.row(k)[kNavDof + layout.delay(delay)] -= shares_[delay] * change[k];
+      }
+    }
+    rate_ = rate;
+  }
+
+ private:
+  template <class Factor>
+  static NavVector<Scalar> whitened(const Factor& prior, const NavVector<Scalar>& error) {
+    NavVector<Scalar> result;
+    for (int k = 0; k < kNavDof; ++k) {
+      result[k] = dot(prior.row(k), error.data(), k, kNavDof);
+    }
+    return result;
+  }
+
+  Array<Scalar, MaxDelays> shares_;
+  NavVector<Scalar> rate_ = NavVector<Scalar>::Zero();
+};
+
+}  // namespace lagnav::detail
