@@ -57,6 +57,7 @@ struct Config {
   bool searchDelays = true;  ///< try other starting points when a new solution fits badly
   bool lazy = true;          ///< relinearise only when the estimate has moved
   bool refitJitter = true;   ///< after a large move, work out the noise of jitter again
+  bool secondOrder = true;   ///< count what linearising leaves out while the attitude is uncertain
   int iterations = 10;       ///< the most Gauss–Newton steps in one solve
 
   /// If positive, the first solve comes at this many measurements. Otherwise, while a delay is
@@ -72,6 +73,7 @@ struct Config {
     config.searchDelays = false;
     config.lazy = false;
     config.refitJitter = false;
+    config.secondOrder = false;
     config.startAfter = 6;
     return config;
   }

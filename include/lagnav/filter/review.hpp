@@ -145,7 +145,7 @@ class Review {
     const Point base = best_;
     for (const Scalar thirds : {Scalar(-1), Scalar(1)}) {
       Point start = base;
-      const Vector3<Scalar> turn = thirds * Scalar(2 * EIGEN_PI / 3) * solver_.smoother.up();
+      const Vector3<Scalar> turn = thirds * Scalar(2 * EIGEN_PI / 3) * solver_.smoother.looseAxis();
       start.first.attitude = rotationProduct(so3::exp(turn), base.first.attitude);
       attempt(start);
     }

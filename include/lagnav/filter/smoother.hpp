@@ -118,6 +118,10 @@ class Smoother {
     }
   }
 
+  /// The world axis about which the prior knows the attitude least: the vertical at rest, and the
+  /// specific force in a steady turn.
+  [[nodiscard]] Vector3<Scalar> looseAxis() const;
+
   /// `fraction` of the way from the linearisation point to the estimate.
   [[nodiscard]] Point estimatedPoint(Scalar fraction = 1) const;
 
@@ -297,8 +301,10 @@ void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHo
   anchorReading_ =
       window_.smoothed(window_.offsetOf(window_.knot(firstLinked())), ImuVector<Scalar>::Zero())
           .mean;
-  tie_.measure(chain_.prior(), layout_, rateAtAnchor(end));
-  tie_.follow(chain_.changePrior(), layout_, rateAtAnchor(anchor_));
+  if (hold.kind != Links::DelayHold::Kind::Nothing) {
+    tie_.measure(chain_.prior(), layout_, rateAtAnchor(end));
+    tie_.follow(chain_.changePrior(), layout_, rateAtAnchor(anchor_));
+  }
 }
 
 template <class Scalar, class Capacity>
@@ -313,8 +319,31 @@ auto Smoother<Scalar, Capacity>::estimatedPoint(Scalar fraction) const -> Point 
   return result;
 }
 
-// The prior's errors are taken in the body axes of the new point, with its heading apart from its
-// tilt. What it knows of tilt and biases then holds however far the heading turns.
+// By inverse iteration on the attitude's block of the prior.
+template <class Scalar, class Capacity>
+Vector3<Scalar> Smoother<Scalar, Capacity>::looseAxis() const {
+  constexpr int kRounds = 4;
+  Matrix3<Scalar> root = Matrix3<Scalar>::Zero();
+  for (int i = 0; i < 3; ++i) {
+    for (int j = i; j < 3; ++j) {
+      root(i, j) = chain_.prior().row(block::kRotation + i)[block::kRotation + j];
+    }
+  }
+  // The adjugate is the inverse but for its scale.
+  Matrix3<Scalar> spread;
+  for (int i = 0; i < 3; ++i) {
+    spread.row(i) = so3::cross<Scalar>(root.col((i + 1) % 3), root.col((i + 2) % 3));
+  }
+  spread /= spread.cwiseAbs().maxCoeff();
+  Vector3<Scalar> axis = anchor_.attitude.transpose() * up();
+  for (int round = 0; round < kRounds; ++round) {
+    axis = (spread * (spread.transpose() * axis)).normalized();
+  }
+  return anchor_.attitude * axis;
+}
+
+// The prior's errors are taken in the body axes of the new point, with the turn about its loose
+// axis apart from the rest. What it knows of tilt and biases then holds however far that turn goes.
 template <class Scalar, class Capacity>
 void Smoother<Scalar, Capacity>::moveTo(const Point& point) {
   shared_ = point.shared;
@@ -336,7 +365,7 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point) {
   offset.template segment<3>(block::kPosition) = toBody * (point.first.position - anchor_.position);
   offset.template segment<3>(block::kVelocity) = toBody * (point.first.velocity - anchor_.velocity);
   offset.template segment<3>(block::kRotation) =
-      headingAndTilt(anchor_.attitude, point.first.attitude, up());
+      headingAndTilt(anchor_.attitude, point.first.attitude, looseAxis());
   offset.template tail<kMaxShared<Capacity>>() = shared_ - sharedAnchor_;
   chain_.setPriorOffset(offset);
   tie_.follow(chain_.changePrior(), layout_, rateAtAnchor(point.first));

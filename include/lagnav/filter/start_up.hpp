@@ -23,7 +23,6 @@ class StartUp {
             const Belief& belief, bool eager) {
     belief_ = belief;
     guessed_ = initial.has_value();
-    tainted_ = false;
     solver.coarse =
         !initial || std::max(initial->headingSigma, initial->tiltSigma) > 2 * kAlignedSigma<Scalar>;
     bool narrow = solver.config.startAfter == 0;
@@ -65,7 +64,7 @@ class StartUp {
   void track(Solver& solver);
 
   /// Call after each marginalisation, with the retired segment's level acceleration.
-  void discount(Solver& solver, Scalar acceleration);
+  void discount(Solver& solver, Scalar acceleration) const;
 
  private:
   using Entry = typename Solver::Entry;
@@ -73,10 +72,12 @@ class StartUp {
   /// The sigma of a heading that is uniformly distributed, rad.
   static constexpr auto kAnyHeading = Scalar(1.8);
 
+  static NoisePower<Scalar> neglectedProducts(const Solver& solver);
+
   Belief belief_;
   bool started_ = false;
   bool guessed_ = false;
-  bool tainted_ = false;  ///< the prior holds motion that was linearised at a wrong heading
+  NoisePower<Scalar> neglected_;
 };
 
 template <class Solver>
@@ -130,41 +131,55 @@ void StartUp<Solver>::start(Solver& solver) {
 
 template <class Solver>
 void StartUp<Solver>::track(Solver& solver) {
+  constexpr auto kNegligible = Scalar(0.03);
   const Scalar sigma = solver.uncertainty().attitude;
-  if (!solver.coarse) {
-    solver.coarse = sigma > 4 * kAlignedSigma<Scalar>;
-    return;
+  const bool matters = started_ && solver.config.secondOrder && sigma > kNegligible;
+  neglected_ = matters ? neglectedProducts(solver) : NoisePower<Scalar>{};
+  solver.coarse = solver.coarse ? !started_ || sigma > kAlignedSigma<Scalar>
+                                : sigma > 4 * kAlignedSigma<Scalar>;
+}
+
+/// The errors' exact dynamics have the terms ½·φ × (bias error), which linearising leaves out. They
+/// last for about as long as the errors take to shrink, and count as white noise of that power.
+template <class Solver>
+NoisePower<typename Solver::Scalar> StartUp<Solver>::neglectedProducts(const Solver& solver) {
+  using Links = typename Solver::Estimator::Links;
+  constexpr auto kLasts = Scalar(4);  // s
+  constexpr int kRows = 3 + kBiasDof;
+  const Links& chain = solver.smoother.chain();
+  typename Links::template SegmentRows<kRows> rows(solver.smoother.layout().segment());
+  for (int i = 0; i < kRows; ++i) {
+    rows.add()[i < 3 ? block::kRotation + i : kShared + i - 3] = 1;
   }
-  if (!started_ || sigma > kAlignedSigma<Scalar>) {
-    return;
-  }
-  solver.coarse = false;
-  if (tainted_) {
-    // What was learnt on the way here is kept as a starting point, and hardly as evidence.
-    auto& prior = solver.smoother.chain().changePrior();
-    for (int k = 0; k < kNavDof; ++k) {
-      std::for_each(prior.row(k) + k, prior.row(k) + prior.size() + 1, [](Scalar& x) { x /= 3; });
-    }
-    for (int i = 0; i < solver.smoother.layout().delay(0); ++i) {
-      solver.smoother.loosenShared(i, belief_.sigma[i]);
-    }
-    tainted_ = false;
-    solver.assessAndSolve();
-  }
+  Matrix<Scalar, kRows> covariance = Matrix<Scalar, kRows>::Zero();
+  chain.addCovariance(chain.size() - 1, rows, Links::Given::Delays, covariance);
+
+  // E|a × b|² = tr A·tr B − tr AB, and a third of it falls on each axis.
+  const Matrix3<Scalar> attitude = covariance.template topLeftCorner<3, 3>();
+  const auto power = [&](const Matrix3<Scalar>& bias) {
+    const Scalar squares = attitude.trace() * bias.trace() - attitude.cwiseProduct(bias).sum();
+    return kLasts * std::max(squares, Scalar(0)) / 12;
+  };
+  return {power(covariance.template block<3, 3>(3, 3)),
+          power(covariance.template block<3, 3>(6, 6))};
 }
 
 // Without level acceleration, whatever a segment seems to say about the heading is noise. With it,
-// the velocity errs by the term a·ψ²/2 that linearising leaves out.
+// the velocity errs by the term in a·ψ² that linearising leaves out.
 template <class Solver>
-void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) {
+void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
+  const Scalar seconds = solver.smoother.window().length();
+  if (neglected_.gyro > 0) {
+    solver.smoother.loosen(block::kRotation, std::sqrt(neglected_.gyro * seconds));
+    solver.smoother.loosen(block::kVelocity, std::sqrt(neglected_.accel * seconds));
+  }
   if (!solver.coarse || !started_ || !solver.sensors.seeHeading()) {
     return;
   }
   const Scalar heading = solver.uncertainty().heading;
   if (acceleration > 0) {
-    tainted_ = true;
-    const Scalar neglected = acceleration * std::min(heading * heading, Scalar(2));
-    solver.smoother.loosen(block::kVelocity, neglected * solver.smoother.window().length());
+    solver.smoother.loosen(block::kVelocity,
+                           acceleration * std::min(heading * heading, Scalar(2)) * seconds);
   } else if (heading < kAnyHeading) {
     solver.smoother.loosen(block::kRotation, Vector3<Scalar>(heading / 2 * solver.smoother.up()));
   }
