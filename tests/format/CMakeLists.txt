@@ -1,0 +1,1 @@
+lagnav_add_test(format SOURCES format_test.cpp LIBRARIES fmt::fmt)
