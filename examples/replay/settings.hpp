@@ -41,7 +41,7 @@ struct SensorSettings {
 
   /// Index of an earlier sensor that has its own delay. `delay` is then a copy of that sensor's.
   std::optional<std::size_t> sharesDelayWith;
-  double jitter = 0;  ///< standard deviation of each stamp, s
+  std::optional<double> jitter;  ///< standard deviation of each stamp, s
 
   Vec3 leverArm{};  ///< the sensor's place in the IMU frame, m
   bool estimateLeverArm = false;

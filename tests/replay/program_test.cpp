@@ -69,7 +69,7 @@ TEST_CASE("options reach the engine, each for its own sensor") {
 
   const auto numbers = [](const SensorSettings& s) {
     return std::vector{s.delay.guess,   s.delay.sigma, s.delay.lowest,
-                       s.delay.highest, s.delay.walk,  s.jitter};
+                       s.delay.highest, s.delay.walk,  *s.jitter};
   };
   const SensorSettings& first = settings.sensors[0];
   CHECK(first.name == "gnss_position_orientation");

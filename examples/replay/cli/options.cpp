@@ -223,7 +223,7 @@ std::vector<Option> sensorOptions() {
       {kScope, "--share-delay", "SENSOR", "1",
        "Have the same delay as an earlier sensor, given by name or number.",
        [](Target& t, Arg a) { t.sensor->shareDelay = a.text(); }},
-      {kScope, "--jitter", "SECONDS", "0.005", "Standard deviation of each stamp. Default: 0.",
+      {kScope, "--jitter", "SECONDS", "0.005", "Standard deviation of each stamp. Default: chosen.",
        [](Target& t, Arg a) { sensor(t).jitter = a.number(0, 1); }},
       {kScope, "--withhold", "N", "5",
        "Predict every Nth row without using it, and report the error.",

@@ -94,6 +94,10 @@ struct SensorResult {
 
   /// For each quantity in use. A typical value, where it changes from row to row.
   PerQuantity<std::optional<Used<Vec3>>> sigma;
+  Used<double> jitter;  ///< s
+
+  /// `delay.sigma` over the filter's own. It is above 1 where parts of the log disagree.
+  double widening = 1;
 
   std::optional<Estimated<Vec3>> leverArm;  ///< m; these three only if estimated
   std::optional<Estimated<Vec3>> mounting;  ///< roll, pitch, yaw, rad

@@ -73,6 +73,11 @@ std::vector<std::string> detailsOf(const SensorResult& result,
   details.push_back(
       fmt::format("{} used, {} rejected{}.", counted(result.used, "reading"), result.rejected,
                   result.rejected > 0 ? " (" + describe(result.rejectedBy) + ")" : ""));
+  if (result.determined && result.widening > 1) {
+    details.push_back(
+        fmt::format("Parts of the log disagree, so the error bar is {:.1f} times the filter's own.",
+                    result.widening));
+  }
   if (result.leverArm) {
     details.push_back(fmt::format("Its lever arm is ({}) ± ({}) m.",
                                   describe(result.leverArm->value),

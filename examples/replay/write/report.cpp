@@ -152,7 +152,7 @@ Html sensorTable(const SensorSettings& sensor, const StreamSummary& stream,
       row("--delay-guess, --delay-sigma", fmt::format("{:g} ± {:g} s", delay.guess, delay.sigma));
   rows += row("--delay-range", fmt::format("{:g} to {:g} s", delay.lowest, delay.highest));
   rows += row("--delay-walk", fmt::format("{:g} s/√s", delay.walk));
-  rows += row("--jitter", fmt::format("{:g} s", sensor.jitter));
+  rows += row("--jitter", result.jitter, "s");
   rows += row("--lever-arm", describe(sensor.leverArm) + " m");
   if (sensor.mounting != Vec3{}) {
     rows += row("--mounting", describe(sensor.mounting) + " rad");

@@ -111,6 +111,7 @@ Json sensor(const Outcome& outcome, std::size_t index) {
       .add("rejected", count(result.rejected))
       .add("rejected_by", counts(result.rejectedBy))
       .add("delay_at_bound", boolean(result.atBound))
+      .add("delay_sigma_widening", number(result.widening))
       .add("learning_s", number(outcome.history.sensors[index].learningTime))
       .add("mean_nis", number(result.meanNis))
       .add("answer", text(outcome.findings.answers[index].sentence));
@@ -131,6 +132,7 @@ Json sensor(const Outcome& outcome, std::size_t index) {
     object.add("withheld", count(result.withheld)).add("withheld_rms", errors.json());
   }
   return object.add("sigma", sigmas.json())
+      .add("jitter_s", number(result.jitter.value))
       .add("input", input(outcome.log.inputs.sensors[index].summary))
       .json();
 }

@@ -1,0 +1,84 @@
+#include "replay/engine/reference.hpp"
+
+#include <algorithm>
+
+#include "replay/engine/pass.hpp"
+#include "replay/vec3.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+Quat mountingOf(const SensorSettings& sensor) {
+  const auto [roll, pitch, yaw] = sensor.mounting;
+  return multiply(rotationBy({0, 0, yaw}),
+                  multiply(rotationBy({0, pitch, 0}), rotationBy({roll, 0, 0})));
+}
+
+/// Of the readings in the best phase that the filter reached. With no heading only the first
+/// counts, because the heading then wanders.
+struct Mean {
+  std::size_t sensor = 0;
+  std::size_t nextRow = 0;
+  Vec3 sum{};
+  std::optional<Phase> phase;
+
+  void add(const Vec3& inWorld, Phase now) {
+    if (phase < now) {
+      phase = now;
+      sum = inWorld;
+    } else if (now == Phase::Aligned) {
+      sum = sum + inWorld;
+    }
+  }
+};
+
+}  // namespace
+
+void findReferenceDirections(Plan& plan, const Excerpt& excerpt) {
+  Plan blind = plan;
+  blind.settings.filter = FilterKind::SlidingWindow;
+  std::vector<Mean> means;
+  for (Channel& channel : blind.channels) {
+    channel.muted = channel.quantity == Quantity::Direction &&
+                    !plan.settings.sensors[channel.sensor].referenceDirection;
+    if (channel.muted) {
+      means.emplace_back().sensor = channel.sensor;
+    }
+  }
+  if (means.empty()) {
+    return;
+  }
+
+  Pass pass(blind);
+  Estimate estimate;
+  pass.onStep = [&](Stamp now) {
+    for (Mean& mean : means) {
+      const SensorSettings& sensor = plan.settings.sensors[mean.sensor];
+      const std::vector<SensorRow>& rows = excerpt.sensors[mean.sensor];
+      const Duration delay = fromSeconds(pass.delay(mean.sensor).value);
+      for (; mean.nextRow < rows.size() && rows[mean.nextRow].stamp - delay <= now;
+           ++mean.nextRow) {
+        const SensorRow& row = rows[mean.nextRow];
+        if (const std::optional<Quat> attitude =
+                pass.navigator().orientationAt(row.stamp - delay)) {
+          mean.add(rotate(multiply(*attitude, mountingOf(sensor)), *row.direction),
+                   pass.navigator().readState(estimate));
+        }
+      }
+    }
+  };
+  Inputs inputs = excerpt.streams();
+  pass.run(inputs);
+
+  for (const Mean& mean : means) {
+    if (const double length = norm(mean.sum); length > 0) {
+      plan.settings.sensors[mean.sensor].referenceDirection = (1 / length) * mean.sum;
+    }
+  }
+  for (Channel& channel : plan.channels) {
+    channel.muted = channel.quantity == Quantity::Direction &&
+                    !plan.settings.sensors[channel.sensor].referenceDirection;
+  }
+}
+
+}  // namespace lagnav::replay
