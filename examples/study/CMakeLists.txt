@@ -1,0 +1,11 @@
+add_library(lagnav-study-core STATIC
+  figure.cpp monte_carlo.cpp options.cpp program.cpp table.cpp
+  trial_double.cpp trial_float.cpp truth.cpp)
+target_include_directories(lagnav-study-core PUBLIC "${PROJECT_SOURCE_DIR}/examples")
+target_link_libraries(lagnav-study-core
+                      PUBLIC lagnav::lagnav PRIVATE lagnav-plot fmt::fmt Threads::Threads)
+lagnav_strict(lagnav-study-core)
+
+add_executable(lagnav-study main.cpp)
+target_link_libraries(lagnav-study PRIVATE lagnav-study-core)
+lagnav_strict(lagnav-study)
