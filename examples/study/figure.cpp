@@ -131,7 +131,7 @@ std::string convergenceFigure(const Result& result) {
   chart.lines = {line};
   chart.bands = {band};
   chart.levels = {{truth, {"truth", plot::kRed, true}}};
-  chart.yRange = {std::min(0.0, truth) - 100, std::max(0.0, truth) + 200};
+  chart.yRange = {std::min(0.0, truth) - 50, std::max(0.0, truth) + 100};
   return plot::svg(chart, {640, 260});
 }
 

@@ -1,0 +1,1 @@
+lagnav_add_test(study SOURCES consistency_test.cpp program_test.cpp LIBRARIES lagnav-study-core)

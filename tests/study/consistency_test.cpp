@@ -1,0 +1,81 @@
+// A small study that fails if the filter's error bars stop being honest.
+//
+// Over n independent trials, an honest filter's summed NEES at any one time is χ² with n·dof
+// degrees of freedom. A mean over time scatters no more than that, however its terms are
+// correlated. Every threshold below is a quantile of that distribution.
+#include <cmath>
+#include <string>
+#include <thread>
+
+#include "lagnav/analysis/consistency.hpp"
+#include "study/monte_carlo.hpp"
+#include "support/catch.hpp"
+
+namespace lagnav::study {
+namespace {
+
+constexpr int kTrials = 60;
+constexpr double kConfidence = 0.9999;
+
+Result studied(const Problem& problem, const Estimator& estimator = {}, double duration = 30) {
+  Result result = runCase({problem, estimator}, {kTrials, 1, duration},
+                          static_cast<int>(std::thread::hardware_concurrency()));
+  REQUIRE(result.trials == kTrials);
+  return result;
+}
+
+NeesBounds boundsFor(const Result& result, int dof) {
+  return averageNeesBounds(dof, result.trials - result.failed(), kConfidence);
+}
+
+void checkHonest(const Result& result) {
+  CAPTURE(result.stateNees.mean(), result.delayNees.mean(), result.finalError.rms(),
+          result.finalSigma.rms());
+  CHECK(result.failed() == 0);
+  CHECK(boundsFor(result, 16).contains(result.stateNees.mean()));
+  CHECK(boundsFor(result, 1).contains(result.delayNees.mean()));
+  CHECK(boundsFor(result, 1).contains(result.history.back().delayNees.mean()));
+}
+
+/// The final error over the bound, squared, is χ² for an estimator that wastes nothing.
+void checkEfficient(const Result& result) {
+  CAPTURE(result.finalError.rms(), result.bound);
+  CHECK(boundsFor(result, 1).contains(std::pow(result.finalError.rms() / result.bound, 2)));
+}
+
+TEST_CASE("The default filter is honest and reaches the bound", "[slow]") {
+  const Problem problem =
+      GENERATE(Problem{"smooth", 0.2, Aiding::Full}, Problem{"agile", 0.4, Aiding::Full},
+               Problem{"excited", 0.4, Aiding::Pose}, Problem{"excited", 0.2, Aiding::Position});
+  CAPTURE(problem.scenario, problem.delay, nameOf(problem.aiding));
+  const Result result = studied(problem);
+  checkHonest(result);
+  checkEfficient(result);
+}
+
+TEST_CASE("So it is in float, and after standing parked", "[slow]") {
+  const Result result = GENERATE(true, false) ? studied({"agile"}, {Method::Swf, Precision::Float})
+                                              : studied({"parked"}, {}, 60);
+  CAPTURE(result.row.problem.scenario);
+  checkHonest(result);
+  checkEfficient(result);
+}
+
+TEST_CASE("The default filter is honest when the IMU's readings are constant", "[slow]") {
+  const std::string scenario = GENERATE("static", "line", "circle");
+  CAPTURE(scenario);
+  checkHonest(studied({scenario}));
+}
+
+TEST_CASE("The same bounds catch the geodesic on agile motion", "[slow]") {
+  const Result result = studied({"agile", 0.4}, {Method::Geodesic});
+  CHECK(result.stateNees.mean() > boundsFor(result, 16).upper);
+}
+
+TEST_CASE("The same bounds catch a delay that is not held at rest", "[slow]") {
+  const Result result = studied({"static"}, {Method::NoHold});
+  CHECK(result.delayNees.mean() > boundsFor(result, 1).upper);
+}
+
+}  // namespace
+}  // namespace lagnav::study
