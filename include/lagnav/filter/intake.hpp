@@ -36,6 +36,31 @@ class Intake {
   using Entry = typename Solver::Entry;
   using Test = typename Solver::Linearised::Test;
 
+  /// Checks a measurement's form, and writes it to `entry`. The solver must have the sensor.
+  template <class Model>
+  static Status prepare(const Solver& solver, const Sensor<Model>& sensor, Stamp stamp,
+                        typename Model::Value value, const Matrix<Scalar, Model::kSize>& covariance,
+                        Entry& entry) {
+    constexpr auto kBeyondAnySensor = Scalar(1e8);
+    const Model& model = *solver.sensors.template modelOf<Model>(sensor);
+    if constexpr (kDetected<ValidateValueOf, Model>) {
+      if (!model.validate(value)) {
+        return Status::InvalidValue;
+      }
+    }
+    const ModelState<Scalar> nearby(solver.smoother.knotEstimate(), Vector3<Scalar>::Zero(),
+                                    solver.smoother.origin());
+    if (!(model.residual(nearby, value).norm() < kBeyondAnySensor)) {
+      return Status::InvalidValue;
+    }
+    entry.stamp = stamp;
+    entry.sensor = sensor.index;
+    entry.value.template emplace<Solver::SensorSet::template kIndexOf<Model>>(value);
+    entry.covariance.template topLeftCorner<Model::kSize, Model::kSize>() = covariance;
+    return makeCovariance(entry.covariance, Model::kSize) ? checkRange(stamp)
+                                                          : Status::InvalidCovariance;
+  }
+
   /// Whether a measurement's stamp can be used, now or later. The IMU must be running.
   [[nodiscard]] Status checkStamp(const Solver& solver, const Entry& entry) const {
     const auto& window = solver.smoother.window();
@@ -60,6 +85,35 @@ class Intake {
     record.newest = std::max(record.newest, entry.stamp);
   }
 
+  /// Empty if the measurement's time is outside the window.
+  static std::optional<Innovation<Scalar, Entry::kSize>> predict(const Solver& solver,
+                                                                 const Entry& entry) {
+    const Scalar offset = solver.offsetOf(entry);
+    if (offset < solver.smoother.window().earliest() ||
+        offset > solver.smoother.window().latest()) {
+      return std::nullopt;
+    }
+    const auto result =
+        test(solver, entry, solver.linearise(entry, curvatureSigma(solver, entry.sensor)));
+    return result ? std::optional(result->innovation) : std::nullopt;
+  }
+
+  /// Gates a stored measurement whose time has come, and solves with it if it passes.
+  void offer(Solver& solver, Entry& entry);
+
+ private:
+  static constexpr int kRecent = 8;
+
+  struct Record {
+    Ring<Stamp, kRecent> recent;  ///< a frozen link keeps no stamps
+    Stamp newest = Stamp::min();
+
+    int rejections = 0;  ///< in a row
+    Stamp rejectedSince{};
+    int recoveries = 0;  ///< in quick succession
+    Stamp recoveredAt{};
+  };
+
   /// The sigma of a sensor's delay if it is wide enough for the motion's curvature to matter, or 0.
   static Scalar curvatureSigma(const Solver& solver, int sensor) {
     const int delay = solver.sensors[sensor].delayAt;
@@ -79,22 +133,6 @@ class Intake {
     }
     return result;
   }
-
-  /// Gates a stored measurement whose time has come, and solves with it if it passes.
-  void offer(Solver& solver, Entry& entry);
-
- private:
-  static constexpr int kRecent = 8;
-
-  struct Record {
-    Ring<Stamp, kRecent> recent;  ///< a frozen link keeps no stamps
-    Stamp newest = Stamp::min();
-
-    int rejections = 0;  ///< in a row
-    Stamp rejectedSince{};
-    int recoveries = 0;  ///< in quick succession
-    Stamp recoveredAt{};
-  };
 
   [[nodiscard]] bool isRepeat(const Solver& solver, const Entry& entry) const {
     const Record& record = records_[entry.sensor];

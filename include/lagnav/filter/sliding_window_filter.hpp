@@ -11,6 +11,7 @@
 #include <optional>
 
 #include "lagnav/filter/intake.hpp"
+#include "lagnav/filter/readout.hpp"
 #include "lagnav/filter/review.hpp"
 #include "lagnav/filter/start_up.hpp"
 
@@ -21,6 +22,7 @@ template <class Scalar, class Capacity, class... Models>
 class SlidingWindowFilter {
   using Solver = detail::Solver<Scalar, Capacity, Models...>;
   using Entry = typename Solver::Entry;
+  using Intake = detail::Intake<Solver>;
 
  public:
   /// The rows of the largest model. A smaller model's innovation is padded with zeros.
@@ -48,7 +50,11 @@ class SlidingWindowFilter {
   /// Measurements may arrive in any order.
   template <class Model>
   Status addMeasurement(const Sensor<Model>& sensor, Stamp stamp,
-                        const typename Model::Value& value, const Covariance<Model>& covariance);
+                        const typename Model::Value& value, const Covariance<Model>& covariance) {
+    Entry entry;
+    const Status status = prepare(sensor, stamp, value, covariance, entry);
+    return take(sensor, entry, status == Status::Ok ? intake_.checkStamp(solver_, entry) : status);
+  }
 
   /// Starts again from the next IMU sample, on any clock. Delays, calibration and counts are kept.
   void restart() {
@@ -71,6 +77,19 @@ class SlidingWindowFilter {
     return covarianceAt(clock_.now()).value_or(Scalar(1e12) * StateCovariance<Scalar>::Identity());
   }
 
+  /// `covariance()` with a 16th row and column for this sensor's delay, which are zero if it is
+  /// known. Empty before the first IMU sample, and for a sensor that the filter does not have.
+  [[nodiscard]] std::optional<Matrix<Scalar, kStateDof + 1>> covarianceWithDelay(
+      SensorId sensor) const {
+    if (!clock_.running() || !solver_.sensors.has(sensor)) {
+      return std::nullopt;
+    }
+    const int at = solver_.sensors[sensor.index].delayAt;
+    return detail::Snapshot<Scalar, Capacity, kStateDof + 1>(
+               solver_.smoother, solver_.smoother.window().offsetOf(clock_.now()))
+        .covariance(at < 0 ? at : solver_.sensors.layout().delay(at));
+  }
+
   /// At any time of the IMU's clock inside the window, with the benefit of later measurements.
   [[nodiscard]] std::optional<Estimate<Scalar>> estimateAt(Stamp stamp) const {
     return covers(stamp) ? std::optional(estimateFrom(snapshot(stamp).state(), stamp))
@@ -82,12 +101,21 @@ class SlidingWindowFilter {
   }
 
   /// All zero and false for a sensor that the filter does not have.
-  [[nodiscard]] DelayEstimate<Scalar> delay(SensorId sensor) const;
+  [[nodiscard]] DelayEstimate<Scalar> delay(SensorId sensor) const {
+    if (!solver_.sensors.has(sensor)) {
+      return {};
+    }
+    const int at = solver_.sensors[sensor.index].delayAt;
+    return detail::delayOf(solver_.sensors, sensor, belief_,
+                           at >= 0 && clock_.running() && solver_.learning(at));
+  }
 
   /// Empty for a sensor that the filter does not have.
   template <class Model>
   [[nodiscard]] std::optional<Calibration<Model, Scalar, detail::parameterCount<Model>()>>
-  calibration(const Sensor<Model>& sensor) const;
+  calibration(const Sensor<Model>& sensor) const {
+    return detail::calibrationOf(solver_.sensors, sensor, belief_);
+  }
 
   [[nodiscard]] SensorStatus<Scalar, kMaxSize> status(SensorId sensor) const {
     return solver_.sensors.has(sensor) ? solver_.sensors[sensor.index].status
@@ -99,7 +127,11 @@ class SlidingWindowFilter {
   template <class Model>
   [[nodiscard]] std::optional<Innovation<Scalar, kMaxSize>> innovationOf(
       const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
-      const Covariance<Model>& covariance) const;
+      const Covariance<Model>& covariance) const {
+    Entry entry;
+    const bool valid = prepare(sensor, stamp, value, covariance, entry) == Status::Ok;
+    return valid ? Intake::predict(solver_, entry) : std::nullopt;
+  }
 
   [[nodiscard]] const StatusCounts& imuCounts() const { return imuCounts_; }
 
@@ -121,13 +153,19 @@ class SlidingWindowFilter {
   void reachKnot(const ImuVector<Scalar>& reading);
   void marginalise(const NavState<Scalar>& nextKnot);
   void releaseHeld();
-  Status take(const Entry& arrival);
+  Status take(SensorId sensor, const Entry& arrival, Status checked);
   void guard();
   void dropMeasurements();
 
   template <class Model>
-  Status prepare(const Sensor<Model>& sensor, typename Model::Value value,
-                 const Covariance<Model>& covariance, Entry& entry) const;
+  Status prepare(const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
+                 const Covariance<Model>& covariance, Entry& entry) const {
+    if (solver_.sensors.template modelOf<Model>(sensor) == nullptr) {
+      return valid_ ? Status::UnknownSensor : Status::InvalidConfig;
+    }
+    return clock_.running() ? Intake::prepare(solver_, sensor, stamp, value, covariance, entry)
+                            : Status::NoImuYet;
+  }
 
   [[nodiscard]] bool buffering() const {
     return form_ == Form::Buffered && startUp_.started() && !solver_.coarse;
@@ -151,21 +189,13 @@ class SlidingWindowFilter {
             startUp_.alignment(solver_)};
   }
 
-  /// Of the shared unknown `i`.
-  [[nodiscard]] Scalar meanOf(int i) const {
-    return clock_.running() ? solver_.smoother.shared(i) : kept_.mean[i];
-  }
-  [[nodiscard]] Scalar sigmaOf(int i) const {
-    return clock_.running() ? solver_.smoother.chain().sigma(i) : kept_.sigma[i];
-  }
-
   Solver solver_;
   detail::StartUp<Solver> startUp_;
-  detail::Intake<Solver> intake_;
+  Intake intake_;
   detail::ImuClock<Scalar> clock_;
 
   std::optional<InitialState<Scalar>> initial_;
-  detail::SharedBelief<Scalar, Capacity> kept_;  ///< what a restart begins from
+  detail::SharedBelief<Scalar, Capacity> belief_;  ///< the latest, which outlives a restart
   StatusCounts imuCounts_;
   std::uint32_t divergences_ = 0;
   Form form_;
@@ -201,6 +231,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::propagate(
     const detail::ImuStep<Scalar>& step) {
   const bool gap = step.status == Status::Gap;
   const Stamp now = clock_.now();
+  const bool solved = gap || solver_.smoother.window().nextKnot() <= now;
   for (Stamp reached = step.from; reached < now;) {
     const Stamp knot = solver_.smoother.window().nextKnot();
     const Stamp next = std::min(now, knot);
@@ -218,7 +249,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::propagate(
     }
     reached = next;
   }
-  if (gap || solver_.smoother.window().knot(solver_.smoother.window().size() - 1) > step.from) {
+  if (solved) {
     guard();
   }
 }
@@ -249,26 +280,25 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::marginalise(
     const NavState<Scalar>& nextKnot) {
   auto& smoother = solver_.smoother;
   while (smoother.chain().size() >= (buffering() ? 1 : config().knots)) {
-    const Scalar acceleration =
-        solver_.coarse ? solver_.levelAcceleration(smoother.firstLinked()) : 0;
+    const Scalar acceleration = solver_.levelAcceleration(smoother.firstLinked());
     solver_.retireOldest(nextKnot);
     startUp_.discount(solver_, acceleration);
   }
   if (smoother.window().size() == config().knots) {
     smoother.forgetOldest();
   }
-  for (Entry& entry : solver_.store) {
-    const bool passed = solver_.offsetOf(entry) < smoother.window().earliest();
-    entry.spent = entry.suspect() ? passed || buffering() : passed && !entry.knot;
-    if (entry.spent && !entry.suspect()) {
-      solver_.recount(entry, Status::TooOld);
-    }
-  }
-  solver_.store.sweep();
+  solver_.evict(buffering());
 }
 
 template <class Scalar, class Capacity, class... Models>
-Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(const Entry& arrival) {
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(SensorId sensor, const Entry& arrival,
+                                                              Status checked) {
+  if (checked != Status::Ok) {
+    if (solver_.sensors.has(sensor)) {
+      ++solver_.sensors[sensor.index].status.counts[checked];
+    }
+    return checked;
+  }
   if (!solver_.sensors[arrival.sensor].probed) {
     solver_.sensors.probe(arrival.sensor, arrival.value, solver_.smoother.up());
   }
@@ -326,7 +356,7 @@ Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
                             : solver_.sensors.add(model, delay, options, config());
   if (sensor) {
     sensor.index = solver_.sensors.count() - 1;
-    kept_ = solver_.sensors.prior(config());
+    belief_ = solver_.sensors.prior(config());
   }
   return sensor;
 }
@@ -350,18 +380,18 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(const ImuVector<Scal
   dropMeasurements();
   const ImuVector<Scalar> bias =
       initial_ ? stacked(initial_->bias.gyro, initial_->bias.accel) : ImuVector<Scalar>::Zero();
-  kept_.mean.template head<kBiasDof>() = bias;
-  kept_.sigma.template head<kBiasDof>() =
+  belief_.mean.template head<kBiasDof>() = bias;
+  belief_.sigma.template head<kBiasDof>() =
       solver_.sensors.prior(config()).sigma.template head<kBiasDof>();
   solver_.reset(clock_.now(), bias, reading);
-  startUp_.seed(solver_, initial_, kept_, form_ == Form::Buffered);
+  startUp_.seed(solver_, initial_, belief_, form_ == Form::Buffered);
   if (buffering()) {
     solver_.freezeNewest();
   }
   fresh_ = false;
 }
 
-/// Keeps the delays and calibration for a restart while all is well, and restarts if it is not.
+/// Takes note of the delays and calibration if all is well, and starts again if it is not.
 template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
   if (!solver_.smoother.plausible()) {
@@ -371,8 +401,8 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
     return;
   }
   for (int i = kBiasDof; i < solver_.smoother.layout().shared(); ++i) {
-    kept_.mean[i] = meanOf(i);
-    kept_.sigma[i] = sigmaOf(i);
+    belief_.mean[i] = solver_.smoother.shared(i);
+    belief_.sigma[i] = solver_.smoother.chain().sigma(i);
   }
 }
 
@@ -395,121 +425,10 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
     solver_.sensors[i].status = {};
     solver_.sensors[i].probed = solver_.sensors[i].seesHeading = false;
   }
-  kept_ = solver_.sensors.prior(config());
+  belief_ = solver_.sensors.prior(config());
   imuCounts_ = {};
   divergences_ = 0;
   fresh_ = true;
-}
-
-// ---- One sensor ----
-
-template <class Scalar, class Capacity, class... Models>
-template <class Model>
-Status SlidingWindowFilter<Scalar, Capacity, Models...>::prepare(
-    const Sensor<Model>& sensor, typename Model::Value value, const Covariance<Model>& covariance,
-    Entry& entry) const {
-  constexpr auto kBeyondAnySensor = Scalar(1e8);
-  const Model* const model = solver_.sensors.template modelOf<Model>(sensor);
-  if (model == nullptr) {
-    return valid_ ? Status::UnknownSensor : Status::InvalidConfig;
-  }
-  if constexpr (detail::kDetected<detail::ValidateValueOf, Model>) {
-    if (!model->validate(value)) {
-      return Status::InvalidValue;
-    }
-  }
-  if (!clock_.running()) {
-    return Status::NoImuYet;
-  }
-  const ModelState<Scalar> nearby(solver_.smoother.knotEstimate(), Vector3<Scalar>::Zero(),
-                                  solver_.smoother.origin());
-  if (!(model->residual(nearby, value).norm() < kBeyondAnySensor)) {
-    return Status::InvalidValue;
-  }
-  entry.sensor = sensor.index;
-  entry.value.template emplace<Solver::SensorSet::template kIndexOf<Model>>(value);
-  entry.covariance.template topLeftCorner<Model::kSize, Model::kSize>() = covariance;
-  return detail::makeCovariance(entry.covariance, Model::kSize) ? detail::checkRange(entry.stamp)
-                                                                : Status::InvalidCovariance;
-}
-
-template <class Scalar, class Capacity, class... Models>
-template <class Model>
-Status SlidingWindowFilter<Scalar, Capacity, Models...>::addMeasurement(
-    const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
-    const Covariance<Model>& covariance) {
-  Entry entry;
-  entry.stamp = stamp;
-  Status status = prepare(sensor, value, covariance, entry);
-  status = status == Status::Ok ? intake_.checkStamp(solver_, entry) : status;
-  if (status == Status::Ok) {
-    return take(entry);
-  }
-  if (solver_.sensors.has(sensor)) {
-    ++solver_.sensors[sensor.index].status.counts[status];
-  }
-  return status;
-}
-
-template <class Scalar, class Capacity, class... Models>
-template <class Model>
-auto SlidingWindowFilter<Scalar, Capacity, Models...>::innovationOf(
-    const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
-    const Covariance<Model>& covariance) const -> std::optional<Innovation<Scalar, kMaxSize>> {
-  using Intake = detail::Intake<Solver>;
-  Entry entry;
-  entry.stamp = stamp;
-  if (prepare(sensor, value, covariance, entry) != Status::Ok ||
-      solver_.offsetOf(entry) < solver_.smoother.window().earliest() ||
-      solver_.offsetOf(entry) > solver_.smoother.window().latest()) {
-    return std::nullopt;
-  }
-  const auto result = Intake::test(
-      solver_, entry, solver_.linearise(entry, Intake::curvatureSigma(solver_, entry.sensor)));
-  return result ? std::optional(result->innovation) : std::nullopt;
-}
-
-template <class Scalar, class Capacity, class... Models>
-DelayEstimate<Scalar> SlidingWindowFilter<Scalar, Capacity, Models...>::delay(
-    SensorId sensor) const {
-  constexpr auto kTouching = Scalar(2e-5);
-  if (!solver_.sensors.has(sensor)) {
-    return {};
-  }
-  const auto& slot = solver_.sensors[sensor.index];
-  if (slot.delayAt < 0) {
-    return {toSeconds<Scalar>(slot.delay.guess), 0, true, false, false};
-  }
-  const int i = solver_.sensors.layout().delay(slot.delayAt);
-  DelayEstimate<Scalar> result{meanOf(i), sigmaOf(i)};
-  result.determined = 2 * result.sigma <= toSeconds<Scalar>(slot.delay.sigma);
-  result.learning = clock_.running() && solver_.learning(slot.delayAt);
-  const bool moved = result.learning || result.determined;
-  result.atBound = moved && (result.value < toSeconds<Scalar>(slot.delay.lowest) + kTouching ||
-                             result.value > toSeconds<Scalar>(slot.delay.highest) - kTouching);
-  return result;
-}
-
-template <class Scalar, class Capacity, class... Models>
-template <class Model>
-std::optional<Calibration<Model, Scalar, detail::parameterCount<Model>()>>
-SlidingWindowFilter<Scalar, Capacity, Models...>::calibration(const Sensor<Model>& sensor) const {
-  constexpr int kCount = detail::parameterCount<Model>();
-  static_assert(kCount > 0, "this model declares no calibration parameters");
-  const Model* const nominal = solver_.sensors.template modelOf<Model>(sensor);
-  if (nominal == nullptr) {
-    return std::nullopt;
-  }
-  Calibration<Model, Scalar, kCount> result{*nominal, Vector<Scalar, kCount>::Zero()};
-  Vector<Scalar, kCount> change = Vector<Scalar, kCount>::Zero();
-  for (int i = 0; i < kCount; ++i) {
-    if (const int at = solver_.sensors[sensor.index].parameterAt[i]; at >= 0) {
-      change[i] = meanOf(detail::Layout::parameter(at));
-      result.sigmas[i] = sigmaOf(detail::Layout::parameter(at));
-    }
-  }
-  result.model.adjust(change);
-  return result;
 }
 
 }  // namespace lagnav

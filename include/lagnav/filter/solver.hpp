@@ -124,6 +124,18 @@ class Solver {
     notes_.push() = {{}, frozen};
   }
 
+  /// Drops what the window has left behind unused, and with `noHindsight` all suspects.
+  void evict(bool noHindsight) {
+    for (Entry& entry : store) {
+      const bool passed = offsetOf(entry) < smoother.window().earliest();
+      entry.spent = entry.suspect() ? passed || noHindsight : passed && !entry.knot;
+      if (entry.spent && !entry.suspect()) {
+        recount(entry, Status::TooOld);
+      }
+    }
+    store.sweep();
+  }
+
   /// For an overfull store: drops the suspects, or else freezes the oldest link that has stored
   /// measurements. False if there is none, and then the newcomer is refused.
   bool makeRoom();

@@ -72,9 +72,12 @@ class StartUp {
   /// The sigma of a heading that is uniformly distributed, rad.
   static constexpr auto kAnyHeading = Scalar(1.8);
 
+  /// An attitude sigma, in rad, whose second-order effects are lost in any IMU's noise.
+  static constexpr auto kNegligible = Scalar(0.03);
+
   static NoisePower<Scalar> neglectedProducts(const Solver& solver);
 
-  Belief belief_;
+  Belief belief_;  ///< for levelling again
   bool started_ = false;
   bool guessed_ = false;
   NoisePower<Scalar> neglected_;
@@ -131,7 +134,6 @@ void StartUp<Solver>::start(Solver& solver) {
 
 template <class Solver>
 void StartUp<Solver>::track(Solver& solver) {
-  constexpr auto kNegligible = Scalar(0.03);
   const Scalar sigma = solver.uncertainty().attitude;
   const bool matters = started_ && solver.config.secondOrder && sigma > kNegligible;
   neglected_ = matters ? neglectedProducts(solver) : NoisePower<Scalar>{};
@@ -173,15 +175,18 @@ void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
     solver.smoother.loosen(block::kRotation, std::sqrt(neglected_.gyro * seconds));
     solver.smoother.loosen(block::kVelocity, std::sqrt(neglected_.accel * seconds));
   }
-  if (!solver.coarse || !started_ || !solver.sensors.seeHeading()) {
+  if (!started_ || !solver.config.secondOrder || !solver.sensors.seeHeading()) {
     return;
   }
   const Scalar heading = solver.uncertainty().heading;
-  if (acceleration > 0) {
+  if (acceleration > 0 && solver.coarse) {
     solver.smoother.loosen(block::kVelocity,
                            acceleration * std::min(heading * heading, Scalar(2)) * seconds);
-  } else if (heading < kAnyHeading) {
-    solver.smoother.loosen(block::kRotation, Vector3<Scalar>(heading / 2 * solver.smoother.up()));
+  } else if (acceleration <= 0 && heading > kNegligible && heading < kAnyHeading) {
+    // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
+    const Scalar k = solver.coarse ? Scalar(1.5) : Scalar(0.5);
+    const Scalar sigma = heading * std::min(k * heading, Scalar(0.5));
+    solver.smoother.loosen(block::kRotation, Vector3<Scalar>(sigma * solver.smoother.up()));
   }
 }
 

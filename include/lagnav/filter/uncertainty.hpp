@@ -52,8 +52,9 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother) {
           std::sqrt(std::max(Scalar(0), up.dot(attitude * up)))};
 }
 
-/// The estimate at one time inside the window, and its covariance on request.
-template <class Scalar, class Capacity>
+/// The estimate at one time inside the window, and its covariance on request. A `Dof` of 16 leaves
+/// a row for a delay.
+template <class Scalar, class Capacity, int Dof = kStateDof>
 class Snapshot {
  public:
   Snapshot(const Smoother<Scalar, Capacity>& smoother, Scalar offset)
@@ -79,12 +80,15 @@ class Snapshot {
   /// Its position is measured from the smoother's origin.
   [[nodiscard]] const NavState<Scalar>& state() const { return state_; }
 
-  /// Uses the snapshot up.
-  StateCovariance<Scalar> covariance() && {
+  /// Uses the snapshot up. `delay` is its place among the shared unknowns, if it has one.
+  Matrix<Scalar, Dof> covariance(int delay = -1) && {
     for (int i = 0; i < kBiasDof; ++i) {
       rows_.add()[kShared + i] = 1;
     }
-    StateCovariance<Scalar> result = StateCovariance<Scalar>::Zero();
+    if (Dof > kStateDof && delay >= 0) {
+      rows_.add()[kShared + delay] = 1;
+    }
+    Matrix<Scalar, Dof> result = Matrix<Scalar, Dof>::Zero();
     smoother_.chain().addCovariance(link_, rows_, Chain<Scalar, Capacity>::Given::Nothing, result);
     for (int i = 0; i < kNavDof; ++i) {
       result(i, i) += variance_[i / 3];
@@ -96,7 +100,7 @@ class Snapshot {
 
  private:
   const Smoother<Scalar, Capacity>& smoother_;
-  typename Chain<Scalar, Capacity>::template SegmentRows<kStateDof> rows_;
+  typename Chain<Scalar, Capacity>::template SegmentRows<Dof> rows_;
   int link_ = 0;
   NavState<Scalar> state_;
   Vector3<Scalar> variance_;
