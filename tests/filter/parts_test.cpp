@@ -128,7 +128,7 @@ TEMPLATE_TEST_CASE("A square root folds, substitutes and diffuses as dense algeb
     factor.solve(solution.data(), 0, size);
     Dense weights(size, size);
     for (int i = 0; i < size; ++i) {
-      using Row = Vector<TestType, rowWidth(kMaxSize)>;
+      using Row = Vector<TestType, kMaxSize>;
       Row row = Row::Unit(i);
       factor.substitute(row.data(), 0, size);
       weights.col(i) = row.head(size).template cast<double>();
@@ -207,7 +207,7 @@ class History {
     typename Links::template SegmentRows<kNavDof> rows(layout_.segment());
     fill(rows, values);
     chain.addMeasurement(link, rows);
-    links_[static_cast<std::size_t>(retired_ + link)].normal += gram(values);
+    (links_.begin() + retired_ + link)->normal += gram(values);
   }
 
   /// g then takes a step of `walk` sigmas.
@@ -331,9 +331,12 @@ TEMPLATE_TEST_CASE("A sliding chain equals a batch solve over its whole history"
       int link = 0;
       for (const Gaussian& expected : history.batch()) {
         CHECK(expected.errorOf(history.believed(link, Given::Nothing)) < kTolerance<TestType>);
-        const Dense byDelays = expected.covariance.rightCols(layout.delays);
-        const Dense explained = product(
-            product(byDelays, inverse(byDelays.bottomRows(layout.delays))), byDelays.transpose());
+        Dense explained = Dense::Zero(layout.segment(), layout.segment());
+        if (layout.delays > 0) {
+          const Dense byDelays = expected.covariance.rightCols(layout.delays);
+          explained = product(product(byDelays, inverse(byDelays.bottomRows(layout.delays))),
+                              byDelays.transpose());
+        }
         const Gaussian given = history.believed(link++, Given::Delays);
         CHECK(expected.errorOf({given.mean, given.covariance + explained}) < kTolerance<TestType>);
         const int last = layout.segment() - 1;
