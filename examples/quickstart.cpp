@@ -1,4 +1,5 @@
-// Finds how late a GNSS receiver's fixes are, while navigating with them.
+// Finds how late a GNSS receiver's fixes are, while navigating with them. The filter is told
+// nothing of the delay, nor where the vehicle starts or which way it points.
 #include <cmath>
 #include <cstdio>
 
@@ -18,12 +19,8 @@ int main() {
   SensorOptions options;
   options.jitter = 5ms;
   const auto gnss = filter.addSensor(Position<>{}, Delay::unknown(), options);
-
-  InitialState<> initial;  // optional: without it, the filter aligns itself
-  initial.state = flight.initialGuess;
-  filter.initialise(initial);
-
   const Eigen::Matrix3d covariance = 0.1 * 0.1 * Eigen::Matrix3d::Identity();  // m²
+
   flight.play([&](const ImuSample<>& sample) { filter.addImu(sample); },
               [&](const sim::Fix& fix) {
                 filter.addMeasurement(gnss, fix.stamp, fix.position, covariance);
