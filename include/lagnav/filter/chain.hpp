@@ -3,13 +3,16 @@
 //   prior ── link 0 ── link 1 ── … ── newest link
 //
 // Each link is a segment between two knots, with its IMU constraint and its measurements. Knots are
-// eliminated oldest first, so the cost is linear in the window's length, and a new measurement
-// repeats only the links from its own on. Marginalising keeps what eliminating link 0 leaves. The
-// prior has then seen that link's measurements and no others, and the posterior is never fed back.
+// eliminated oldest first, so the cost is linear in the window's length. A new measurement's rows
+// are passed along the links from its own on, with no new elimination. Marginalising keeps what
+// eliminating link 0 leaves. The prior has then seen that link's measurements and no others, and
+// the posterior is never fed back.
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstddef>
 
 #include "lagnav/filter/hold.hpp"
 #include "lagnav/filter/layout.hpp"
@@ -22,15 +25,15 @@ namespace lagnav::detail {
 /// Replaces the row vector a[0, 9) by a·map.
 template <class Scalar>
 void multiplyRow(Scalar* a, const NavMap<Scalar>& map) {
-  const Vector3<Scalar> rho = slice<3>(a + block::kPosition);
-  const Vector3<Scalar> nu = slice<3>(a + block::kVelocity);
-  const Vector3<Scalar> phi = slice<3>(a + block::kRotation);
-  for (int j = 0; j < 3; ++j) {
-    a[block::kPosition + j] = rho.dot(map.diagonal.col(j));
-    a[block::kVelocity + j] = rho.dot(map.positionVelocity.col(j)) + nu.dot(map.diagonal.col(j));
-    a[block::kRotation + j] = rho.dot(map.positionRotation.col(j)) +
-                              nu.dot(map.velocityRotation.col(j)) + phi.dot(map.diagonal.col(j));
-  }
+  const Vector3<Scalar> rho = triple(a + block::kPosition);
+  const Vector3<Scalar> nu = triple(a + block::kVelocity);
+  const Vector3<Scalar> phi = triple(a + block::kRotation);
+  put(transposeTimes(map.diagonal, rho), a + block::kPosition);
+  put<Scalar>(transposeTimes(map.positionVelocity, rho) + transposeTimes(map.diagonal, nu),
+              a + block::kVelocity);
+  put<Scalar>(transposeTimes(map.positionRotation, rho) + transposeTimes(map.velocityRotation, nu) +
+                  transposeTimes(map.diagonal, phi),
+              a + block::kRotation);
 }
 
 template <class Scalar, class Capacity>
@@ -59,7 +62,7 @@ class Chain {
     prior_.reset(layout.knot());
     priorOffset_.setZero();
     shared_.setZero();
-    firstStale_ = 0;
+    touch(0);
   }
 
   [[nodiscard]] int size() const { return links_.size(); }
@@ -85,7 +88,7 @@ class Chain {
   bool setMotion(int link, const BiasMap& byBias, const Matrix<Scalar, kNavDof>& covariance);
   void setMotionMean(int link, const NavVector<Scalar>& mean) {
     touch(link);
-    links_[link].mean = links_[link].whitening.lazyProduct(mean);
+    combine<kNavDof>(mean.data(), links_[link].whitening.data(), kNavDof, links_[link].mean.data());
   }
 
   /// How the next link's knot continues this one: y = transport·(the next q) + offset.
@@ -99,9 +102,14 @@ class Chain {
     touch(link), links_[link].measurements.reset(layout_.segment());
   }
 
+  /// Uses the rows up.
   template <int Count>
   void addMeasurement(int link, SegmentRows<Count>& rows) {
-    touch(link);
+    if (firstStale_ < size()) {
+      touch(link);
+    } else {
+      passAlong(link, rows);
+    }
     links_[link].measurements.fold(rows);
   }
 
@@ -125,9 +133,9 @@ class Chain {
   [[nodiscard]] const SharedVector<Scalar, Capacity>& shared() const { return shared_; }
   [[nodiscard]] SegmentVector solution(int link) const {
     SegmentVector all;
-    all.template head<kNavDof>() = start(link);
-    all.template segment<kNavDof>(kEnd) = end(link);
-    all.template tail<kMaxShared<Capacity>>() = shared_;
+    std::copy_n(start(link).data(), kNavDof, all.data());
+    std::copy_n(end(link).data(), kNavDof, all.data() + kEnd);
+    std::copy_n(shared_.data(), kMaxShared<Capacity>, all.data() + kShared);
     return all;
   }
 
@@ -152,19 +160,17 @@ class Chain {
 
   enum class Given { Nothing, Delays };
 
-  /// Adds the covariance of some linear functions of a link's unknowns to `sum`. Uses the rows up.
+  /// Adds the covariance of some linear functions of a link's unknowns to `sum`.
   template <int Count>
-  void addCovariance(int link, SegmentRows<Count>& rows, Given given,
+  void addCovariance(int link, const SegmentRows<Count>& rows, Given given,
                      Matrix<Scalar, Count>& sum) const;
 
  private:
   struct Link {
     SquareRoot<Scalar, kMaxSegment> measurements;
-    Eigen::Matrix<Scalar, kNavDof, kNavDof, Eigen::RowMajor> whitening =
-        Matrix<Scalar, kNavDof>::Identity();  ///< upper triangular
-    Eigen::Matrix<Scalar, kNavDof, kBiasDof, Eigen::RowMajor> byBias =
-        BiasMap::Zero();                                 ///< whitened
-    NavVector<Scalar> mean = NavVector<Scalar>::Zero();  ///< whitened
+    Matrix<Scalar, kNavDof> whitening = Matrix<Scalar, kNavDof>::Identity();  ///< upper triangular
+    BiasMap byBias = BiasMap::Zero();                                         ///< whitened
+    NavVector<Scalar> mean = NavVector<Scalar>::Zero();                       ///< whitened
     NavMap<Scalar> transport = NavMap<Scalar>::identity();
     NavVector<Scalar> handover = NavVector<Scalar>::Zero();
 
@@ -174,7 +180,12 @@ class Chain {
     NavVector<Scalar> end = NavVector<Scalar>::Zero();
   };
 
-  void touch(int link) { firstStale_ = std::min(firstStale_, link); }
+  /// A link can only be eliminated again after one whose `outgoing` is up to date.
+  void touch(int link) {
+    firstStale_ = std::min(firstStale_, std::min(link, firstPassed_));
+    firstPassed_ = Capacity::kKnots;
+  }
+
   [[nodiscard]] int firstDelay() const { return layout_.knot() - layout_.delays; }
 
   void eliminateUpTo(int links) {
@@ -184,13 +195,24 @@ class Chain {
   }
 
   void eliminateLink(int index);
-  void writeIncoming(int link, int k, Scalar* row) const;
+  template <int Count>
+  void passAlong(int first, const SegmentRows<Count>& measured);
+  void writeIncoming(int link, int k, Scalar* row, int sharedAt) const;
+
+  /// Turns the first nine coefficients of a row from the link's y into the next link's q.
+  static void handOver(const Link& link, Scalar* row, int unknowns) {
+    row[unknowns] -= dot(row, link.handover.data(), 0, kNavDof);
+    multiplyRow(row, link.transport);
+  }
+
   void addDelayPrior(KnotFactor& factor, const DelayHold& hold);
   void solveDelays(const DelayLimits& limits, Scalar* delays) const;
 
   template <class Factor>
   static Scalar sigmaIn(const Factor& factor, int unknown) {
-    Vector<Scalar, rowWidth(kMaxKnot)> a = Vector<Scalar, rowWidth(kMaxKnot)>::Unit(unknown);
+    std::array<Scalar, std::size_t{kMaxKnot}> a;
+    std::fill(a.begin() + unknown, a.begin() + factor.size(), Scalar(0));
+    a[static_cast<std::size_t>(unknown)] = 1;
     factor.substitute(a.data(), unknown, factor.size());
     return std::sqrt(dot(a.data(), a.data(), unknown, factor.size()));
   }
@@ -198,6 +220,7 @@ class Chain {
   Layout layout_;
   Ring<Link, Capacity::kKnots> links_;
   int firstStale_ = 0;
+  int firstPassed_ = Capacity::kKnots;  ///< from here, only the newest `outgoing` is up to date
   KnotFactor prior_;
   KnotVector priorOffset_ = KnotVector::Zero();
   KnotFactor posterior_;  ///< of the newest link's (y, g)
@@ -209,37 +232,42 @@ class Chain {
 template <class Scalar, class Capacity>
 bool Chain<Scalar, Capacity>::setMotion(int link, const BiasMap& byBias,
                                         const Matrix<Scalar, kNavDof>& covariance) {
-  Matrix<Scalar, kNavDof> root = covariance.reverse();
+  Matrix<Scalar, kNavDof> root;
+  std::reverse_copy(covariance.data(), covariance.data() + kNavDof * kNavDof, root.data());
   if (!cholesky(root, kNavDof)) {
     return false;
   }
   touch(link);
   auto& whitening = links_[link].whitening;
   constexpr int kLast = kNavDof - 1;
-  for (int i = 0; i < kNavDof; ++i) {
-    Matrix<Scalar, 1, kNavDof> row = Matrix<Scalar, 1, kNavDof>::Unit(kLast - i);
-    for (int j = 0; j < i; ++j) {
-      row -= root(i, j) * whitening.row(kLast - j);
+  for (int j = 0; j < kNavDof; ++j) {
+    const Scalar inverse = 1 / root(kLast - j, kLast - j);
+    NavVector<Scalar> weights;
+    for (int k = 0; k < j; ++k) {
+      weights[k] = -inverse * root(kLast - k, kLast - j);
     }
-    whitening.row(kLast - i) = row * (1 / root(i, i));
+    combine<kNavDof>(weights.data(), whitening.data(), j, &whitening(0, j));
+    whitening(j, j) = inverse;
   }
-  links_[link].byBias = whitening.lazyProduct(byBias);
+  for (int j = 0; j < kBiasDof; ++j) {
+    combine<kNavDof>(&byBias(0, j), whitening.data(), kNavDof, &links_[link].byBias(0, j));
+  }
   return true;
 }
 
-/// Row k of what is known before a link, in that link's unknowns.
+/// Row k of what is known before a link, in that link's unknowns, with g from `sharedAt` on.
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::writeIncoming(int link, int k, Scalar* row) const {
+void Chain<Scalar, Capacity>::writeIncoming(int link, int k, Scalar* row, int sharedAt) const {
   const int size = layout_.knot();
+  const int skipped = sharedAt - kNavDof;
   const Scalar* const from = link == 0 ? prior_.row(k) : links_[link - 1].outgoing.row(k);
   const int firstShared = std::max(k, kNavDof);
-  std::copy(from + firstShared, from + size + 1, row + kNavDof + firstShared);
+  std::copy(from + firstShared, from + size + 1, row + skipped + firstShared);
   std::copy(from + k, from + firstShared, row + k);
   if (link == 0) {
-    row[kNavDof + size] = prior_.misfit(k, priorOffset_.data());
+    row[skipped + size] = prior_.misfit(k, priorOffset_.data());
   } else if (k < kNavDof) {
-    row[kNavDof + size] -= slice<kNavDof>(row).dot(links_[link - 1].handover);
-    multiplyRow(row, links_[link - 1].transport);
+    handOver(links_[link - 1], row, skipped + size);
   }
 }
 
@@ -249,34 +277,59 @@ template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::eliminateLink(int index) {
   Link& link = links_[index];
   const int size = layout_.segment();
-  SquareRoot<Scalar, kMaxSegment> factor = link.measurements;
   SegmentRows<kNavDof + kMaxKnot> rows(size);
 
-  for (int part = 0; part < kNavDof; part += 3) {
-    for (int k = part; k < part + 3; ++k) {
-      writeIncoming(index, k, rows.add(part));
+  for (int first = 0; first < kNavDof; first += 3) {
+    for (int k = first; k < first + 3; ++k) {
+      writeIncoming(index, k, rows.add(first), kShared);
     }
-    for (int k = part; k < part + 3; ++k) {
-      Scalar* const row = factor.row(k);
-      if (row[k] != 0) {
-        std::copy(row + k, row + size + 1, rows.add(k) + k);
-        factor.clearRow(k);
+    for (int k = first; k < first + 3; ++k) {
+      if (const Scalar* const measured = link.measurements.row(k); measured[k] != 0) {
+        std::copy(measured + k, measured + size + 1, rows.add(k) + k);
       }
+      link.conditional.clearRow(k);
+      Scalar* const row = link.conditional.row(k);
       for (int j = k; j < kNavDof; ++j) {
         row[j] = -link.whitening(k, j);
         row[kEnd + j] = link.whitening(k, j);
       }
-      slice<kBiasDof>(row + kShared) = -link.byBias.row(k);
+      for (int j = 0; j < kBiasDof; ++j) {
+        row[kShared + j] = -link.byBias(k, j);
+      }
       row[size] = link.mean[k];
     }
   }
-  for (int k = kNavDof; k < (index == 0 ? firstDelay() : layout_.knot()); ++k) {
-    writeIncoming(index, k, rows.add(kNavDof + k));
-  }
+  link.conditional.fold(rows);
 
-  factor.fold(rows);
-  link.conditional.copyRows(factor, 0, kNavDof);
-  link.outgoing.copyRows(factor, 0, layout_.knot());
+  rows.dropLeading(kNavDof);
+  for (int k = kNavDof; k < (index == 0 ? firstDelay() : layout_.knot()); ++k) {
+    writeIncoming(index, k, rows.add(k), kNavDof);
+  }
+  link.outgoing.copyRows(link.measurements, 0, layout_.knot());
+  link.outgoing.fold(rows);
+}
+
+/// Brings the eliminated links up to date with new rows in the link `first`.
+template <class Scalar, class Capacity>
+template <int Count>
+void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& measured) {
+  SegmentRows<Count> rows(measured.size());
+  for (int i = 0; i < measured.count(); ++i) {
+    std::copy_n(measured.row(i), measured.size() + 1, rows.add());
+  }
+  for (int index = first; index + 1 < size(); ++index) {
+    firstPassed_ = std::min(firstPassed_, index);
+    links_[index].conditional.fold(rows);
+    for (int i = 0; i < rows.count(); ++i) {
+      Scalar* const row = rows.row(i);
+      std::copy_n(row + kEnd, kNavDof, row);
+      std::fill_n(row + kEnd, kNavDof, Scalar(0));
+      handOver(links_[index], row, rows.size());
+    }
+  }
+  links_.back().conditional.fold(rows);
+  rows.dropLeading(kNavDof);
+  links_.back().outgoing.fold(rows);
 }
 
 /// The factor's last rows hold what measurements say about the delays. Tempers them, then adds the
@@ -343,24 +396,25 @@ void Chain<Scalar, Capacity>::solve(const DelayHold& hold, const DelayLimits& li
   posterior_ = links_.back().outgoing;
   addDelayPrior(posterior_, hold);
 
-  SegmentVector z = SegmentVector::Zero();
+  auto z = zeros<SegmentVector>();
   solveDelays(limits, z.data() + kEnd + firstDelay());
   posterior_.solve(z.data() + kEnd, 0, firstDelay());
-  shared_ = z.template tail<kMaxShared<Capacity>>();
-  links_.back().end = z.template segment<kNavDof>(kEnd);
+  std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
+  std::copy_n(z.data() + kEnd, kNavDof, links_.back().end.data());
   for (int i = size() - 1; i >= 0; --i) {
     Link& link = links_[i];
     if (i + 1 < size()) {
       link.end = link.transport * start(i + 1) + link.handover;
     }
-    z.template segment<kNavDof>(kEnd) = link.end;
+    std::copy_n(link.end.data(), kNavDof, z.data() + kEnd);
     link.conditional.solve(z.data(), 0, kNavDof);
-    link.start = z.template head<kNavDof>();
+    std::copy_n(z.data(), kNavDof, link.start.data());
   }
 }
 
 template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::marginaliseOldest(const DelayHold& hold) {
+  touch(1);
   eliminateUpTo(1);
   Link& link = links_[0];
   addDelayPrior(link.outgoing, hold);
@@ -371,14 +425,13 @@ void Chain<Scalar, Capacity>::marginaliseOldest(const DelayHold& hold) {
   for (int k = 0; k < kNavDof; ++k) {
     Scalar* const row = rows.add(k - k % 3);
     std::copy(prior_.row(k) + k, prior_.row(k) + size + 1, row + k);
-    row[size] -= slice<kNavDof>(row).dot(link.handover);
-    multiplyRow(row, link.transport);
+    handOver(link, row, size);
     prior_.clearRow(k);
   }
   prior_.fold(rows, kNavDof);
   priorOffset_.setZero();
   links_.pop();
-  firstStale_ = 0;
+  touch(0);
 }
 
 template <class Scalar, class Capacity>
@@ -396,36 +449,32 @@ Scalar Chain<Scalar, Capacity>::costWithoutMeasurements() const {
 
 template <class Scalar, class Capacity>
 template <int Count>
-void Chain<Scalar, Capacity>::addCovariance(int link, SegmentRows<Count>& rows, Given given,
+void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& rows, Given given,
                                             Matrix<Scalar, Count>& sum) const {
-  const auto addProducts = [&](int columns) {
-    Vector<Scalar, Count> column = Vector<Scalar, Count>::Zero();
-    for (int k = 0; k < columns; ++k) {
-      for (int i = 0; i < rows.count(); ++i) {
-        column[i] = rows.row(i)[k];
-      }
-      for (int i = 0; i < rows.count(); ++i) {
-        sum.col(i) += column[i] * column;
-      }
+  // Column j holds every function's coefficient of unknown j.
+  std::array<Scalar, std::size_t{Count} * kMaxSegment> coefficients;
+  const auto columnOf = [&](int j) { return coefficients.data() + j * Count; };
+  std::fill(columnOf(0), columnOf(rows.size()), Scalar(0));
+  for (int i = 0; i < rows.count(); ++i) {
+    for (int j = 0; j < rows.size(); ++j) {
+      columnOf(j)[i] = rows.row(i)[j];
     }
-  };
-  for (int j = link; j < size(); ++j) {
-    links_[j].conditional.substitute(rows, 0, kNavDof);
-    addProducts(kNavDof);
-    for (int i = 0; i < rows.count(); ++i) {
-      Scalar* const row = rows.row(i);
-      if (j + 1 == size()) {
-        std::copy(row + kEnd, row + layout_.segment(), row);
-      } else {
-        slice<kNavDof>(row) = slice<kNavDof>(row + kEnd);
-        slice<kNavDof>(row + kEnd).setZero();
-        multiplyRow(row, links_[j].transport);
+  }
+  for (; link < size(); ++link) {
+    links_[link].conditional.template substitute<Count>(columnOf(0), 0, kNavDof);
+    addOuterProducts(columnOf(0), kNavDof, rows.count(), sum);
+    if (link + 1 < size()) {
+      const Matrix<Scalar, kNavDof> transport = links_[link].transport.matrix();
+      for (int j = 0; j < kNavDof; ++j) {
+        combine<Count>(&transport(0, j), columnOf(kEnd), j - j % 3 + 3, columnOf(j));
       }
+      std::fill(columnOf(kEnd), columnOf(kShared), Scalar(0));
     }
   }
   const int unknowns = given == Given::Delays ? firstDelay() : layout_.knot();
-  (given == Given::Delays ? links_.back().outgoing : posterior_).substitute(rows, 0, unknowns);
-  addProducts(unknowns);
+  const KnotFactor& last = given == Given::Delays ? links_.back().outgoing : posterior_;
+  last.template substitute<Count>(columnOf(kEnd), 0, unknowns);
+  addOuterProducts(columnOf(kEnd), unknowns, rows.count(), sum);
 }
 
 }  // namespace lagnav::detail

@@ -35,8 +35,8 @@ struct Exposure {
 
   /// F, in 1/s².
   [[nodiscard]] Scalar fakeInformation(const SlopeUncertainty<Scalar>& slope) const {
-    return toVelocity.cwiseProduct(slope.velocity).sum() +
-           toAcceleration.cwiseProduct(slope.acceleration).sum() + fromImuNoise;
+    return dot(toVelocity.data(), slope.velocity.data(), 0, 9) +
+           dot(toAcceleration.data(), slope.acceleration.data(), 0, 9) + fromImuNoise;
   }
 };
 

@@ -1,7 +1,10 @@
 // One measurement as whitened rows in a link's unknowns: interpolation, the delay's column, jitter.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstddef>
 #include <limits>
 #include <optional>
 
@@ -67,6 +70,13 @@ class Linearisation {
   }
 
  private:
+  static constexpr int kWidth = decltype(Derivatives::rows)::ColsAtCompileTime;
+
+  Scalar* derivatives(int i) { return &whitened_.rows(i, 0); }
+  [[nodiscard]] const Scalar* derivatives(int i) const { return &whitened_.rows(i, 0); }
+
+  void writeRows(const Interpolated<Scalar>& point, const typename SensorSet::Slot& slot,
+                 const Layout& layout);
   bool whiten(const Measurement<Scalar, SensorSet>& measurement, int size, Scalar jitter,
               const Vector3<Scalar>& variance);
 
@@ -102,43 +112,54 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
   sensors.evaluate(measurement.sensor, measurement.value,
                    ModelState<Scalar>(point.state, imu.rate, smoother.origin()),
                    smoother.sharedPoint(), whitened_);
-  auto& rows = whitened_.rows;
-  slope_ =
-      rows.template leftCols<kNavDof>().lazyProduct(point.slope) +
-      rows.template middleCols<3>(Derivatives::kByRate).lazyProduct(imu.trend.template head<3>());
-  rows.col(Derivatives::kByTime) = slope_;
+  for (int i = 0; i < kSize; ++i) {
+    Scalar* const row = derivatives(i);
+    slope_[i] = row[Derivatives::kByTime] = dot(row, point.slope.data(), 0, kNavDof) +
+                                            dot(row + Derivatives::kByRate, imu.trend.data(), 0, 3);
+  }
 
   // ½·x''·δτ² has the mean square ¾·x''²·σ⁴, and a quarter of that falls on each axis.
   const Vector3<Scalar> jerk =
-      imu.trend.template tail<3>() +
-      so3::cross<Scalar>(imu.mean.template head<3>(), imu.mean.template tail<3>());
-  const Vector3<Scalar> curvature(point.slope.template segment<3>(block::kVelocity).squaredNorm(),
-                                  jerk.squaredNorm(), imu.trend.template head<3>().squaredNorm());
+      part(imu.trend, 3) + so3::cross(part(imu.mean, 0), part(imu.mean, 3));
+  const Vector3<Scalar> curvature(part(point.slope, block::kVelocity).squaredNorm(),
+                                  jerk.squaredNorm(), part(imu.trend, 0).squaredNorm());
   const Scalar spread = delaySigma * delaySigma / 2;
   if (!whiten(measurement, slot.size, slot.jitter,
               point.variance + smoother.historyVariance(offset) + spread * spread * curvature)) {
     return;
   }
+  writeRows(point, slot, smoother.layout());
+  link_ = smoother.linkRows(point.segment, rows_);
+  ok_ = true;
+}
 
-  const Layout& layout = smoother.layout();
+template <class Scalar, class Capacity, class SensorSet>
+void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Scalar>& point,
+                                                           const typename SensorSet::Slot& slot,
+                                                           const Layout& layout) {
+  // Row k holds the state's entry k as a function of (q, y).
+  std::array<Scalar, std::size_t{kNavDof} * kShared> byKnots;
+  for (int k = 0; k < kNavDof; ++k) {
+    Scalar* const row = byKnots.data() + k * kShared;
+    for (int j = 0; j < kNavDof; ++j) {
+      row[j] = point.byStart(k, j);
+      row[kEnd + j] = point.byEnd(k, j);
+    }
+  }
   for (int i = 0; i < slot.size; ++i) {
+    const Scalar* const from = derivatives(i);
     Scalar* const row = rows_.add();
-    const NavVector<Scalar> byState = rows.row(i).template head<kNavDof>();
-    slice<kNavDof>(row) = point.byStart.transpose().lazyProduct(byState);
-    slice<kNavDof>(row + kEnd) = point.byEnd.transpose().lazyProduct(byState);
+    combine<kShared>(from, byKnots.data(), kNavDof, row);
     for (int j = 0; j < slot.parameters; ++j) {
       if (slot.parameterAt[j] >= 0) {
-        row[kShared + Layout::parameter(slot.parameterAt[j])] =
-            rows(i, Derivatives::kByParameter + j);
+        row[kShared + Layout::parameter(slot.parameterAt[j])] = from[Derivatives::kByParameter + j];
       }
     }
     if (slot.delayAt >= 0) {
-      row[kShared + layout.delay(slot.delayAt)] = -rows(i, Derivatives::kByTime);
+      row[kShared + layout.delay(slot.delayAt)] = -from[Derivatives::kByTime];
     }
-    row[layout.segment()] = -rows(i, Derivatives::kResidual);
+    row[layout.segment()] = -from[Derivatives::kResidual];
   }
-  link_ = smoother.linkRows(point.segment, rows_);
-  ok_ = true;
 }
 
 /// The noise is the sensor's own, its jitter along the slope, and the state's unexplained variance.
@@ -148,51 +169,53 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(
     const Vector3<Scalar>& variance) {
   // Beyond this, squares would overflow in float.
   constexpr auto kLargestSquares = Scalar(1e28);
-  auto& rows = whitened_.rows;
-  noiseRoot_ = measurement.covariance;
-  const auto addNoise = [&](const Residual& direction, Scalar power) {
-    for (int j = 0; j < size; ++j) {
-      noiseRoot_.col(j) += (power * direction[j]) * direction;
+  const Residual& slope = measurement.jitterSlope ? *measurement.jitterSlope : slope_;
+  const Vector3<Scalar> sigmas(std::sqrt(variance[0]), std::sqrt(variance[1]),
+                               std::sqrt(variance[2]));
+  std::array<Scalar, std::size_t{kSize} * (kNavDof + 1)> noises;
+  for (int i = 0; i < kSize; ++i) {
+    Scalar* const noise = noises.data() + i;
+    for (int k = 0; k < kNavDof; ++k) {
+      noise[k * kSize] = sigmas[k / 3] * derivatives(i)[k];
     }
-  };
-  addNoise(measurement.jitterSlope.value_or(slope_), jitter * jitter);
-  for (int k = 0; k < kNavDof; ++k) {
-    addNoise(rows.col(k), variance[k / 3]);
+    noise[kNavDof * kSize] = jitter * slope[i];
   }
+  noiseRoot_ = measurement.covariance;
+  addOuterProducts(noises.data(), kNavDof + 1, size, noiseRoot_);
   if (!cholesky(noiseRoot_, size)) {
     return false;
   }
   for (int i = 0; i < size; ++i) {
+    Strip<Scalar, kWidth> row(derivatives(i));
     for (int j = 0; j < i; ++j) {
-      rows.row(i) -= noiseRoot_(i, j) * rows.row(j);
+      row.add(-noiseRoot_(i, j), derivatives(j));
     }
-    rows.row(i) *= 1 / noiseRoot_(i, i);
+    row.scale(1 / noiseRoot_(i, i));
+    row.store(derivatives(i));
   }
-  return rows.squaredNorm() < kLargestSquares;
+  return dot(derivatives(0), derivatives(0), 0, size * kWidth) < kLargestSquares;
 }
 
 template <class Scalar, class Capacity, class SensorSet>
 auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Estimator::Links& chain) const
     -> std::optional<Test> {
   const int size = rows_.count();
-  auto rows = rows_;
   Matrix<Scalar, kSize> root = Matrix<Scalar, kSize>::Zero();
-  chain.addCovariance(link_, rows, Estimator::Links::Given::Nothing, root);
+  chain.addCovariance(link_, rows_, Estimator::Links::Given::Nothing, root);
   // When the state is far less certain than the sensor, rounding could swallow a plain 1.
-  root.diagonal() *= 1 + 32 * std::numeric_limits<Scalar>::epsilon();
-  root.diagonal().array() += 1;
+  for (int i = 0; i < size; ++i) {
+    root(i, i) = root(i, i) * (1 + 32 * std::numeric_limits<Scalar>::epsilon()) + 1;
+  }
   if (!cholesky(root, size)) {
     return std::nullopt;
   }
 
   Residual error = residual(chain);
   Test result{{}, 0};
-  for (int i = 0; i < size; ++i) {
-    result.innovation.residual += error[i] * noiseRoot_.col(i);
-  }
+  combine<kSize>(error.data(), noiseRoot_.data(), size, result.innovation.residual.data());
   for (int i = 0; i < size; ++i) {
     const Scalar normalised = error[i] / root(i, i);
-    error -= normalised * root.col(i);
+    Strip<Scalar, kSize>(&root(0, i)).addTo(-normalised, error.data());
     result.innovation.chiSquare += normalised * normalised;
     result.widening += 2 * std::log(root(i, i));
     result.innovation.logDeterminant += 2 * std::log(noiseRoot_(i, i));
@@ -206,17 +229,18 @@ auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Estimator::
 template <class Scalar, class Capacity, class SensorSet>
 NavVector<Scalar> Linearisation<Scalar, Capacity, SensorSet>::explanation() const {
   const Vector3<Scalar> scales(Scalar(1e3), Scalar(30), Scalar(0.1));
-  const Scalar strength = whitened_.rows.template leftCols<kNavDof>().norm();
-  SquareRoot<Scalar, kNavDof> factor;
-  factor.reset(kNavDof);
-  for (int k = 0; k < kNavDof; ++k) {
-    factor.row(k)[k] = (Scalar(1e-3) * strength + Scalar(1e-6)) / scales[k / 3];
-  }
+  Scalar squares = 0;
   Rows<Scalar, kSize, kNavDof> rows(kNavDof);
   for (int i = 0; i < rows_.count(); ++i) {
     Scalar* const row = rows.add();
-    slice<kNavDof>(row) = whitened_.rows.row(i).template head<kNavDof>();
-    row[kNavDof] = -whitened_.rows(i, Derivatives::kResidual);
+    std::copy_n(derivatives(i), kNavDof, row);
+    row[kNavDof] = -derivatives(i)[Derivatives::kResidual];
+    squares += dot(row, row, 0, kNavDof);
+  }
+  SquareRoot<Scalar, kNavDof> factor;
+  factor.reset(kNavDof);
+  for (int k = 0; k < kNavDof; ++k) {
+    factor.row(k)[k] = (Scalar(1e-3) * std::sqrt(squares) + Scalar(1e-6)) / scales[k / 3];
   }
   factor.fold(rows);
   NavVector<Scalar> change;
@@ -228,16 +252,14 @@ template <class Scalar, class Capacity, class SensorSet>
 Exposure<Scalar> Linearisation<Scalar, Capacity, SensorSet>::exposure() const {
   Exposure<Scalar> result;
   for (int i = 0; i < rows_.count(); ++i) {
-    const auto part = [&](int start) -> Vector3<Scalar> {
-      return whitened_.rows.row(i).template segment<3>(start);
-    };
-    const Vector3<Scalar> byPosition = attitude_ * part(block::kPosition);
-    const Vector3<Scalar> byVelocity = attitude_ * part(block::kVelocity);
-    result.toVelocity += byPosition.lazyProduct(byPosition.transpose());
-    result.toAcceleration += byVelocity.lazyProduct(byVelocity.transpose());
+    const Scalar* const row = derivatives(i);
+    const Vector3<Scalar> byPosition = times(attitude_, triple(row + block::kPosition));
+    const Vector3<Scalar> byVelocity = times(attitude_, triple(row + block::kVelocity));
+    addOuterProducts(byPosition.data(), 1, 3, result.toVelocity);
+    addOuterProducts(byVelocity.data(), 1, 3, result.toAcceleration);
     result.fromImuNoise += meanNoise_.accel * byVelocity.squaredNorm() +
-                           meanNoise_.gyro * part(block::kRotation).squaredNorm() +
-                           trendNoise_ * part(Derivatives::kByRate).squaredNorm();
+                           meanNoise_.gyro * triple(row + block::kRotation).squaredNorm() +
+                           trendNoise_ * triple(row + Derivatives::kByRate).squaredNorm();
   }
   return result;
 }

@@ -10,21 +10,23 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
+#include <utility>
 
 #include "lagnav/filter/ring.hpp"
-#include "lagnav/lie/types.hpp"
+#include "lagnav/lie/dense.hpp"
+#include "lagnav/lie/strip.hpp"
 
 namespace lagnav::detail {
 
-inline constexpr int kPacket = 4;
-
+template <class Scalar>
 constexpr int packetStart(int column) {
-  return column & -kPacket;
+  return column & -kLanes<Scalar>;
 }
 
 /// The scalars in a row with `size` unknowns.
+template <class Scalar>
 constexpr int rowWidth(int size) {
-  return packetStart(size + kPacket);
+  return packetStart<Scalar>(size + kLanes<Scalar>);
 }
 
 template <int Size, class Scalar>
@@ -35,14 +37,6 @@ Eigen::Map<Vector<Scalar, Size>> slice(Scalar* first) {
 template <int Size, class Scalar>
 Eigen::Map<const Vector<Scalar, Size>> slice(const Scalar* first) {
   return Eigen::Map<const Vector<Scalar, Size>>(first);
-}
-
-/// to += factor·from, over the packets that cover the columns [begin, end).
-template <class Scalar>
-inline void addScaled(Scalar* to, Scalar factor, const Scalar* from, int begin, int end) {
-  for (int j = packetStart(begin); j < end; j += kPacket) {
-    slice<kPacket>(to + j) += factor * slice<kPacket>(from + j);
-  }
 }
 
 template <class Scalar>
@@ -58,7 +52,7 @@ inline Scalar dot(const Scalar* a, const Scalar* b, int begin, int end) {
 template <class Scalar, int MaxRows, int MaxSize>
 class Rows {
  public:
-  static constexpr int kStride = rowWidth(MaxSize);
+  static constexpr int kStride = rowWidth<Scalar>(MaxSize);
 
   explicit Rows(int size) : size_(size) {}
 
@@ -66,8 +60,18 @@ class Rows {
   Scalar* add(int lead = 0) {
     leads_[static_cast<std::size_t>(count_)] = lead;
     Scalar* const added = row(count_++);
-    std::fill_n(added, rowWidth(size_), Scalar(0));
+    std::fill_n(added, rowWidth<Scalar>(size_), Scalar(0));
     return added;
+  }
+
+  /// Removes the first `unknowns` columns.
+  void dropLeading(int unknowns) {
+    size_ -= unknowns;
+    for (int i = 0; i < count_; ++i) {
+      std::copy_n(row(i) + unknowns, size_ + 1, row(i));
+      std::fill(row(i) + size_ + 1, row(i) + rowWidth<Scalar>(size_), Scalar(0));
+      leads_[static_cast<std::size_t>(i)] = std::max(lead(i) - unknowns, 0);
+    }
   }
 
   [[nodiscard]] int size() const { return size_; }
@@ -80,20 +84,75 @@ class Rows {
   int size_;
   int count_ = 0;
   std::array<int, std::size_t{MaxRows}> leads_;
-  std::array<Scalar, std::size_t{MaxRows} * kStride> data_;
+  alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{MaxRows} * kStride> data_;
 };
 
-/// Applies I − scale·(1, v)(1, v)ᵀ to `Width` columns of a pivot row and `count` rows under it.
-template <int Width, int Stride, class Scalar>
-inline void reflect(Scalar* pivot, Scalar* rows, const Scalar* v, int count, Scalar scale) {
-  Vector<Scalar, Width> sum = slice<Width>(pivot);
-  for (int i = 0; i < count; ++i) {
-    sum += v[i] * slice<Width>(rows + i * Stride);
+/// The reflection I + scale·u·uᵀ of a pivot row and `count` rows under it. u is `top`, and then a
+/// column of those rows.
+template <class Scalar>
+struct Reflection {
+  Scalar top;
+  Scalar scale;
+  int stride;
+  int count;
+
+  /// With one more, x86-64's sixteen SIMD registers would not hold the sums.
+  static constexpr int kMostPackets = 13;
+
+  /// To the columns from `pivot` and `rows` on, which may include u's own.
+  template <int Packets>
+  static void apply(const Reflection& self, const Scalar* u, Scalar* pivot, Scalar* rows) {
+    const std::ptrdiff_t step = self.stride;
+    const std::ptrdiff_t end = self.count * step;
+    Strip<Scalar, Packets * kLanes<Scalar>, true> sum(pivot);
+    sum.scale(self.top);
+    for (std::ptrdiff_t at = 0; at < end; at += step) {
+      sum.add(u[at], rows + at);
+    }
+    sum.scale(self.scale);
+    sum.addTo(self.top, pivot);
+    for (std::ptrdiff_t at = 0; at < end; at += step) {
+      sum.addTo(u[at], rows + at);
+    }
   }
-  sum *= scale;
-  slice<Width>(pivot) -= sum;
-  for (int i = 0; i < count; ++i) {
-    slice<Width>(rows + i * Stride) -= v[i] * sum;
+
+  template <int... Less>
+  static constexpr auto kernels(std::integer_sequence<int, Less...> /*packets*/) {
+    return std::array{&apply<Less + 1>...};
+  }
+};
+
+/// Moves column k of `count` rows into the pivot row, by a Householder reflection. What it leaves
+/// in that column of the rows means nothing.
+template <class Scalar>
+void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride, int count) {
+  using Mirror = Reflection<Scalar>;
+  constexpr Scalar kNothing = std::numeric_limits<Scalar>::min() * Scalar(1e6);
+  static constexpr auto kKernels =
+      Mirror::kernels(std::make_integer_sequence<int, Mirror::kMostPackets>());
+
+  const Scalar* const u = rows + k;
+  Scalar squares = 0;
+  for (std::ptrdiff_t at = 0; at < count * stride; at += stride) {
+    squares += u[at] * u[at];
+  }
+  if (squares < kNothing) {
+    return;
+  }
+  const Scalar before = pivot[k];
+  const Scalar after = -std::copysign(std::sqrt(before * before + squares), before);
+  const Mirror mirror{before - after, 1 / (after * (before - after)), stride, count};
+
+  // From the right, since the first packet may overwrite u.
+  const int begin = packetStart<Scalar>(k + 1);
+  for (int end = width; end > begin;) {
+    const int packets = std::min((end - begin) / kLanes<Scalar>, Mirror::kMostPackets);
+    end -= packets * kLanes<Scalar>;
+    kKernels[static_cast<std::size_t>(packets - 1)](mirror, u, pivot + end, rows + end);
+  }
+  pivot[k] = after;
+  for (int j = 1; j + 1 < kLanes<Scalar> && k - j >= begin; ++j) {
+    pivot[k - j] = 0;
   }
 }
 
@@ -117,7 +176,9 @@ class SquareRoot {
     return data_.data() + kOrigins[static_cast<std::size_t>(k)];
   }
 
-  void clearRow(int k) { std::fill(row(k) + packetStart(k), row(k) + rowWidth(size_), Scalar(0)); }
+  void clearRow(int k) {
+    std::fill(row(k) + packetStart<Scalar>(k), row(k) + rowWidth<Scalar>(size_), Scalar(0));
+  }
 
   /// Copies the rows [begin, end) of a factor with the same unknowns, or with more before them.
   template <class Other>
@@ -128,10 +189,18 @@ class SquareRoot {
     }
   }
 
-  /// Adds the rows' information, by Householder reflections that use the rows up. `columns` may
-  /// stop it early where the rest of the rows is known to vanish.
+  /// Adds the rows' information, and uses the rows up. If `columns` stops it early, the rest of
+  /// each row is what they still say about the later unknowns.
   template <int Count, int RowSize>
-  void fold(Rows<Scalar, Count, RowSize>& rows, int columns = MaxSize);
+  void fold(Rows<Scalar, Count, RowSize>& rows, int columns = MaxRows) {
+    int count = 0;
+    for (int k = rows.count() > 0 ? rows.lead(0) : size_; k < std::min(size_, columns); ++k) {
+      while (count < rows.count() && rows.lead(count) <= k) {
+        ++count;
+      }
+      annihilate(k, rowWidth<Scalar>(size_), row(k), rows.row(0), rowWidth<Scalar>(RowSize), count);
+    }
+  }
 
   /// d − R·z in row k. Only z[k] and later are read.
   [[nodiscard]] Scalar misfit(int k, const Scalar* z) const {
@@ -152,115 +221,79 @@ class SquareRoot {
     }
   }
 
-  /// Substitutes the rows [begin, end) out of a linear function a·z. Afterwards a[begin, end) holds
-  /// its weights on those rows' unit noises, whose squares add up to their share of its variance.
+  /// Substitutes the rows [begin, end) out of `Count` linear functions a·z, whose coefficients lie
+  /// side by side, unknown after unknown. Afterwards a[begin, end) holds their weights on those
+  /// rows' unit noises, whose products add up to those rows' share of the covariance.
+  template <int Count = 1>
   void substitute(Scalar* a, int begin, int end) const {
-    for (int k = begin; k < end; ++k) {
-      const Scalar weight = a[k] / row(k)[k];
-      addScaled(a, -weight, row(k), k + 1, size_);
-      a[k] = weight;
-    }
-  }
-
-  template <int Count, int RowSize>
-  void substitute(Rows<Scalar, Count, RowSize>& rows, int begin, int end) const {
-    for (int i = 0; i < rows.count(); ++i) {
-      substitute(rows.row(i), begin, end);
+    for (int j = begin; j < size_; ++j) {
+      Strip<Scalar, Count> sum(a + j * Count);
+      const int pivots = std::min(j, end);
+      for (int k = begin; k < pivots; ++k) {
+        sum.add(row(k)[j], a + k * Count);
+      }
+      if (j < end) {
+        sum.scale(-1 / row(j)[j]);
+      }
+      sum.store(a + j * Count);
     }
   }
 
   /// Adds w·direction to the unknowns [first, first + Size), where w is fresh unit noise.
   template <int Size>
-  void diffuse(int first, const Vector<Scalar, Size>& direction);
-
-  void diffuse(int unknown, Scalar sigma) {
-    diffuse<1>(unknown, Vector<Scalar, 1>::Constant(sigma));
+  void diffuse(int first, const Vector<Scalar, Size>& direction) {
+    diffuse(first, first + Size, direction.data());
   }
 
+  void diffuse(int unknown, Scalar sigma) { diffuse(unknown, unknown + 1, &sigma); }
+
  private:
-  static constexpr int kStride = rowWidth(MaxSize);
+  void diffuse(int begin, int end, const Scalar* direction);
+
+  static constexpr int kStride = rowWidth<Scalar>(MaxSize);
 
   /// Where column 0 of each row would be. The packets left of the diagonal are not stored.
   static constexpr std::array<int, std::size_t{MaxRows} + 1> kOrigins = [] {
     std::array<int, std::size_t{MaxRows} + 1> origins{};
     for (int k = 1; k <= MaxRows; ++k) {
       const auto i = static_cast<std::size_t>(k);
-      origins[i] = origins[i - 1] + kStride - (k < MaxRows ? packetStart(k) : 0);
+      origins[i] = origins[i - 1] + kStride - (k < MaxRows ? packetStart<Scalar>(k) : 0);
     }
     return origins;
   }();
 
   int size_ = 0;
-  std::array<Scalar, static_cast<std::size_t>(kOrigins.back())> data_{};
+  alignas(
+      kPacketBytes<Scalar>) std::array<Scalar, static_cast<std::size_t>(kOrigins.back())> data_{};
 };
-
-template <class Scalar, int MaxSize, int MaxRows>
-template <int Count, int RowSize>
-void SquareRoot<Scalar, MaxSize, MaxRows>::fold(Rows<Scalar, Count, RowSize>& rows, int columns) {
-  constexpr int kRowStride = rowWidth(RowSize);
-  constexpr Scalar kNothing = std::numeric_limits<Scalar>::min() * Scalar(1e6);
-  const int width = rowWidth(size_);
-  Scalar* const below = rows.row(0);
-  std::array<Scalar, std::size_t{Count}> column;
-  Scalar* const v = column.data();
-  int count = 0;
-  for (int k = 0; k < std::min(size_, columns); ++k) {
-    while (count < rows.count() && rows.lead(count) <= k) {
-      ++count;
-    }
-    Scalar squares = 0;
-    for (int i = 0; i < count; ++i) {
-      v[i] = below[i * kRowStride + k];
-      below[i * kRowStride + k] = 0;
-      squares += v[i] * v[i];
-    }
-    if (squares < kNothing) {
-      continue;
-    }
-    Scalar* const pivot = row(k);
-    const Scalar before = pivot[k];
-    const Scalar after = -std::copysign(std::sqrt(before * before + squares), before);
-    const Scalar normaliser = 1 / (before - after);
-    for (int i = 0; i < count; ++i) {
-      v[i] *= normaliser;
-    }
-    const Scalar scale = 1 - before / after;
-    pivot[k] = 0;
-    int j = packetStart(k + 1);
-    for (; j + 3 * kPacket <= width; j += 3 * kPacket) {
-      reflect<3 * kPacket, kRowStride>(pivot + j, below + j, v, count, scale);
-    }
-    if (j + 2 * kPacket == width) {
-      reflect<2 * kPacket, kRowStride>(pivot + j, below + j, v, count, scale);
-    } else if (j < width) {
-      reflect<kPacket, kRowStride>(pivot + j, below + j, v, count, scale);
-    }
-    pivot[k] = after;
-  }
-}
 
 // The noise gets a row of its own. Givens rotations, from the bottom up so that R stays triangular,
 // gather all of its column into that row, which is then dropped.
 template <class Scalar, int MaxSize, int MaxRows>
-template <int Size>
-void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int first,
-                                                   const Vector<Scalar, Size>& direction) {
-  std::array<Scalar, std::size_t{kStride}> noiseRow{};
+void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Scalar* direction) {
+  using Packet = Strip<Scalar, kLanes<Scalar>, true>;
+  alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{kStride}> noiseRow{};
+  Scalar* const noise = noiseRow.data();
   Scalar pivot = 1;
-  for (int k = first + Size - 1; k >= 0; --k) {
+  for (int k = end - 1; k >= 0; --k) {
+    Scalar* const own = row(k);
     Scalar entry = 0;
-    for (int j = std::max(k, first); j < first + Size; ++j) {
-      entry += row(k)[j] * direction[j - first];
+    for (int j = std::max(k, begin); j < end; ++j) {
+      entry += own[j] * direction[j - begin];
     }
     const Scalar length = std::sqrt(pivot * pivot + entry * entry);
     const Scalar cosine = pivot / length;
     const Scalar sine = entry / length;
     pivot = length;
-    for (int j = packetStart(k); j <= size_; j += kPacket) {
-      const Vector<Scalar, kPacket> own = slice<kPacket>(row(k) + j);
-      auto noise = slice<kPacket>(noiseRow.data() + j);
-      slice<kPacket>(row(k) + j) = cosine * own - sine * noise;
-      noise = cosine * noise + sine * own;
+    for (int j = packetStart<Scalar>(k), last = size_; j <= last; j += kLanes<Scalar>) {
+      Packet newOwn(own + j);
+      Packet newNoise(noise + j);
+      newOwn.scale(cosine);
+      newNoise.scale(cosine);
+      newOwn.add(-sine, noise + j);
+      newNoise.add(sine, own + j);
+      newOwn.store(own + j);
+      newNoise.store(noise + j);
     }
   }
 }
@@ -271,14 +304,17 @@ template <class Scalar, int MaxSize>
 bool cholesky(Matrix<Scalar, MaxSize>& matrix, int size) {
   for (int j = 0; j < size; ++j) {
     const Scalar least = std::numeric_limits<Scalar>::epsilon() * std::abs(matrix(j, j));
+    Strip<Scalar, MaxSize> column(&matrix(0, j));
     for (int k = 0; k < j; ++k) {
-      matrix.col(j) -= matrix(j, k) * matrix.col(k);
+      column.add(-matrix(j, k), &matrix(0, k));
     }
+    column.store(&matrix(0, j));
     if (!(matrix(j, j) > least) || !std::isfinite(matrix(j, j))) {
       return false;
     }
-    matrix.col(j) *= 1 / std::sqrt(matrix(j, j));
-    matrix.col(j).head(j).setZero();
+    column.scale(1 / std::sqrt(matrix(j, j)));
+    column.store(&matrix(0, j));
+    std::fill_n(&matrix(0, j), j, Scalar(0));
   }
   return true;
 }

@@ -24,32 +24,36 @@ template <class Scalar, class Capacity>
 Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother) {
   using Links = Chain<Scalar, Capacity>;
   const Matrix3<Scalar>& toWorld = smoother.window().newest().start.attitude;
-  const Vector3<Scalar> force =
-      smoother.window().smoothed(0, smoother.bias()).mean.template tail<3>();
+  const Vector3<Scalar> force = part(smoother.window().smoothed(0, smoother.bias()).mean, 3);
 
   // World errors of velocity, acceleration and attitude, axis by axis.
   typename Links::template SegmentRows<kNavDof> rows(smoother.layout().segment());
   for (int axis = 0; axis < 3; ++axis) {
-    const Vector3<Scalar> along = toWorld.row(axis);
-    slice<3>(rows.add() + block::kVelocity) = along;
+    const Vector3<Scalar> along(toWorld(axis, 0), toWorld(axis, 1), toWorld(axis, 2));
+    put(along, rows.add() + block::kVelocity);
     Scalar* const acceleration = rows.add();
-    slice<3>(acceleration + block::kRotation) = so3::cross(force, along);
-    slice<3>(acceleration + kEnd + block::kAccelBias) = -along;
-    slice<3>(rows.add() + block::kRotation) = along;
+    put(so3::cross(force, along), acceleration + block::kRotation);
+    put<Scalar>(-along, acceleration + kEnd + block::kAccelBias);
+    put(along, rows.add() + block::kRotation);
   }
   Matrix<Scalar, kNavDof> covariance = Matrix<Scalar, kNavDof>::Zero();
   smoother.chain().addCovariance(smoother.chain().size() - 1, rows, Links::Given::Delays,
                                  covariance);
 
-  const auto part = [&](int which) -> Matrix3<Scalar> {
-    using Strided = Eigen::Map<const Matrix3<Scalar>, 0, Eigen::Stride<3 * kNavDof, 3>>;
-    return Strided(&covariance(which, which));
+  const auto covarianceOf = [&](int quantity) {
+    Matrix3<Scalar> result;
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j) {
+        result(i, j) = covariance(3 * i + quantity, 3 * j + quantity);
+      }
+    }
+    return result;
   };
-  const Matrix3<Scalar> attitude = part(2);
+  const Matrix3<Scalar> attitude = covarianceOf(2);
   const Vector3<Scalar> up = smoother.up();
-  return {{part(0), part(1)},
-          std::sqrt(attitude.diagonal().maxCoeff()),
-          std::sqrt(std::max(Scalar(0), up.dot(attitude * up)))};
+  return {{covarianceOf(0), covarianceOf(1)},
+          std::sqrt(std::max({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
+          std::sqrt(std::max(Scalar(0), up.dot(times(attitude, up))))};
 }
 
 /// The estimate at one time inside the window, and its covariance on request. A `Dof` of 16 leaves
@@ -63,8 +67,10 @@ class Snapshot {
         smoother.window().alongImu(offset, ImuVector<Scalar>::Zero());
     for (int i = 0; i < kNavDof; ++i) {
       Scalar* const row = rows_.add();
-      slice<kNavDof>(row) = point.byStart.row(i);
-      slice<kNavDof>(row + kEnd) = point.byEnd.row(i);
+      for (int j = 0; j < kNavDof; ++j) {
+        row[j] = point.byStart(i, j);
+        row[kEnd + j] = point.byEnd(i, j);
+      }
     }
     link_ = smoother.linkRows(point.segment, rows_);
     variance_ = point.variance + smoother.historyVariance(offset);

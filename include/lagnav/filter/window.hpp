@@ -170,9 +170,11 @@ SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset,
 
   SmoothedImu<Scalar> result;
   const Scalar aside = inside - centre;
-  result.trend = (after - before) * (4 / (span * span));
-  result.mean = (after + before) / span + aside * result.trend - bias;
-  result.rate = closeBy.template head<3>() / (2 * kRateReach) - bias.template head<3>();
+  for (int i = 0; i < kBiasDof; ++i) {
+    result.trend[i] = (after[i] - before[i]) * (4 / (span * span));
+    result.mean[i] = (after[i] + before[i]) / span + aside * result.trend[i] - bias[i];
+  }
+  result.rate = part(closeBy, 0) / (2 * kRateReach) - part(bias, 0);
   result.trendGain = 16 / (span * span * span);
   result.meanGain = 1 / span + aside * aside * result.trendGain;
   result.incomplete = offset + kReach > latest();
@@ -193,10 +195,9 @@ Interpolated<Scalar> Window<Scalar, Capacity>::alongImu(int index, Scalar d,
   point.byEnd = share.after(carried);
   point.byStart = carried - point.byEnd;
 
-  const Matrix3<Scalar> toBody = point.state.attitude.transpose();
-  point.slope.template segment<3>(block::kPosition) = toBody * point.state.velocity;
-  point.slope.template segment<3>(block::kVelocity) = input.template tail<3>() + toBody * gravity_;
-  point.slope.template segment<3>(block::kRotation) = input.template head<3>();
+  const Matrix3<Scalar>& toWorld = point.state.attitude;
+  point.slope = joined(transposeTimes(toWorld, point.state.velocity),
+                       part(input, 3) + transposeTimes(toWorld, gravity_), part(input, 0));
 
   // A gap's error is not spread evenly over the segment, so none of it counts as explained.
   const NoisePower<Scalar>& gap = segment.gapVariance;
@@ -217,17 +218,22 @@ Interpolated<Scalar> Window<Scalar, Capacity>::alongGeodesic(Scalar offset) cons
                                SGal3<Scalar>(end.attitude, end.velocity, end.position, span),
                                (offset - startOf(index)) / span);
 
-  const Matrix<Scalar, kNavDof> byEnd = between.byEnd.template topLeftCorner<kNavDof, kNavDof>();
-  point.byStart = (between.byStart.template topLeftCorner<kNavDof, kNavDof>() +
-                   byEnd.lazyProduct(point.byStart))
-                      .eval();
-  point.byEnd = byEnd.lazyProduct(point.byEnd).eval();
+  Matrix<Scalar, kNavDof> byEnd;
+  for (int j = 0; j < kNavDof; ++j) {
+    std::copy_n(&between.byEnd(0, j), kNavDof, &byEnd(0, j));
+  }
+  point.byEnd = sparseProduct(byEnd, point.byEnd);
+  point.byStart = sparseProduct(byEnd, point.byStart);
+  for (int j = 0; j < kNavDof; ++j) {
+    Strip<Scalar, kNavDof>(&between.byStart(0, j)).addTo(1, &point.byStart(0, j));
+  }
   point.state = {between.value.rotation(), between.value.velocity(), between.value.position()};
 
   // The paper's d_τ = (−Cᵀv, 0, 0, 1) − ξ/Δt is minus this slope.
-  point.slope = between.byKappa.template head<kNavDof>() / span;
-  point.slope.template segment<3>(block::kPosition) +=
-      point.state.attitude.transpose() * point.state.velocity;
+  point.slope = joined<Scalar>(part(between.byKappa, block::kPosition) / span +
+                                   transposeTimes(point.state.attitude, point.state.velocity),
+                               part(between.byKappa, block::kVelocity) / span,
+                               part(between.byKappa, block::kRotation) / span);
   point.variance.setZero();
   return point;
 }

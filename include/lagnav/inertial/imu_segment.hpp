@@ -7,10 +7,12 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 
 #include "lagnav/inertial/imu.hpp"
 #include "lagnav/inertial/propagation.hpp"
+#include "lagnav/lie/strip.hpp"
 
 namespace lagnav::detail {
 
@@ -86,7 +88,7 @@ class ImuSegment {
     if (elapsed() > 0) {
       return {offset, length_, head().velocity() / elapsed()};
     }
-    return {offset, length_, (latest_ - bias_).template tail<3>()};
+    return {offset, length_, part(latest_, 3) - part(bias_, 3)};
   }
 
  private:
@@ -130,21 +132,20 @@ SegmentError<Scalar> ImuSegment<Scalar, Points>::error(const NoisePower<Scalar>&
        {Scalar(0.93056815579702629), Scalar(0.17392742256872692)}}};
   using block::kPosition, block::kRotation, block::kVelocity;
 
-  SegmentError<Scalar> result;
-  result.byBias.setZero();
-  result.covariance.setZero();
+  SegmentError<Scalar> result{zeros<Matrix<Scalar, kNavDof, kBiasDof>>(),
+                              zeros<Matrix<Scalar, kNavDof>>()};
   for (const Node& node : kNodes) {
     const Scalar seconds = node.weight * length_;
-    const NavMap<Scalar> adjoint = at(node.place * length_).navAdjoint();
-    Matrix<Scalar, kNavDof, 3> byGyro;
-    byGyro.template middleRows<3>(kPosition) = adjoint.positionRotation;
-    byGyro.template middleRows<3>(kVelocity) = adjoint.velocityRotation;
-    byGyro.template middleRows<3>(kRotation) = adjoint.diagonal;
-    result.byBias.template leftCols<3>() -= seconds * byGyro;
-    result.byBias.template block<3, 3>(kPosition, 3) -= seconds * adjoint.positionVelocity;
-    result.byBias.template block<3, 3>(kVelocity, 3) -= seconds * adjoint.diagonal;
-    const Matrix<Scalar, kNavDof, 3> scaled = (seconds * power.gyro) * byGyro;
-    result.covariance += scaled.lazyProduct(byGyro.transpose());
+    Matrix<Scalar, kNavDof> adjoint = at(node.place * length_).navAdjoint().matrix();
+    for (int axis = 0; axis < 3; ++axis) {
+      const Strip<Scalar, kNavDof> byAccel(&adjoint(0, kVelocity + axis));
+      Strip<Scalar, kNavDof> byGyro(&adjoint(0, kRotation + axis));
+      byAccel.addTo(-seconds, &result.byBias(0, 3 + axis));
+      byGyro.addTo(-seconds, &result.byBias(0, axis));
+      byGyro.scale(std::sqrt(seconds * power.gyro));
+      byGyro.store(&adjoint(0, kRotation + axis));
+    }
+    addOuterProducts(&adjoint(0, kRotation), 3, kNavDof, result.covariance);
   }
   // The accelerometer's noise is the same in all axes, so its share has a closed form.
   const Scalar variance = power.accel * length_;
@@ -170,31 +171,29 @@ class ErrorShare {
       : length_(length), k_(std::clamp(offset / length, Scalar(0), Scalar(1))), force_(force) {}
 
   NavVector<Scalar> operator*(const NavVector<Scalar>& error) const {
-    const auto rho = error.template segment<3>(block::kPosition);
-    const auto nu = error.template segment<3>(block::kVelocity);
-    const Vector3<Scalar> tilt =
-        so3::cross<Scalar>(force_, error.template segment<3>(block::kRotation));
-    NavVector<Scalar> share;
-    share.template segment<3>(block::kPosition) =
-        rhoByRho() * rho + rhoByNu() * nu + rhoByTilt() * tilt;
-    share.template segment<3>(block::kVelocity) =
-        nuByRho() * rho + nuByNu() * nu + nuByTilt() * tilt;
-    share.template segment<3>(block::kRotation) = k_ * error.template segment<3>(block::kRotation);
-    return share;
+    const Vector3<Scalar> rho = part(error, block::kPosition);
+    const Vector3<Scalar> nu = part(error, block::kVelocity);
+    const Vector3<Scalar> phi = part(error, block::kRotation);
+    const Vector3<Scalar> tilt = so3::cross(force_, phi);
+    return joined<Scalar>(rhoByRho() * rho + rhoByNu() * nu + rhoByTilt() * tilt,
+                          nuByRho() * rho + nuByNu() * nu + nuByTilt() * tilt, k_ * phi);
   }
 
   /// jacobian·(this map).
   [[nodiscard]] Matrix<Scalar, kNavDof> after(const Matrix<Scalar, kNavDof>& jacobian) const {
-    const auto rho = jacobian.template middleCols<3>(block::kPosition);
-    const auto nu = jacobian.template middleCols<3>(block::kVelocity);
-    const Matrix<Scalar, kNavDof, 3> byTilt = rhoByTilt() * rho + nuByTilt() * nu;
-    Matrix<Scalar, kNavDof> product;
-    product.template middleCols<3>(block::kPosition) = rhoByRho() * rho + nuByRho() * nu;
-    product.template middleCols<3>(block::kVelocity) = rhoByNu() * rho + nuByNu() * nu;
-    product.template middleCols<3>(block::kRotation) =
-        k_ * jacobian.template middleCols<3>(block::kRotation) +
-        byTilt.lazyProduct(so3::wedge(force_));
-    return product;
+    using block::kPosition, block::kRotation, block::kVelocity;
+    auto map = zeros<Matrix<Scalar, kNavDof>>();
+    const Matrix3<Scalar> tilt = so3::wedge(force_);
+    setBlock<Scalar>(map, kPosition, kRotation, rhoByTilt() * tilt);
+    setBlock<Scalar>(map, kVelocity, kRotation, nuByTilt() * tilt);
+    for (int axis = 0; axis < 3; ++axis) {
+      map(kPosition + axis, kPosition + axis) = rhoByRho();
+      map(kPosition + axis, kVelocity + axis) = rhoByNu();
+      map(kVelocity + axis, kPosition + axis) = nuByRho();
+      map(kVelocity + axis, kVelocity + axis) = nuByNu();
+      map(kRotation + axis, kRotation + axis) = k_;
+    }
+    return sparseProduct(jacobian, map);
   }
 
   /// What the share leaves unexplained: the variances of position, velocity and attitude.

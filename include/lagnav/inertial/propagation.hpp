@@ -13,21 +13,20 @@ using ImuVector = Vector<Scalar, kBiasDof>;
 
 template <class Scalar>
 ImuVector<Scalar> stacked(const Vector3<Scalar>& gyro, const Vector3<Scalar>& accel) {
-  ImuVector<Scalar> both;
-  both.template head<3>() = gyro;
-  both.template tail<3>() = accel;
-  return both;
+  return detail::joined(gyro, accel);
 }
 
-/// Φ for a bias-free input that is constant for `seconds`. It is exact.
+/// Φ = exp(seconds·(0, accel, gyro, 1)) for a constant bias-free input. It is exact.
 template <class Scalar>
 SGal3<Scalar> imuIncrement(const ImuVector<Scalar>& input, Scalar seconds) {
-  typename SGal3<Scalar>::Tangent xi;
-  xi.template segment<3>(block::kPosition).setZero();
-  xi.template segment<3>(block::kVelocity) = seconds * input.template tail<3>();
-  xi.template segment<3>(block::kRotation) = seconds * input.template head<3>();
-  xi[block::kTime] = seconds;
-  return SGal3<Scalar>::exp(xi);
+  const Vector3<Scalar> phi = seconds * detail::part(input, 0);
+  const Vector3<Scalar> nu = seconds * detail::part(input, 3);
+  const auto r = detail::remainders(phi.squaredNorm());
+  const Vector3<Scalar> turned = so3::cross(phi, nu);
+  const Vector3<Scalar> twiceTurned = so3::cross(phi, turned);
+  return {detail::quadraticInWedge(Scalar(1), r.r1, r.r2, phi),
+          nu + r.r2 * turned + r.r3 * twiceTurned,
+          seconds * (Scalar(0.5) * nu + r.r3 * turned + r.r4 * twiceTurned), seconds};
 }
 
 /// U·N·Φ, written out. The time elapsed is Φ's own, and may be negative. `gravity` is in the world
@@ -38,18 +37,20 @@ NavState<Scalar> propagate(const NavState<Scalar>& state, const SGal3<Scalar>& i
   const Scalar seconds = increment.time();
   const Vector3<Scalar> fall = seconds * gravity;
   return {detail::rotationProduct(state.attitude, increment.rotation()),
-          state.velocity + fall + state.attitude * increment.velocity(),
+          state.velocity + fall + detail::times(state.attitude, increment.velocity()),
           state.position + seconds * (state.velocity + fall / 2) +
-              state.attitude * increment.position()};
+              detail::times(state.attitude, increment.position())};
 }
 
 /// exp(ρ, ν, φ, 0).
 template <class Scalar>
 SGal3<Scalar> isochronous(const NavVector<Scalar>& error) {
-  typename SGal3<Scalar>::Tangent xi;
-  xi.template head<kNavDof>() = error;
-  xi[block::kTime] = 0;
-  return SGal3<Scalar>::exp(xi);
+  const Vector3<Scalar> phi = detail::part(error, block::kRotation);
+  const auto r = detail::remainders(phi.squaredNorm());
+  const Matrix3<Scalar> jacobian = detail::quadraticInWedge(Scalar(1), r.r2, r.r3, phi);
+  return {detail::quadraticInWedge(Scalar(1), r.r1, r.r2, phi),
+          detail::times(jacobian, detail::part(error, block::kVelocity)),
+          detail::times(jacobian, detail::part(error, block::kPosition)), 0};
 }
 
 }  // namespace lagnav

@@ -33,7 +33,9 @@ Interpolation<Scalar> interpolateWithJacobians(const SGal3<Scalar>& start, const
                      detail::leftJacobianInverseMap<Scalar>(-xi) * kappa;
   Interpolation<Scalar> point{start * SGal3<Scalar>::exp(kappa * xi), {}, byEnd.matrix(), xi};
   point.byStart = -point.byEnd;
-  point.byStart.diagonal().array() += 1;
+  for (int i = 0; i < kGroupDof; ++i) {
+    point.byStart(i, i) += 1;
+  }
   return point;
 }
 

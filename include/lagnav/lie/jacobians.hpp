@@ -24,7 +24,7 @@ struct TangentMap {
   Scalar time;
 
   TangentMap operator*(const TangentMap& right) const {
-    return {nav * right.nav, nav.diagonal * right.positionTime + right.time * positionTime,
+    return {nav * right.nav, times(nav.diagonal, right.positionTime) + right.time * positionTime,
             time * right.time};
   }
 
@@ -35,7 +35,7 @@ struct TangentMap {
   [[nodiscard]] Matrix<Scalar, kGroupDof> matrix() const {
     Matrix<Scalar, kGroupDof> dense = Matrix<Scalar, kGroupDof>::Zero();
     nav.writeBlocks(dense);
-    dense.template block<3, 1>(block::kPosition, block::kTime) = positionTime;
+    put(positionTime, &dense(block::kPosition, block::kTime));
     dense(block::kTime, block::kTime) = time;
     return dense;
   }
@@ -139,9 +139,9 @@ inline void addPathsThroughVelocity(const Vector3<Scalar>& u, const CollapsedSer
 template <class Scalar>
 TangentMap<Scalar> evaluateAtAd(const CollapsedSeries<Scalar>& f,
                                 const Vector<Scalar, kGroupDof>& xi) {
-  const Vector3<Scalar> rho = xi.template segment<3>(block::kPosition);
-  const Vector3<Scalar> nu = xi.template segment<3>(block::kVelocity);
-  const Vector3<Scalar> phi = xi.template segment<3>(block::kRotation);
+  const Vector3<Scalar> rho = part(xi, block::kPosition);
+  const Vector3<Scalar> nu = part(xi, block::kVelocity);
+  const Vector3<Scalar> phi = part(xi, block::kRotation);
   const Scalar lag = -xi[block::kTime];
 
   RotationCoupling<Scalar> position = derivativeAlong(rho, f, phi);
@@ -157,13 +157,12 @@ TangentMap<Scalar> evaluateAtAd(const CollapsedSeries<Scalar>& f,
 
 template <class Scalar>
 TangentMap<Scalar> leftJacobianMap(const Vector<Scalar, kGroupDof>& xi) {
-  return evaluateAtAd(jacobianSeries(xi.template segment<3>(block::kRotation).squaredNorm()), xi);
+  return evaluateAtAd(jacobianSeries(part(xi, block::kRotation).squaredNorm()), xi);
 }
 
 template <class Scalar>
 TangentMap<Scalar> leftJacobianInverseMap(const Vector<Scalar, kGroupDof>& xi) {
-  return evaluateAtAd(inverseJacobianSeries(xi.template segment<3>(block::kRotation).squaredNorm()),
-                      xi);
+  return evaluateAtAd(inverseJacobianSeries(part(xi, block::kRotation).squaredNorm()), xi);
 }
 
 }  // namespace lagnav::detail

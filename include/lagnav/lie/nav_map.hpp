@@ -32,23 +32,23 @@ struct NavMap {
   }
 
   NavMap operator*(const NavMap& right) const {
-    return {diagonal * right.diagonal,
-            diagonal * right.positionVelocity + positionVelocity * right.diagonal,
-            diagonal * right.positionRotation + positionVelocity * right.velocityRotation +
-                positionRotation * right.diagonal,
-            diagonal * right.velocityRotation + velocityRotation * right.diagonal};
+    using detail::times;
+    return {times(diagonal, right.diagonal),
+            times(diagonal, right.positionVelocity) + times(positionVelocity, right.diagonal),
+            times(diagonal, right.positionRotation) +
+                times(positionVelocity, right.velocityRotation) +
+                times(positionRotation, right.diagonal),
+            times(diagonal, right.velocityRotation) + times(velocityRotation, right.diagonal)};
   }
 
   Vector<Scalar, kNavDof> operator*(const Vector<Scalar, kNavDof>& error) const {
-    const auto rho = error.template segment<3>(block::kPosition);
-    const auto nu = error.template segment<3>(block::kVelocity);
-    const auto phi = error.template segment<3>(block::kRotation);
-    Vector<Scalar, kNavDof> result;
-    result.template segment<3>(block::kPosition).noalias() =
-        diagonal * rho + positionVelocity * nu + positionRotation * phi;
-    result.template segment<3>(block::kVelocity).noalias() = diagonal * nu + velocityRotation * phi;
-    result.template segment<3>(block::kRotation).noalias() = diagonal * phi;
-    return result;
+    using detail::times;
+    const Vector3<Scalar> rho = detail::part(error, block::kPosition);
+    const Vector3<Scalar> nu = detail::part(error, block::kVelocity);
+    const Vector3<Scalar> phi = detail::part(error, block::kRotation);
+    return detail::joined<Scalar>(
+        times(diagonal, rho) + times(positionVelocity, nu) + times(positionRotation, phi),
+        times(diagonal, nu) + times(velocityRotation, phi), times(diagonal, phi));
   }
 
   NavMap operator+(const NavMap& right) const {
@@ -84,14 +84,14 @@ struct NavMap {
   }
 
   /// Writes the six non-zero blocks into the top left 9×9 of `dense`, and leaves the rest alone.
-  template <class Dense>
-  void writeBlocks(Dense& dense) const {
-    dense.template block<3, 3>(block::kPosition, block::kPosition) = diagonal;
-    dense.template block<3, 3>(block::kVelocity, block::kVelocity) = diagonal;
-    dense.template block<3, 3>(block::kRotation, block::kRotation) = diagonal;
-    dense.template block<3, 3>(block::kPosition, block::kVelocity) = positionVelocity;
-    dense.template block<3, 3>(block::kPosition, block::kRotation) = positionRotation;
-    dense.template block<3, 3>(block::kVelocity, block::kRotation) = velocityRotation;
+  template <int Size>
+  void writeBlocks(Matrix<Scalar, Size>& dense) const {
+    detail::setBlock(dense, block::kPosition, block::kPosition, diagonal);
+    detail::setBlock(dense, block::kVelocity, block::kVelocity, diagonal);
+    detail::setBlock(dense, block::kRotation, block::kRotation, diagonal);
+    detail::setBlock(dense, block::kPosition, block::kVelocity, positionVelocity);
+    detail::setBlock(dense, block::kPosition, block::kRotation, positionRotation);
+    detail::setBlock(dense, block::kVelocity, block::kRotation, velocityRotation);
   }
 
   [[nodiscard]] Matrix<Scalar, kNavDof> matrix() const {

@@ -67,8 +67,9 @@ class SGal3 {
   /// The rotation stays a rotation, however long the chain of products.
   SGal3 operator*(const SGal3& right) const {
     return {detail::rotationProduct(rotation_, right.rotation_),
-            rotation_ * right.velocity_ + velocity_,
-            rotation_ * right.position_ + right.time_ * velocity_ + position_, time_ + right.time_};
+            detail::times(rotation_, right.velocity_) + velocity_,
+            detail::times(rotation_, right.position_) + right.time_ * velocity_ + position_,
+            time_ + right.time_};
   }
 
   SGal3& operator*=(const SGal3& right) { return *this = *this * right; }
@@ -79,12 +80,8 @@ class SGal3 {
   }
 
   [[nodiscard]] SGal3 inverse() const {
-    SGal3 result;
-    result.rotation_ = rotation_.transpose();
-    result.velocity_.noalias() = result.rotation_ * -velocity_;
-    result.position_.noalias() = result.rotation_ * (time_ * velocity_ - position_);
-    result.time_ = -time_;
-    return result;
+    return {detail::transposed(rotation_), -detail::transposeTimes(rotation_, velocity_),
+            detail::transposeTimes<Scalar>(rotation_, time_ * velocity_ - position_), -time_};
   }
 
   static SGal3 exp(const Tangent& xi);
@@ -146,9 +143,7 @@ class SGal3 {
   static constexpr int kPositionColumn = 4;
   static constexpr int kTimeRow = 3;
 
-  static Vector3<Scalar> part(const Tangent& xi, int start) {
-    return xi.template segment<3>(start);
-  }
+  static Vector3<Scalar> part(const Tangent& xi, int start) { return detail::part(xi, start); }
 
   Matrix3<Scalar> rotation_ = Matrix3<Scalar>::Identity();
   Vector3<Scalar> velocity_ = Vector3<Scalar>::Zero();
@@ -183,9 +178,9 @@ typename SGal3<Scalar>::Tangent SGal3<Scalar>::log() const {
   const Vector3<Scalar> inner =
       b * (so3::cross(phi, position_) + time_ * nu) - Scalar(0.5) * position_;
   Tangent xi;
-  xi.template segment<3>(block::kPosition) = position_ - (time_ / 2) * nu + so3::cross(phi, inner);
-  xi.template segment<3>(block::kVelocity) = nu;
-  xi.template segment<3>(block::kRotation) = phi;
+  detail::put<Scalar>(position_ - (time_ / 2) * nu + so3::cross(phi, inner), &xi[block::kPosition]);
+  detail::put(nu, &xi[block::kVelocity]);
+  detail::put(phi, &xi[block::kRotation]);
   xi[block::kTime] = time_;
   return xi;
 }
@@ -197,8 +192,9 @@ NavMap<Scalar> SGal3<Scalar>::navAdjoint() const {
   map.diagonal = rotation_;
   map.positionVelocity = -time_ * rotation_;
   for (int axis = 0; axis < 3; ++axis) {
-    map.positionRotation.col(axis) = so3::cross<Scalar>(origin, rotation_.col(axis));
-    map.velocityRotation.col(axis) = so3::cross<Scalar>(velocity_, rotation_.col(axis));
+    const Vector3<Scalar> direction = detail::column(rotation_, axis);
+    detail::put(so3::cross(origin, direction), &map.positionRotation(0, axis));
+    detail::put(so3::cross(velocity_, direction), &map.velocityRotation(0, axis));
   }
   return map;
 }

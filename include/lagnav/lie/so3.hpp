@@ -1,9 +1,11 @@
 // Rotations as plain 3×3 matrices C, with rotation vectors φ (axis times angle, rad) as tangents.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <optional>
 
+#include "lagnav/lie/dense.hpp"
 #include "lagnav/lie/remainders.hpp"
 #include "lagnav/lie/types.hpp"
 
@@ -21,7 +23,7 @@ inline Vector3<Scalar> cross(const Vector3<Scalar>& a, const Vector3<Scalar>& b)
 /// The matrix v^ with v^·u = v × u.
 template <class Scalar>
 inline Matrix3<Scalar> wedge(const Vector3<Scalar>& v) {
-  return Matrix3<Scalar>{{0, -v.z(), v.y()}, {v.z(), 0, -v.x()}, {-v.y(), v.x(), 0}};
+  return detail::fromColumns<Scalar>({0, v.z(), -v.y()}, {-v.z(), 0, v.x()}, {v.y(), -v.x(), 0});
 }
 
 /// Undoes `wedge`. `skew` must be skew-symmetric.
@@ -70,7 +72,7 @@ struct RotationLog {
 /// and the diagonal is largest, so that no angle loses digits.
 template <class Scalar>
 inline RotationLog<Scalar> rotationLog(const Matrix3<Scalar>& rotation) {
-  const Scalar trace = rotation.trace();
+  const Scalar trace = rotation(0, 0) + rotation(1, 1) + rotation(2, 2);
   Scalar w = 1 + trace;
   Vector3<Scalar> v(rotation(2, 1) - rotation(1, 2), rotation(0, 2) - rotation(2, 0),
                     rotation(1, 0) - rotation(0, 1));
@@ -78,7 +80,8 @@ inline RotationLog<Scalar> rotationLog(const Matrix3<Scalar>& rotation) {
     int axis = rotation(1, 1) > rotation(0, 0) ? 1 : 0;
     axis = rotation(2, 2) > rotation(axis, axis) ? 2 : axis;
     w = v[axis];
-    v = rotation.col(axis) + rotation.row(axis).transpose();
+    v = {rotation(0, axis) + rotation(axis, 0), rotation(1, axis) + rotation(axis, 1),
+         rotation(2, axis) + rotation(axis, 2)};
     v[axis] += 1 - trace;
   }
   const Scalar vSquared = v.squaredNorm();
@@ -101,16 +104,22 @@ inline RotationLog<Scalar> rotationLog(const Matrix3<Scalar>& rotation) {
 /// third column comes from a cross product, which pays for much of the correction.
 template <class Scalar>
 inline Matrix3<Scalar> rotationProduct(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
-  Vector3<Scalar> x = a * b.col(0);
-  Vector3<Scalar> y = a * b.col(1);
+  Vector3<Scalar> x = times(a, column(b, 0));
+  Vector3<Scalar> y = times(a, column(b, 1));
   const Scalar overlap = x.dot(y);
   x *= Scalar(1.5) - x.squaredNorm() / 2;
   y = (Scalar(1.5) - y.squaredNorm() / 2) * y - overlap * x;
-  Matrix3<Scalar> product;
-  product.col(0) = x;
-  product.col(1) = y;
-  product.col(2) = so3::cross(x, y);
-  return product;
+  return fromColumns(x, y, so3::cross(x, y));
+}
+
+/// MᵀM − I.
+template <class Scalar>
+Matrix3<Scalar> orthogonalityError(const Matrix3<Scalar>& matrix) {
+  Matrix3<Scalar> error = times(transposed(matrix), matrix);
+  for (int i = 0; i < 3; ++i) {
+    error(i, i) -= 1;
+  }
+  return error;
 }
 
 }  // namespace detail
@@ -158,20 +167,21 @@ Matrix3<Scalar> rightJacobianInverse(const Vector3<Scalar>& phi) {
 /// One Newton step towards the nearest rotation: an error of ε becomes one of about ε².
 template <class Scalar>
 Matrix3<Scalar> renormalised(const Matrix3<Scalar>& nearRotation) {
-  const Matrix3<Scalar> error =
-      nearRotation.transpose() * nearRotation - Matrix3<Scalar>::Identity();
-  return nearRotation - Scalar(0.5) * (nearRotation * error);
+  return nearRotation -
+         Scalar(0.5) * detail::times(nearRotation, detail::orthogonalityError(nearRotation));
 }
 
 /// The nearest rotation to a matrix that was meant to be one, such as one typed to three decimals.
 /// Empty for a mirror, a non-finite entry, or an entry of MᵀM − I beyond 0.03.
 template <class Scalar>
 std::optional<Matrix3<Scalar>> project(const Matrix3<Scalar>& matrix) {
-  constexpr auto kTolerance = Scalar(0.03);
+  static constexpr auto kTolerance = Scalar(0.03);
   constexpr int kStepsToConverge = 4;
-  const Matrix3<Scalar> error = matrix.transpose() * matrix - Matrix3<Scalar>::Identity();
-  const bool orthonormal = (error.array().abs() <= kTolerance).all();
-  if (!orthonormal || cross<Scalar>(matrix.col(0), matrix.col(1)).dot(matrix.col(2)) < 0) {
+  using detail::column;
+  const Matrix3<Scalar> error = detail::orthogonalityError(matrix);
+  const bool orthonormal = std::all_of(error.data(), error.data() + error.size(),
+                                       [](Scalar entry) { return std::abs(entry) <= kTolerance; });
+  if (!orthonormal || cross(column(matrix, 0), column(matrix, 1)).dot(column(matrix, 2)) < 0) {
     return std::nullopt;
   }
   Matrix3<Scalar> rotation = matrix;

@@ -1,0 +1,97 @@
+// Parts and products of small matrices, as plain values.
+//
+// Each new shape of Eigen expression costs a client about a tenth of a second of compile time, and
+// the filters would need hundreds. These functions need none.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+
+#include "lagnav/lie/types.hpp"
+
+namespace lagnav::detail {
+
+template <class Dense>
+inline Dense zeros() {
+  Dense result;
+  std::fill_n(result.data(), int{Dense::SizeAtCompileTime}, typename Dense::Scalar(0));
+  return result;
+}
+
+template <class Scalar>
+inline Vector3<Scalar> triple(const Scalar* first) {
+  return {first[0], first[1], first[2]};
+}
+
+template <class Scalar>
+inline void put(const Vector3<Scalar>& value, Scalar* first) {
+  first[0] = value.x();
+  first[1] = value.y();
+  first[2] = value.z();
+}
+
+/// The three entries from `start` on.
+template <class Scalar, int Size>
+inline Vector3<Scalar> part(const Vector<Scalar, Size>& vector, int start) {
+  return triple(vector.data() + start);
+}
+
+/// One above the other.
+template <class Scalar, class... Rest>
+inline Vector<Scalar, 3 + 3 * int{sizeof...(Rest)}> joined(const Vector3<Scalar>& first,
+                                                           const Rest&... rest) {
+  Vector<Scalar, 3 + 3 * int{sizeof...(Rest)}> result;
+  Scalar* next = result.data();
+  put(first, next);
+  (put<Scalar>(rest, next += 3), ...);
+  return result;
+}
+
+template <class Scalar>
+inline Vector3<Scalar> column(const Matrix3<Scalar>& matrix, int j) {
+  return triple(matrix.data() + 3 * j);
+}
+
+template <class Scalar>
+inline Matrix3<Scalar> fromColumns(const Vector3<Scalar>& x, const Vector3<Scalar>& y,
+                                   const Vector3<Scalar>& z) {
+  Matrix3<Scalar> result;
+  put(x, result.data());
+  put(y, result.data() + 3);
+  put(z, result.data() + 6);
+  return result;
+}
+
+template <class Scalar>
+inline Matrix3<Scalar> transposed(const Matrix3<Scalar>& m) {
+  return fromColumns<Scalar>({m(0, 0), m(0, 1), m(0, 2)}, {m(1, 0), m(1, 1), m(1, 2)},
+                             {m(2, 0), m(2, 1), m(2, 2)});
+}
+
+template <class Scalar>
+inline Vector3<Scalar> times(const Matrix3<Scalar>& m, const Vector3<Scalar>& v) {
+  return m * v;
+}
+
+template <class Scalar>
+inline Matrix3<Scalar> times(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
+  return fromColumns(times(a, column(b, 0)), times(a, column(b, 1)), times(a, column(b, 2)));
+}
+
+/// mᵀ·v.
+template <class Scalar>
+inline Vector3<Scalar> transposeTimes(const Matrix3<Scalar>& m, const Vector3<Scalar>& v) {
+  return {m(0, 0) * v.x() + m(1, 0) * v.y() + m(2, 0) * v.z(),
+          m(0, 1) * v.x() + m(1, 1) * v.y() + m(2, 1) * v.z(),
+          m(0, 2) * v.x() + m(1, 2) * v.y() + m(2, 2) * v.z()};
+}
+
+/// Writes a 3×3 block of a column-major matrix.
+template <class Scalar, class Dense>
+inline void setBlock(Dense& dense, int top, int left, const Matrix3<Scalar>& block) {
+  std::memcpy(&dense(top, left), &block(0, 0), 3 * sizeof(Scalar));
+  std::memcpy(&dense(top, left + 1), &block(0, 1), 3 * sizeof(Scalar));
+  std::memcpy(&dense(top, left + 2), &block(0, 2), 3 * sizeof(Scalar));
+}
+
+}  // namespace lagnav::detail

@@ -1,0 +1,123 @@
+// A short run of scalars that stays in SIMD registers while rows of a matrix are added to it.
+//
+// It is made of Eigen's packets, so it follows the client's instruction set and Eigen settings at
+// any level of optimisation. Where there is no SIMD, a packet is one scalar.
+#pragma once
+
+#include <cstddef>
+#include <type_traits>
+
+#include "lagnav/lie/types.hpp"
+
+namespace lagnav::detail {
+
+/// Rows are short, so packets of more than four scalars would mostly hold padding.
+template <class Scalar>
+using WidestPacket = Eigen::internal::find_best_packet<Scalar, 4>;
+
+template <class Scalar>
+inline constexpr std::size_t kPacketBytes = sizeof(typename WidestPacket<Scalar>::type);
+
+/// The scalars in a packet.
+template <class Scalar>
+inline constexpr int kLanes = static_cast<int>(kPacketBytes<Scalar> / sizeof(Scalar));
+
+/// With `Aligned`, every pointer must be a multiple of kPacketBytes.
+template <class Scalar, int Size, bool Aligned = false>
+class Strip {
+ public:
+  EIGEN_ALWAYS_INLINE Strip() : head_(Eigen::internal::pset1<Packet>(0)) {}
+  EIGEN_ALWAYS_INLINE explicit Strip(const Scalar* from) : head_(read(from)), tail_(from + kHead) {}
+
+  /// this += factor·from.
+  EIGEN_ALWAYS_INLINE void add(Scalar factor, const Scalar* from) {
+    head_ = Eigen::internal::pmadd(Eigen::internal::pset1<Packet>(factor), read(from), head_);
+    tail_.add(factor, from + kHead);
+  }
+
+  /// to += factor·this.
+  EIGEN_ALWAYS_INLINE void addTo(Scalar factor, Scalar* to) const {
+    write(Eigen::internal::pmadd(Eigen::internal::pset1<Packet>(factor), head_, read(to)), to);
+    tail_.addTo(factor, to + kHead);
+  }
+
+  EIGEN_ALWAYS_INLINE void scale(Scalar factor) {
+    head_ = Eigen::internal::pmul(Eigen::internal::pset1<Packet>(factor), head_);
+    tail_.scale(factor);
+  }
+
+  EIGEN_ALWAYS_INLINE void store(Scalar* to) const {
+    write(head_, to);
+    tail_.store(to + kHead);
+  }
+
+ private:
+  struct Single {
+    using type = Scalar;
+  };
+  static constexpr int kHead = Size >= kLanes<Scalar> ? kLanes<Scalar> : 1;
+  static constexpr int kAlignment = Aligned ? Eigen::Aligned128 : Eigen::Unaligned;
+  using Packet = typename std::conditional_t<(kHead > 1), WidestPacket<Scalar>, Single>::type;
+
+  EIGEN_ALWAYS_INLINE static Packet read(const Scalar* from) {
+    return Eigen::internal::ploadt<Packet, kAlignment>(from);
+  }
+  EIGEN_ALWAYS_INLINE static void write(const Packet& value, Scalar* to) {
+    Eigen::internal::pstoret<Scalar, Packet, kAlignment>(to, value);
+  }
+
+  Packet head_;
+  Strip<Scalar, Size - kHead, Aligned> tail_;
+};
+
+template <class Scalar, bool Aligned>
+class Strip<Scalar, 0, Aligned> {
+ public:
+  Strip() = default;
+  explicit Strip(const Scalar* /*from*/) {}
+  void add(Scalar /*factor*/, const Scalar* /*from*/) {}
+  void addTo(Scalar /*factor*/, Scalar* /*to*/) const {}
+  void scale(Scalar /*factor*/) {}
+  void store(Scalar* /*to*/) const {}
+};
+
+/// to = Σ weights[k]·(the `Size` scalars at from + k·Size), over k < count.
+template <int Size, class Scalar>
+void combine(const Scalar* weights, const Scalar* from, int count, Scalar* to) {
+  Strip<Scalar, Size> sum;
+  for (int k = 0; k < count; ++k) {
+    sum.add(weights[k], from + k * Size);
+  }
+  sum.store(to);
+}
+
+/// a·b, skipping the zeros of b.
+template <class Scalar, int Size>
+Matrix<Scalar, Size> sparseProduct(const Matrix<Scalar, Size>& a, const Matrix<Scalar, Size>& b) {
+  Matrix<Scalar, Size> result;
+  for (int j = 0; j < Size; ++j) {
+    Strip<Scalar, Size> sum;
+    for (int k = 0; k < Size; ++k) {
+      if (b(k, j) != 0) {
+        sum.add(b(k, j), &a(0, k));
+      }
+    }
+    sum.store(&result(0, j));
+  }
+  return result;
+}
+
+/// Adds v·vᵀ, for each of `count` vectors v that lie one after another, to the first
+/// `columns` columns of `sum`.
+template <class Scalar, int Size>
+void addOuterProducts(const Scalar* vectors, int count, int columns, Matrix<Scalar, Size>& sum) {
+  for (int j = 0; j < columns; ++j) {
+    Strip<Scalar, Size> column(&sum(0, j));
+    for (const Scalar* v = vectors; v < vectors + count * Size; v += Size) {
+      column.add(v[j], v);
+    }
+    column.store(&sum(0, j));
+  }
+}
+
+}  // namespace lagnav::detail
