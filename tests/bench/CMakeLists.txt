@@ -1,4 +1,4 @@
-add_executable(lagnav-bench main.cpp group_cases.cpp)
+add_executable(lagnav-bench main.cpp group_cases.cpp filter_cases.cpp)
 target_link_libraries(lagnav-bench PRIVATE lagnav::lagnav)
 lagnav_strict(lagnav-bench)
 

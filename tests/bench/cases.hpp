@@ -18,6 +18,7 @@ struct Case {
 };
 
 std::vector<Case> groupCases();
+std::vector<Case> filterCases();
 
 /// Makes the compiler produce all of `value` in memory, as if something were about to read it.
 template <class Value>

@@ -1,0 +1,60 @@
+# lagnav-firmware.elf, for a bare Cortex-M4F. As in a flight controller's tree, it is built from a
+# copy of include/, with nothing from lagnav's CMake package.
+option(LAGNAV_BUILD_FIRMWARE "Build the Cortex-M4F image, if its toolchain is found" ON)
+
+set(sources main.cpp board.cpp)
+
+# Never built: it puts the sources in compile_commands.json, for clang-tidy and editors.
+add_library(lagnav-firmware-sources OBJECT EXCLUDE_FROM_ALL ${sources})
+target_link_libraries(lagnav-firmware-sources PRIVATE lagnav::lagnav)
+lagnav_strict(lagnav-firmware-sources)
+
+if(NOT LAGNAV_BUILD_FIRMWARE OR CMAKE_CROSSCOMPILING)
+  return()
+endif()
+
+set(processor -mcpu=cortex-m4 -mthumb -mfpu=fpv4-sp-d16 -mfloat-abi=hard)
+find_program(LAGNAV_ARM_CXX arm-none-eabi-g++)
+find_program(LAGNAV_ARM_NM arm-none-eabi-nm)
+find_program(LAGNAV_ARM_SIZE arm-none-eabi-size)
+find_program(LAGNAV_QEMU_ARM qemu-system-arm)
+if(LAGNAV_ARM_CXX)
+  execute_process(COMMAND ${LAGNAV_ARM_CXX} ${processor} -print-file-name=libstdc++.a
+                  OUTPUT_VARIABLE standard_library)
+endif()
+if(NOT IS_ABSOLUTE "${standard_library}")
+  message(STATUS "No firmware image: it needs arm-none-eabi-g++ with newlib and libstdc++")
+  return()
+endif()
+
+set(image ${CMAKE_CURRENT_BINARY_DIR}/lagnav-firmware.elf)
+set(copy ${CMAKE_CURRENT_BINARY_DIR}/include)
+get_target_property(eigen_includes Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+list(TRANSFORM eigen_includes PREPEND -isystem)
+file(GLOB_RECURSE headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/*.hpp *.hpp)
+
+set(flags -std=c++17 -O2 -DNDEBUG -fno-exceptions -fno-rtti -fno-threadsafe-statics -fno-math-errno
+          -ffunction-sections -fdata-sections
+          -Wall -Wextra -Wconversion -Wshadow -Wdouble-promotion -Wno-psabi)
+if(LAGNAV_WARNINGS_AS_ERRORS)
+  list(APPEND flags -Werror)
+endif()
+
+add_custom_command(
+  OUTPUT ${image}
+  COMMAND ${CMAKE_COMMAND} -E remove_directory ${copy}
+  COMMAND ${CMAKE_COMMAND} -E copy_directory ${PROJECT_SOURCE_DIR}/include ${copy}
+  COMMAND ${LAGNAV_ARM_CXX} ${processor} ${flags} -I${copy} ${eigen_includes} startup.S ${sources}
+          -nostartfiles --specs=nano.specs -T mps2_an386.ld -Wl,--gc-sections -o ${image}
+  DEPENDS startup.S mps2_an386.ld ${sources} ${headers}
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+  COMMENT "Building lagnav-firmware.elf"
+  VERBATIM)
+add_custom_target(lagnav-firmware ALL DEPENDS ${image})
+
+if(LAGNAV_BUILD_TESTS AND LAGNAV_QEMU_ARM)
+  add_test(NAME firmware
+           COMMAND ${CMAKE_COMMAND} -DIMAGE=${image} -DQEMU=${LAGNAV_QEMU_ARM} -DNM=${LAGNAV_ARM_NM}
+                   -DSIZE=${LAGNAV_ARM_SIZE} -P ${CMAKE_CURRENT_SOURCE_DIR}/check.cmake)
+  set_tests_properties(firmware PROPERTIES LABELS firmware)
+endif()

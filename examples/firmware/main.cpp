@@ -1,0 +1,132 @@
+// The window filter on a bare Cortex-M4F. With no first guess, and through outliers, it finds how
+// late a GNSS receiver's position and velocity each are.
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <cstdint>
+
+#include <lagnav/lagnav.hpp>
+
+#include "board.hpp"
+#include "vehicle.hpp"
+
+namespace {
+
+using namespace std::chrono_literals;
+using firmware::Vehicle;
+using Position = lagnav::Position<float>;
+using Velocity = lagnav::Velocity<float>;
+
+/// Five knots, and one receiver at 10 Hz.
+struct Capacity {
+  static constexpr int kKnots = 5;
+  static constexpr int kSensors = 2;
+  static constexpr int kDelays = 2;
+  static constexpr int kParameters = 0;
+  static constexpr int kMeasurements = 36;
+  static constexpr int kImuPoints = 16;
+};
+
+// In static memory: the filter holds all of its storage, and is too large for a task's stack.
+lagnav::SlidingWindowFilter<float, Capacity, Position, Velocity> filter;
+
+constexpr int kSeconds = 40;
+constexpr auto kImuPeriod = 5ms;
+constexpr auto kFixPeriod = 100ms;
+constexpr auto kTakeOff = 1'700'000'000s;  // stamps are Unix time
+constexpr float kPositionDelay = 0.12F;    // s
+constexpr float kVelocityDelay = 0.22F;    // s
+
+/// One position in 25 is 30 m off. The first comes before the filter has any state to gate it with.
+constexpr auto kFirstOutlier = 600ms;
+constexpr auto kOutlierPeriod = 25 * kFixPeriod;
+
+/// The time spent inside the filter.
+class Load {
+ public:
+  template <class Call>
+  void time(const Call& call, bool settled) {
+    const board::Stopwatch watch;
+    call();
+    const std::int32_t took = watch.nanoseconds();
+    total_ += took;
+    worst_ = std::max(worst_, took);
+    worstSettled_ = std::max(worstSettled_, settled ? took : 0);
+  }
+
+  void print() const {
+    board::print("mean load", static_cast<std::int32_t>(total_ / kSeconds), "ns per second");
+    board::print("worst call", worst_, "ns");
+    board::print("worst call after 10 s", worstSettled_, "ns");
+  }
+
+ private:
+  std::int64_t total_ = 0;
+  std::int32_t worst_ = 0;
+  std::int32_t worstSettled_ = 0;
+};
+
+std::int32_t rounded(float value) {
+  return static_cast<std::int32_t>(std::lround(value));
+}
+
+bool reportDelay(const char* name, lagnav::SensorId sensor, float truth) {
+  constexpr float kWidestSigma = 0.005F;  // s
+  const lagnav::DelayEstimate<float> delay = filter.delay(sensor);
+  board::print(name, rounded(1e6F * delay.value), "us");
+  board::print("  sigma", rounded(1e6F * delay.sigma), "us");
+  board::print("  truth", rounded(1e6F * truth), "us");
+  return delay.sigma < kWidestSigma && std::abs(delay.value - truth) < 4 * delay.sigma;
+}
+
+}  // namespace
+
+int main() {
+  const auto position = filter.addSensor(Position{}, lagnav::Delay::unknown());
+  const auto velocity = filter.addSensor(Velocity{}, lagnav::Delay::unknown());
+  const lagnav::Matrix3<float> unit = lagnav::Matrix3<float>::Identity();
+  const lagnav::Matrix3<float> positionNoise =
+      Vehicle::kPositionSigma * Vehicle::kPositionSigma * unit;
+  const lagnav::Matrix3<float> velocityNoise =
+      Vehicle::kVelocitySigma * Vehicle::kVelocitySigma * unit;
+
+  Vehicle vehicle;
+  Load load;
+  lagnav::Estimate<float> estimate;
+  std::uint32_t outliers = 0;
+  for (auto flown = 0ms; flown <= std::chrono::seconds(kSeconds); flown += kImuPeriod) {
+    const lagnav::Stamp now = kTakeOff + flown;
+    const auto t = lagnav::toSeconds<float>(flown);
+    const bool settled = flown > 10s;
+    const lagnav::ImuSample<float> sample = vehicle.imu(now, t);
+    load.time([&] { filter.addImu(sample), estimate = filter.estimate(); }, settled);
+    if (flown % kFixPeriod != 0ms || t < kVelocityDelay) {
+      continue;
+    }
+    Vehicle::Vector place = vehicle.positionFix(t - kPositionDelay);
+    const Vehicle::Vector motion = vehicle.velocityFix(t - kVelocityDelay);
+    if (flown % kOutlierPeriod == kFirstOutlier) {
+      place.x() += 30;
+      ++outliers;
+    }
+    load.time([&] { filter.addMeasurement(position, now, place, positionNoise); }, settled);
+    load.time([&] { filter.addMeasurement(velocity, now, motion, velocityNoise); }, settled);
+  }
+
+  const bool positionFound = reportDelay("position delay", position, kPositionDelay);
+  const bool velocityFound = reportDelay("velocity delay", velocity, kVelocityDelay);
+  const std::uint32_t rejected = filter.status(position).counts[lagnav::Status::Outlier];
+  const float miss = (estimate.position - Vehicle::truePosition(kSeconds)).norm();
+  const lagnav::StateCovariance<float> covariance = filter.covariance();
+  const float spread = std::sqrt(covariance(0, 0) + covariance(1, 1) + covariance(2, 2));
+  board::print("position error", rounded(1e3F * miss), "mm");
+  board::print("  expected", rounded(1e3F * spread), "mm");
+  board::print("outliers rejected", static_cast<std::int32_t>(rejected), "fixes");
+  board::print("  sent", static_cast<std::int32_t>(outliers), "fixes");
+  load.print();
+  board::print("filter object", sizeof(filter), "bytes");
+  board::print("peak stack", board::peakStack(), "bytes");
+
+  const bool navigating = estimate.alignment == lagnav::Alignment::Aligned && miss < 3 * spread;
+  return positionFound && velocityFound && navigating && rejected == outliers ? 0 : 1;
+}
