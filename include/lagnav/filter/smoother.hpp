@@ -158,7 +158,7 @@ class Smoother {
   /// At the newest IMU sample.
   [[nodiscard]] NavState<Scalar> state() const {
     const auto& imu = window_.newest().imu;
-    const ErrorShare<Scalar> share(imu.elapsed(), window_.length());
+    const ErrorShare<Scalar> share = imu.share(imu.elapsed());
     return lagnav::propagate(knotEstimate_, isochronous(share * correctionEstimate_) * imu.head(),
                              window_.gravity());
   }
