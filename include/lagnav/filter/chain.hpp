@@ -16,25 +16,11 @@
 
 #include "lagnav/filter/hold.hpp"
 #include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/link.hpp"
 #include "lagnav/filter/ring.hpp"
 #include "lagnav/filter/square_root.hpp"
-#include "lagnav/lie/nav_map.hpp"
 
 namespace lagnav::detail {
-
-/// Replaces the row vector a[0, 9) by a·map.
-template <class Scalar>
-void multiplyRow(Scalar* a, const NavMap<Scalar>& map) {
-  const Vector3<Scalar> rho = triple(a + block::kPosition);
-  const Vector3<Scalar> nu = triple(a + block::kVelocity);
-  const Vector3<Scalar> phi = triple(a + block::kRotation);
-  put(transposeTimes(map.diagonal, rho), a + block::kPosition);
-  put<Scalar>(transposeTimes(map.positionVelocity, rho) + transposeTimes(map.diagonal, nu),
-              a + block::kVelocity);
-  put<Scalar>(transposeTimes(map.positionRotation, rho) + transposeTimes(map.velocityRotation, nu) +
-                  transposeTimes(map.diagonal, phi),
-              a + block::kRotation);
-}
 
 template <class Scalar, class Capacity>
 class Chain {
@@ -60,7 +46,7 @@ class Chain {
     layout_ = layout;
     links_.clear();
     prior_.reset(layout.knot());
-    priorOffset_.setZero();
+    priorOffset_ = zeros<KnotVector>();
     shared_.setZero();
     touch(0);
   }
@@ -83,13 +69,15 @@ class Chain {
     clearMeasurements(size() - 1);
   }
 
-  /// The IMU's constraint: y − q − byBias·(g's biases) ~ N(mean, covariance). False, and no change,
-  /// if the covariance is not positive definite.
-  bool setMotion(int link, const BiasMap& byBias, const Matrix<Scalar, kNavDof>& covariance);
-  void setMotionMean(int link, const NavVector<Scalar>& mean) {
-    touch(link);
-    combine<kNavDof>(mean.data(), links_[link].whitening.data(), kNavDof, links_[link].mean.data());
+  /// The newest link's IMU constraint: y − q − byBias·(g's biases) ~ N(mean, covariance). False,
+  /// and no change, if the covariance is not positive definite.
+  bool setMotion(int link, const BiasMap& byBias, const Matrix<Scalar, kNavDof>& covariance) {
+    return change(link).setMotion(byBias, covariance);
   }
+
+  /// In an older link the mean may change only with the unknowns' zero, so any measurements there
+  /// must then be cleared or recentred.
+  void setMotionMean(int link, const NavVector<Scalar>& mean) { change(link).setMotionMean(mean); }
 
   /// How the next link's knot continues this one: y = transport·(the next q) + offset.
   void setHandover(int link, const NavMap<Scalar>& transport, const NavVector<Scalar>& offset) {
@@ -98,9 +86,7 @@ class Chain {
     links_[link].handover = offset;
   }
 
-  void clearMeasurements(int link) {
-    touch(link), links_[link].measurements.reset(layout_.segment());
-  }
+  void clearMeasurements(int link) { change(link).clearMeasurements(layout_.segment()); }
 
   /// Uses the rows up.
   template <int Count>
@@ -110,13 +96,12 @@ class Chain {
     } else {
       passAlong(link, rows);
     }
-    links_[link].measurements.fold(rows);
+    links_[link].evidence.add(rows);
   }
 
   /// For measurements that cannot be linearised again when the unknowns' zero moves to `point`.
   void recentreMeasurements(int link, const SegmentVector& point) {
-    touch(link);
-    links_[link].measurements.recentre(point.data());
+    change(link).recentre(point.data());
   }
 
   /// The first half of a solve. It is enough for covariances given the delays.
@@ -166,19 +151,7 @@ class Chain {
                      Matrix<Scalar, Count>& sum) const;
 
  private:
-  struct Link {
-    SquareRoot<Scalar, kMaxSegment> measurements;
-    Matrix<Scalar, kNavDof> whitening = Matrix<Scalar, kNavDof>::Identity();  ///< upper triangular
-    BiasMap byBias = BiasMap::Zero();                                         ///< whitened
-    NavVector<Scalar> mean = NavVector<Scalar>::Zero();                       ///< whitened
-    NavMap<Scalar> transport = NavMap<Scalar>::identity();
-    NavVector<Scalar> handover = NavVector<Scalar>::Zero();
-
-    SquareRoot<Scalar, kMaxSegment, kNavDof> conditional;  ///< q, given (y, g)
-    KnotFactor outgoing;  ///< (y, g), without the prior's marginal of the delays
-    NavVector<Scalar> start = NavVector<Scalar>::Zero();
-    NavVector<Scalar> end = NavVector<Scalar>::Zero();
-  };
+  using Link = detail::Link<Scalar, kMaxShared<Capacity>>;
 
   /// A link can only be eliminated again after one whose `outgoing` is up to date.
   void touch(int link) {
@@ -186,6 +159,7 @@ class Chain {
     firstPassed_ = Capacity::kKnots;
   }
 
+  auto& change(int link) { return touch(link), links_[link].evidence; }
   [[nodiscard]] int firstDelay() const { return layout_.knot() - layout_.delays; }
 
   void eliminateUpTo(int links) {
@@ -198,13 +172,6 @@ class Chain {
   template <int Count>
   void passAlong(int first, const SegmentRows<Count>& measured);
   void writeIncoming(int link, int k, Scalar* row, int sharedAt) const;
-
-  /// Turns the first nine coefficients of a row from the link's y into the next link's q.
-  static void handOver(const Link& link, Scalar* row, int unknowns) {
-    row[unknowns] -= dot(row, link.handover.data(), 0, kNavDof);
-    multiplyRow(row, link.transport);
-  }
-
   void addDelayPrior(KnotFactor& factor, const DelayHold& hold);
   void solveDelays(const DelayLimits& limits, Scalar* delays) const;
 
@@ -222,38 +189,11 @@ class Chain {
   int firstStale_ = 0;
   int firstPassed_ = Capacity::kKnots;  ///< from here, only the newest `outgoing` is up to date
   KnotFactor prior_;
-  KnotVector priorOffset_ = KnotVector::Zero();
+  KnotVector priorOffset_ = zeros<KnotVector>();
   KnotFactor posterior_;  ///< of the newest link's (y, g)
   SharedVector<Scalar, Capacity> shared_ = SharedVector<Scalar, Capacity>::Zero();
   Array<Scalar, kMaxDelays> information_;
 };
-
-// Reversing the order of the axes makes the Cholesky factor, and so its inverse, upper triangular.
-template <class Scalar, class Capacity>
-bool Chain<Scalar, Capacity>::setMotion(int link, const BiasMap& byBias,
-                                        const Matrix<Scalar, kNavDof>& covariance) {
-  Matrix<Scalar, kNavDof> root;
-  std::reverse_copy(covariance.data(), covariance.data() + kNavDof * kNavDof, root.data());
-  if (!cholesky(root, kNavDof)) {
-    return false;
-  }
-  touch(link);
-  auto& whitening = links_[link].whitening;
-  constexpr int kLast = kNavDof - 1;
-  for (int j = 0; j < kNavDof; ++j) {
-    const Scalar inverse = 1 / root(kLast - j, kLast - j);
-    NavVector<Scalar> weights;
-    for (int k = 0; k < j; ++k) {
-      weights[k] = -inverse * root(kLast - k, kLast - j);
-    }
-    combine<kNavDof>(weights.data(), whitening.data(), j, &whitening(0, j));
-    whitening(j, j) = inverse;
-  }
-  for (int j = 0; j < kBiasDof; ++j) {
-    combine<kNavDof>(&byBias(0, j), whitening.data(), kNavDof, &links_[link].byBias(0, j));
-  }
-  return true;
-}
 
 /// Row k of what is known before a link, in that link's unknowns, with g from `sharedAt` on.
 template <class Scalar, class Capacity>
@@ -267,36 +207,23 @@ void Chain<Scalar, Capacity>::writeIncoming(int link, int k, Scalar* row, int sh
   if (link == 0) {
     row[skipped + size] = prior_.misfit(k, priorOffset_.data());
   } else if (k < kNavDof) {
-    handOver(links_[link - 1], row, skipped + size);
+    links_[link - 1].handOver(row, skipped + size);
   }
 }
 
-// The IMU's rows are by far the heaviest. With them as pivots, rounding stays relative to each of
-// the lighter rows' own size.
 template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::eliminateLink(int index) {
   Link& link = links_[index];
-  const int size = layout_.segment();
-  SegmentRows<kNavDof + kMaxKnot> rows(size);
-
+  if (index + 1 < size()) {
+    link.evidence.mergeIfMeasured();
+  }
+  SegmentRows<kNavDof + kMaxKnot> rows(layout_.segment());
   for (int first = 0; first < kNavDof; first += 3) {
     for (int k = first; k < first + 3; ++k) {
       writeIncoming(index, k, rows.add(first), kShared);
     }
     for (int k = first; k < first + 3; ++k) {
-      if (const Scalar* const measured = link.measurements.row(k); measured[k] != 0) {
-        std::copy(measured + k, measured + size + 1, rows.add(k) + k);
-      }
-      link.conditional.clearRow(k);
-      Scalar* const row = link.conditional.row(k);
-      for (int j = k; j < kNavDof; ++j) {
-        row[j] = -link.whitening(k, j);
-        row[kEnd + j] = link.whitening(k, j);
-      }
-      for (int j = 0; j < kBiasDof; ++j) {
-        row[kShared + j] = -link.byBias(k, j);
-      }
-      row[size] = link.mean[k];
+      link.evidence.writePivot(k, link.conditional, rows);
     }
   }
   link.conditional.fold(rows);
@@ -305,7 +232,7 @@ void Chain<Scalar, Capacity>::eliminateLink(int index) {
   for (int k = kNavDof; k < (index == 0 ? firstDelay() : layout_.knot()); ++k) {
     writeIncoming(index, k, rows.add(k), kNavDof);
   }
-  link.outgoing.copyRows(link.measurements, 0, layout_.knot());
+  link.outgoing.copyRows(link.evidence.factor(), 0, layout_.knot());
   link.outgoing.fold(rows);
 }
 
@@ -324,7 +251,7 @@ void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& mea
       Scalar* const row = rows.row(i);
       std::copy_n(row + kEnd, kNavDof, row);
       std::fill_n(row + kEnd, kNavDof, Scalar(0));
-      handOver(links_[index], row, rows.size());
+      links_[index].handOver(row, rows.size());
     }
   }
   links_.back().conditional.fold(rows);
@@ -404,7 +331,8 @@ void Chain<Scalar, Capacity>::solve(const DelayHold& hold, const DelayLimits& li
   for (int i = size() - 1; i >= 0; --i) {
     Link& link = links_[i];
     if (i + 1 < size()) {
-      link.end = link.transport * start(i + 1) + link.handover;
+      link.end = link.transport * start(i + 1);
+      link.end += link.handover;
     }
     std::copy_n(link.end.data(), kNavDof, z.data() + kEnd);
     link.conditional.solve(z.data(), 0, kNavDof);
@@ -425,11 +353,11 @@ void Chain<Scalar, Capacity>::marginaliseOldest(const DelayHold& hold) {
   for (int k = 0; k < kNavDof; ++k) {
     Scalar* const row = rows.add(k - k % 3);
     std::copy(prior_.row(k) + k, prior_.row(k) + size + 1, row + k);
-    handOver(link, row, size);
+    link.handOver(row, size);
     prior_.clearRow(k);
   }
   prior_.fold(rows, kNavDof);
-  priorOffset_.setZero();
+  priorOffset_ = zeros<KnotVector>();
   links_.pop();
   touch(0);
 }
@@ -442,7 +370,7 @@ Scalar Chain<Scalar, Capacity>::costWithoutMeasurements() const {
     cost += misfit * misfit;
   }
   for (int i = 0; i < size(); ++i) {
-    cost += links_[i].mean.squaredNorm();
+    cost += links_[i].evidence.motionCost();
   }
   return cost;
 }

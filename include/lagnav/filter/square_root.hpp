@@ -39,15 +39,6 @@ Eigen::Map<const Vector<Scalar, Size>> slice(const Scalar* first) {
   return Eigen::Map<const Vector<Scalar, Size>>(first);
 }
 
-template <class Scalar>
-inline Scalar dot(const Scalar* a, const Scalar* b, int begin, int end) {
-  Scalar sum = 0;
-  for (int j = begin; j < end; ++j) {
-    sum += a[j] * b[j];
-  }
-  return sum;
-}
-
 /// Equations a·z = d with unit noise, on their way into a SquareRoot.
 template <class Scalar, int MaxRows, int MaxSize>
 class Rows {
@@ -122,21 +113,43 @@ struct Reflection {
   }
 };
 
+/// Squares below this count as zero. It leaves room above underflow.
+template <class Scalar>
+inline constexpr Scalar kNothing = std::numeric_limits<Scalar>::min() * Scalar(1e6);
+
+/// Fills an empty pivot row with whichever of `count` rows is largest in column k. The first row
+/// takes that one's place, and becomes zero. False, and no change, if the column is zero.
+template <class Scalar>
+bool promote(int k, int width, Scalar* pivot, Scalar* rows, int stride, int count) {
+  Scalar* chosen = rows;
+  for (int i = 1; i < count; ++i) {
+    chosen = std::abs(rows[i * stride + k]) > std::abs(chosen[k]) ? rows + i * stride : chosen;
+  }
+  if (chosen[k] * chosen[k] < kNothing<Scalar>) {
+    return false;
+  }
+  std::copy(chosen + k, chosen + width, pivot + k);
+  if (chosen != rows) {
+    std::copy(rows + k, rows + width, chosen + k);
+  }
+  std::fill(rows + k, rows + width, Scalar(0));
+  return true;
+}
+
 /// Moves column k of `count` rows into the pivot row, by a Householder reflection. What it leaves
 /// in that column of the rows means nothing.
 template <class Scalar>
 void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride, int count) {
   using Mirror = Reflection<Scalar>;
-  constexpr Scalar kNothing = std::numeric_limits<Scalar>::min() * Scalar(1e6);
   static constexpr auto kKernels =
       Mirror::kernels(std::make_integer_sequence<int, Mirror::kMostPackets>());
 
   const Scalar* const u = rows + k;
   Scalar squares = 0;
-  for (std::ptrdiff_t at = 0; at < count * stride; at += stride) {
-    squares += u[at] * u[at];
+  for (int i = 0; i < count; ++i) {
+    squares += u[i * stride] * u[i * stride];
   }
-  if (squares < kNothing) {
+  if (squares < kNothing<Scalar>) {
     return;
   }
   const Scalar before = pivot[k];
@@ -156,7 +169,7 @@ void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride, int c
   }
 }
 
-/// Only the first `MaxRows` rows are stored.
+/// Only the first `MaxRows` rows are stored. A row with a zero on the diagonal is all zeros.
 template <class Scalar, int MaxSize, int MaxRows = MaxSize>
 class SquareRoot {
  public:
@@ -193,12 +206,24 @@ class SquareRoot {
   /// each row is what they still say about the later unknowns.
   template <int Count, int RowSize>
   void fold(Rows<Scalar, Count, RowSize>& rows, int columns = MaxRows) {
-    int count = 0;
-    for (int k = rows.count() > 0 ? rows.lead(0) : size_; k < std::min(size_, columns); ++k) {
-      while (count < rows.count() && rows.lead(count) <= k) {
-        ++count;
+    constexpr int kRowStride = rowWidth<Scalar>(RowSize);
+    const int width = rowWidth<Scalar>(size_);
+    const int stop = std::min(size_, columns);
+    int first = 0;
+    int end = 0;
+    for (int k = 0; k < stop && first < rows.count(); ++k) {
+      while (end < rows.count() && rows.lead(end) <= k) {
+        ++end;
       }
-      annihilate(k, rowWidth<Scalar>(size_), row(k), rows.row(0), rowWidth<Scalar>(RowSize), count);
+      if (first < end && row(k)[k] == 0) {
+        first +=
+            promote(k, width, row(k), rows.row(first), kRowStride, std::min(end - first, Count))
+                ? 1
+                : 0;
+      }
+      if (first < end && row(k)[k] != 0) {
+        annihilate(k, width, row(k), rows.row(first), kRowStride, end - first);
+      }
     }
   }
 

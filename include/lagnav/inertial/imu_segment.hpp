@@ -134,19 +134,22 @@ SegmentError<Scalar> ImuSegment<Scalar, Points>::error(const NoisePower<Scalar>&
 
   SegmentError<Scalar> result{zeros<Matrix<Scalar, kNavDof, kBiasDof>>(),
                               zeros<Matrix<Scalar, kNavDof>>()};
+  std::array<Scalar, kNodes.size() * 3 * kNavDof> gyroNoises;
+  Scalar* noise = gyroNoises.data();
   for (const Node& node : kNodes) {
     const Scalar seconds = node.weight * length_;
-    Matrix<Scalar, kNavDof> adjoint = at(node.place * length_).navAdjoint().matrix();
-    for (int axis = 0; axis < 3; ++axis) {
+    const Scalar sigma = std::sqrt(seconds * power.gyro);
+    const Matrix<Scalar, kNavDof> adjoint = at(node.place * length_).navAdjoint().matrix();
+    for (int axis = 0; axis < 3; ++axis, noise += kNavDof) {
       const Strip<Scalar, kNavDof> byAccel(&adjoint(0, kVelocity + axis));
       Strip<Scalar, kNavDof> byGyro(&adjoint(0, kRotation + axis));
       byAccel.addTo(-seconds, &result.byBias(0, 3 + axis));
       byGyro.addTo(-seconds, &result.byBias(0, axis));
-      byGyro.scale(std::sqrt(seconds * power.gyro));
-      byGyro.store(&adjoint(0, kRotation + axis));
+      byGyro.scale(sigma);
+      byGyro.store(noise);
     }
-    addOuterProducts(&adjoint(0, kRotation), 3, kNavDof, result.covariance);
   }
+  addOuterProducts(gyroNoises.data(), 3 * int{kNodes.size()}, kNavDof, result.covariance);
   // The accelerometer's noise is the same in all axes, so its share has a closed form.
   const Scalar variance = power.accel * length_;
   for (int axis = 0; axis < 3; ++axis) {

@@ -5,8 +5,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 
+#include "lagnav/lie/strip.hpp"
 #include "lagnav/lie/types.hpp"
 
 namespace lagnav::detail {
@@ -15,6 +17,30 @@ template <class Dense>
 inline Dense zeros() {
   Dense result;
   std::fill_n(result.data(), int{Dense::SizeAtCompileTime}, typename Dense::Scalar(0));
+  return result;
+}
+
+template <class Dense>
+inline bool isFinite(const Dense& dense) {
+  return std::all_of(dense.data(), dense.data() + dense.size(),
+                     [](auto entry) { return std::isfinite(entry); });
+}
+
+/// The largest magnitude of `count` scalars.
+template <class Scalar>
+inline Scalar largestOf(const Scalar* first, int count) {
+  Scalar largest = 0;
+  for (int i = 0; i < count; ++i) {
+    largest = std::max(largest, std::abs(first[i]));
+  }
+  return largest;
+}
+
+/// Part of a longer vector.
+template <int Size, class Scalar>
+inline Vector<Scalar, Size> load(const Scalar* first) {
+  Vector<Scalar, Size> result;
+  std::copy_n(first, Size, result.data());
   return result;
 }
 
@@ -69,12 +95,18 @@ inline Matrix3<Scalar> transposed(const Matrix3<Scalar>& m) {
 }
 
 template <class Scalar>
-inline Vector3<Scalar> times(const Matrix3<Scalar>& m, const Vector3<Scalar>& v) {
-  return m * v;
+EIGEN_ALWAYS_INLINE Vector3<Scalar> times(const Matrix3<Scalar>& m, const Vector3<Scalar>& v) {
+  Strip<Scalar, 3> sum(m.data());
+  sum.scale(v.x());
+  sum.add(v.y(), m.data() + 3);
+  sum.add(v.z(), m.data() + 6);
+  Vector3<Scalar> result;
+  sum.store(result.data());
+  return result;
 }
 
 template <class Scalar>
-inline Matrix3<Scalar> times(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
+Matrix3<Scalar> times(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
   return fromColumns(times(a, column(b, 0)), times(a, column(b, 1)), times(a, column(b, 2)));
 }
 

@@ -167,8 +167,11 @@ Matrix3<Scalar> rightJacobianInverse(const Vector3<Scalar>& phi) {
 /// One Newton step towards the nearest rotation: an error of ε becomes one of about ε².
 template <class Scalar>
 Matrix3<Scalar> renormalised(const Matrix3<Scalar>& nearRotation) {
-  return nearRotation -
-         Scalar(0.5) * detail::times(nearRotation, detail::orthogonalityError(nearRotation));
+  Matrix3<Scalar> result = nearRotation;
+  const Matrix3<Scalar> excess =
+      detail::times(nearRotation, detail::orthogonalityError(nearRotation));
+  detail::Strip<Scalar, 9>(excess.data()).addTo(Scalar(-0.5), result.data());
+  return result;
 }
 
 /// The nearest rotation to a matrix that was meant to be one, such as one typed to three decimals.
@@ -185,7 +188,9 @@ std::optional<Matrix3<Scalar>> project(const Matrix3<Scalar>& matrix) {
     return std::nullopt;
   }
   Matrix3<Scalar> rotation = matrix;
-  for (int step = 0; step < kStepsToConverge; ++step) {
+  // From within rounding of a rotation, one step is enough.
+  const bool close = detail::largestOf(error.data(), 9) < Scalar(1e-9);
+  for (int step = 0; step < (close ? 1 : kStepsToConverge); ++step) {
     rotation = renormalised(rotation);
   }
   return rotation;

@@ -26,6 +26,7 @@ inline constexpr int kLanes = static_cast<int>(kPacketBytes<Scalar> / sizeof(Sca
 template <class Scalar, int Size, bool Aligned = false>
 class Strip {
  public:
+  /// Zeros.
   EIGEN_ALWAYS_INLINE Strip() : head_(Eigen::internal::pset1<Packet>(0)) {}
   EIGEN_ALWAYS_INLINE explicit Strip(const Scalar* from) : head_(read(from)), tail_(from + kHead) {}
 
@@ -33,6 +34,12 @@ class Strip {
   EIGEN_ALWAYS_INLINE void add(Scalar factor, const Scalar* from) {
     head_ = Eigen::internal::pmadd(Eigen::internal::pset1<Packet>(factor), read(from), head_);
     tail_.add(factor, from + kHead);
+  }
+
+  /// this += a·b, entry by entry.
+  EIGEN_ALWAYS_INLINE void addProducts(const Scalar* a, const Scalar* b) {
+    head_ = Eigen::internal::pmadd(read(a), read(b), head_);
+    tail_.addProducts(a + kHead, b + kHead);
   }
 
   /// to += factor·this.
@@ -44,6 +51,14 @@ class Strip {
   EIGEN_ALWAYS_INLINE void scale(Scalar factor) {
     head_ = Eigen::internal::pmul(Eigen::internal::pset1<Packet>(factor), head_);
     tail_.scale(factor);
+  }
+
+  [[nodiscard]] EIGEN_ALWAYS_INLINE Scalar sum() const {
+    if constexpr (Size == kHead) {
+      return Eigen::internal::predux(head_);
+    } else {
+      return Eigen::internal::predux(head_) + tail_.sum();
+    }
   }
 
   EIGEN_ALWAYS_INLINE void store(Scalar* to) const {
@@ -76,10 +91,27 @@ class Strip<Scalar, 0, Aligned> {
   Strip() = default;
   explicit Strip(const Scalar* /*from*/) {}
   void add(Scalar /*factor*/, const Scalar* /*from*/) {}
+  void addProducts(const Scalar* /*a*/, const Scalar* /*b*/) {}
   void addTo(Scalar /*factor*/, Scalar* /*to*/) const {}
   void scale(Scalar /*factor*/) {}
   void store(Scalar* /*to*/) const {}
 };
+
+/// Over the entries [begin, end).
+template <class Scalar>
+inline Scalar dot(const Scalar* a, const Scalar* b, int begin, int end) {
+  constexpr int kStep = 4;
+  Strip<Scalar, kStep> sums;
+  std::ptrdiff_t j = begin;
+  for (; j + kStep <= end; j += kStep) {
+    sums.addProducts(a + j, b + j);
+  }
+  Scalar sum = sums.sum();
+  for (int left = (end - begin) % kStep; left > 0; --left) {
+    sum += a[end - left] * b[end - left];
+  }
+  return sum;
+}
 
 /// to = Σ weights[k]·(the `Size` scalars at from + k·Size), over k < count.
 template <int Size, class Scalar>

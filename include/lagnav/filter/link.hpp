@@ -1,0 +1,158 @@
+// One segment's part of the window's least-squares problem, in the unknowns (q, y, g) of
+// layout.hpp.
+#pragma once
+
+#include <algorithm>
+
+#include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/square_root.hpp"
+#include "lagnav/lie/nav_map.hpp"
+
+namespace lagnav::detail {
+
+/// Replaces the row vector a[0, 9) by a·map.
+template <class Scalar>
+void multiplyRow(Scalar* a, const NavMap<Scalar>& map) {
+  const Vector3<Scalar> rho = triple(a + block::kPosition);
+  const Vector3<Scalar> nu = triple(a + block::kVelocity);
+  const Vector3<Scalar> phi = triple(a + block::kRotation);
+  put(transposeTimes(map.diagonal, rho), a + block::kPosition);
+  put<Scalar>(transposeTimes(map.positionVelocity, rho) + transposeTimes(map.diagonal, nu),
+              a + block::kVelocity);
+  put<Scalar>(transposeTimes(map.positionRotation, rho) + transposeTimes(map.velocityRotation, nu) +
+                  transposeTimes(map.diagonal, phi),
+              a + block::kRotation);
+}
+
+/// What a segment's own IMU samples and measurements say. The two are kept apart while the IMU's
+/// constraint is a forecast. Merged, they halve the work of every later elimination.
+template <class Scalar, int MaxSize>
+class Evidence {
+ public:
+  using BiasMap = Matrix<Scalar, kNavDof, kBiasDof>;
+
+  void clearMeasurements(int unknowns) {
+    factor_.reset(unknowns);
+    measured_ = merged_ = false;
+  }
+
+  /// y − q − byBias·(g's biases) has this covariance. False, and no change, if it is not positive
+  /// definite. Not for use once merged.
+  bool setMotion(const BiasMap& byBias, const Matrix<Scalar, kNavDof>& covariance);
+
+  /// Once merged, the mean may change only with the unknowns' zero, so `recentre` or
+  /// `clearMeasurements` must follow.
+  void setMotionMean(const NavVector<Scalar>& mean) {
+    combine<kNavDof>(mean.data(), whitening_.data(), kNavDof, mean_.data());
+  }
+
+  [[nodiscard]] Scalar motionCost() const { return mean_.squaredNorm(); }
+
+  template <int Count>
+  void add(Rows<Scalar, Count, MaxSize>& rows) {
+    factor_.fold(rows);
+    measured_ = true;
+  }
+
+  void recentre(const Scalar* point) { factor_.recentre(point); }
+
+  void mergeIfMeasured() {
+    if (measured_ && !merged_) {
+      Rows<Scalar, kNavDof, MaxSize> displaced(factor_.size());
+      for (int k = 0; k < kNavDof; ++k) {
+        writePivot(k, factor_, displaced);
+      }
+      factor_.fold(displaced);
+      merged_ = true;
+    }
+  }
+
+  /// Sets the row of q's entry k in `pivots`, and adds any other row that starts there to `rows`.
+  /// The IMU's rows are by far the heaviest. With them as pivots, rounding stays relative to each
+  /// of the lighter rows' own size.
+  template <class Factor, int Count>
+  void writePivot(int k, Factor& pivots, Rows<Scalar, Count, MaxSize>& rows) const;
+
+  /// Its rows from y on are all that is known besides the pivots.
+  [[nodiscard]] const SquareRoot<Scalar, MaxSize>& factor() const { return factor_; }
+
+ private:
+  SquareRoot<Scalar, MaxSize> factor_;
+  bool measured_ = false;
+  bool merged_ = false;
+  Matrix<Scalar, kNavDof> whitening_ = zeros<Matrix<Scalar, kNavDof>>();  ///< upper triangular
+  BiasMap byBias_ = zeros<BiasMap>();                                     ///< whitened
+  NavVector<Scalar> mean_ = NavVector<Scalar>::Zero();                    ///< whitened
+};
+
+// Reversing the order of the axes makes the Cholesky factor, and so its inverse, upper triangular.
+template <class Scalar, int MaxSize>
+bool Evidence<Scalar, MaxSize>::setMotion(const BiasMap& byBias,
+                                          const Matrix<Scalar, kNavDof>& covariance) {
+  constexpr int kLast = kNavDof - 1;
+  Matrix<Scalar, kNavDof> root;
+  std::reverse_copy(covariance.data(), covariance.data() + kNavDof * kNavDof, root.data());
+  if (!cholesky(root, kNavDof)) {
+    return false;
+  }
+  for (int j = 0; j < kNavDof; ++j) {
+    const Scalar inverse = 1 / root(kLast - j, kLast - j);
+    NavVector<Scalar> weights;
+    for (int k = 0; k < j; ++k) {
+      weights[k] = -inverse * root(kLast - k, kLast - j);
+    }
+    combine<kNavDof>(weights.data(), whitening_.data(), j, &whitening_(0, j));
+    whitening_(j, j) = inverse;
+  }
+  for (int j = 0; j < kBiasDof; ++j) {
+    combine<kNavDof>(&byBias(0, j), whitening_.data(), kNavDof, &byBias_(0, j));
+  }
+  return true;
+}
+
+template <class Scalar, int MaxSize>
+template <class Factor, int Count>
+void Evidence<Scalar, MaxSize>::writePivot(int k, Factor& pivots,
+                                           Rows<Scalar, Count, MaxSize>& rows) const {
+  if (merged_) {
+    pivots.copyRows(factor_, k, k + 1);
+    return;
+  }
+  const int size = factor_.size();
+  if (const Scalar* const measured = factor_.row(k); measured[k] != 0) {
+    std::copy(measured + k, measured + size + 1, rows.add(k) + k);
+  }
+  pivots.clearRow(k);
+  Scalar* const row = pivots.row(k);
+  for (int j = k; j < kNavDof; ++j) {
+    row[j] = -whitening_(k, j);
+    row[kEnd + j] = whitening_(k, j);
+  }
+  for (int j = 0; j < kBiasDof; ++j) {
+    row[kShared + j] = -byBias_(k, j);
+  }
+  row[size] = mean_[k];
+}
+
+template <class Scalar, int MaxShared>
+struct Link {
+  Evidence<Scalar, kShared + MaxShared> evidence;
+
+  /// y = transport·(the next link's q) + handover.
+  NavMap<Scalar> transport = NavMap<Scalar>::identity();
+  NavVector<Scalar> handover = NavVector<Scalar>::Zero();
+
+  SquareRoot<Scalar, kShared + MaxShared, kNavDof> conditional;  ///< q, given (y, g)
+  SquareRoot<Scalar, kNavDof + MaxShared>
+      outgoing;  ///< (y, g), without the prior's marginal of the delays
+  NavVector<Scalar> start = NavVector<Scalar>::Zero();
+  NavVector<Scalar> end = NavVector<Scalar>::Zero();
+
+  /// Turns the first nine coefficients of a row from this link's y into the next link's q.
+  void handOver(Scalar* row, int unknowns) const {
+    row[unknowns] -= dot(row, handover.data(), 0, kNavDof);
+    multiplyRow(row, transport);
+  }
+};
+
+}  // namespace lagnav::detail
