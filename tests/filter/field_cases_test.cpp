@@ -252,6 +252,17 @@ TEST_CASE("aiding may come at 1 Hz or at 120 Hz") {
   }
 }
 
+TEST_CASE("positions at 100 Hz are thinned, and counted, until the heading is found") {
+  sim::FlightSettings settings = lasting(10);
+  settings.aiding.rate = 100;
+  const sim::Flight flight = sim::simulate(sim::excited(), settings);
+  Rig<> rig(flight, eitherFilter(Aiding::Position, false));
+  rig.fly();
+  checkHealthy(rig);
+  CHECK(rig.counts()[Status::Full] > 0);
+  CHECK(rig.counts().used() + rig.counts().rejected() == flight.fixes.size());
+}
+
 TEST_CASE("when the store is full of fixes from the future, more are refused and counted") {
   const sim::Flight flight = flightOf(sim::excited(), 3);
   Rig<> rig(flight, eitherFilter());

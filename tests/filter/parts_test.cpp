@@ -148,6 +148,13 @@ TEST_CASE("cholesky factors what is positive definite, and refuses the rest") {
   }
 }
 
+TEST_CASE("logDeterminant holds where the determinant would overflow or underflow") {
+  for (const float pivot : {1e-8F, 3.0F, 1e14F}) {
+    const Matrix<float, kNavDof> root = pivot * Matrix<float, kNavDof>::Identity();
+    CHECK(logDeterminant(root, 7) == Approx(14 * std::log(pivot)).epsilon(1e-6));
+  }
+}
+
 /// Gives a chain a random linear problem, and keeps the same problem whole as normal equations.
 /// Their unknowns are each link's q, the last y, and g's first value and every step of its walk.
 template <class Scalar>
@@ -375,6 +382,41 @@ TEST_CASE("Holding everything keeps the delays' prior, and the state given the d
   CHECK(history.chain.information(0) == 0);
 }
 
+TEST_CASE("Moving the unknowns' zero moves the solution with it, in closed and open links") {
+  using Links = Chain<double, Capacity>;
+  const Layout layout{0, 0};
+  sim::Random random(4);
+  const Links::BiasMap byBias = noise(random, kNavDof, kBiasDof);
+  Links chain;
+  chain.reset(layout);
+  for (int k = 0; k < layout.knot(); ++k) {
+    chain.changePrior().row(k)[k] = 1;
+  }
+  for (int link = 0; link < 2; ++link) {
+    chain.push();
+    REQUIRE(chain.setMotion(link, byBias, Matrix<double, kNavDof>::Identity()));
+    chain.setMotionMean(link, NavVector<double>::Zero());
+    Links::SegmentRows<kNavDof> rows(layout.segment());
+    fill(rows, noise(random, kNavDof, layout.segment() + 1));
+    chain.addMeasurement(link, rows);
+  }
+  chain.solve({}, {});
+  REQUIRE(chain.solution(0).norm() > 0.1);
+
+  Links::KnotVector offset = Links::KnotVector::Zero();
+  offset.head<kNavDof>() = chain.start(0);
+  offset.segment<kBiasDof>(kNavDof) = chain.shared().head<kBiasDof>();
+  chain.setPriorOffset(offset);
+  for (int link = 0; link < 2; ++link) {
+    chain.setMotionMean(link, product(byBias, chain.shared().head<kBiasDof>()) + chain.start(link) -
+                                  chain.end(link));
+    chain.recentreMeasurements(link, chain.solution(link));
+  }
+  chain.solve({}, {});
+  CHECK(chain.solution(0).norm() < 1e-12);
+  CHECK(chain.solution(1).norm() < 1e-12);
+}
+
 TEST_CASE("Of two delays beyond their limits, one is pinned if that brings the other back") {
   using Links = Chain<double, Capacity>;
   const Layout layout{0, 2};
@@ -401,7 +443,7 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
   constexpr int kDelays = 4;
   const Eigen::Vector4d fake(4, 100, 0.25, 9);
   const Eigen::Vector4d ratios(400, 4.5, 6, 0.5);
-  const Eigen::Vector4d kept(398, 0, 4, 0);
+  const Eigen::Vector4d kept(399.0 * 399 / 400, 0, 5.0 * 5 / 6, 0);  // (G − F)²/G
   sim::Random random(3);
   const auto orthogonal = [&] {
     const Dense matrix = noise(random, kDelays, kDelays) + 4 * Dense::Identity(kDelays, kDelays);
@@ -417,9 +459,8 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
 
     Hold<double, kDelays> hold;
     hold.kind = Hold<double, kDelays>::Kind::WhatNoiseCouldFake;
-    for (int i = 0; i < kDelays; ++i) {
-      hold.fake[i] = fake[i];
-    }
+    hold.weight = 1 / fake.sum();
+    hold.tally.fake = hold.weight * fake;
     temper(rows, kDelays, hold);
     Dense result(kDelays, kDelays + 1);
     for (int i = 0; i < kDelays; ++i) {
@@ -428,6 +469,22 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
     const Dense expected = gram(product(kept.cwiseSqrt().asDiagonal(), combinations));
     CHECK(distance(gram(result), expected) < 1e-6 * expected.norm());
   }
+}
+
+TEST_CASE("temper believes a weak signal that lasts, and never noise alone") {
+  const double ratio = GENERATE(1.0, 3.1);
+  Hold<double, 1> hold;
+  hold.kind = Hold<double, 1>::Kind::WhatNoiseCouldFake;
+  double kept = 0;
+  for (int segment = 0; segment < 30; ++segment) {
+    Rows<double, 1, 1> rows(1);
+    rows.add()[0] = std::sqrt(ratio);
+    hold.tally.fake[0] += 1;
+    hold.tally = temper(rows, 1, hold);
+    kept = rows.row(0)[0] * rows.row(0)[0];
+    CHECK((kept > 0) == (ratio > 1 && segment > 2));
+  }
+  CHECK(kept == Approx((ratio - 1) * (ratio - 1) / ratio).margin(1e-12));
 }
 
 using Trajectory = Window<double, Capacity>;

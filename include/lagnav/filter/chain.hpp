@@ -136,6 +136,9 @@ class Chain {
   /// What the window's own measurements say about a delay, after the hold. In 1/s².
   [[nodiscard]] Scalar information(int delay) const { return information_[delay]; }
 
+  /// The hold's, after the last solve or marginalisation.
+  [[nodiscard]] const Tally<Scalar, kMaxDelays>& tally() const { return tally_; }
+
   /// Of g's entry `i`: after all measurements, and after only the marginalised ones.
   [[nodiscard]] Scalar sigma(int i) const { return sigmaIn(posterior_, kNavDof + i); }
   [[nodiscard]] Scalar priorSigma(int i) const { return sigmaIn(prior_, kNavDof + i); }
@@ -193,6 +196,7 @@ class Chain {
   KnotFactor posterior_;  ///< of the newest link's (y, g)
   SharedVector<Scalar, Capacity> shared_ = SharedVector<Scalar, Capacity>::Zero();
   Array<Scalar, kMaxDelays> information_;
+  Tally<Scalar, kMaxDelays> tally_;
 };
 
 /// Row k of what is known before a link, in that link's unknowns, with g from `sharedAt` on.
@@ -270,7 +274,7 @@ void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const DelayHold&
     std::copy(prior_.row(k) + k, prior_.row(k) + size, factor.row(k) + k);
     factor.row(k)[size] = prior_.misfit(k, priorOffset_.data());
   }
-  temper(rows, layout_.delays, hold);
+  tally_ = temper(rows, layout_.delays, hold);
   for (int delay = 0; delay < layout_.delays; ++delay) {
     information_[delay] = 0;
     for (int i = 0; i < rows.count(); ++i) {

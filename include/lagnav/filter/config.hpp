@@ -57,8 +57,8 @@ struct Config {
   bool searchDelays = true;  ///< try other starting points when a new solution fits badly
   bool lazy = true;          ///< relinearise only when the estimate has moved
   bool refitJitter = true;   ///< after a large move, work out the noise of jitter again
-  bool secondOrder = true;   ///< count what linearising leaves out while the attitude is uncertain
-  int iterations = 10;       ///< the most Gauss–Newton steps in one solve
+  bool secondOrder = true;  ///< count what linearising leaves out of an uncertain attitude or delay
+  int iterations = 10;      ///< the most Gauss–Newton steps in one solve
 
   /// If positive, the first solve comes at this many measurements. Otherwise, while a delay is
   /// uncertain, it waits until the first measurement is about to leave the window.

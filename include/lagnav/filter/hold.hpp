@@ -4,9 +4,11 @@
 // from noisy IMU readings and an uncertain velocity. Its errors read as information about the
 // delay, even at rest. Their expected size F follows from the covariances. If a solve finds the
 // information G, only G − F of it is real while all of it carries noise, so the honest amount is
-// (G − F)²/G ≈ G − 2F. Where G is within chance of F, nothing is kept.
+// (G − F)²/G. Where G is within chance of F, nothing is kept. One segment is too short to tell, so
+// both are summed over the last few seconds.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "lagnav/filter/square_root.hpp"
@@ -40,56 +42,117 @@ struct Exposure {
   }
 };
 
+/// G and F, summed over recent segments. Each segment is weighted so that its F add up to about 1.
+template <class Scalar, int MaxDelays>
+struct Tally {
+  Matrix<Scalar, MaxDelays> found = Matrix<Scalar, MaxDelays>::Zero();  ///< G = foundᵀ·found
+  Vector<Scalar, MaxDelays> fake = Vector<Scalar, MaxDelays>::Zero();
+
+  void fade(Scalar factor) {
+    found *= std::sqrt(factor);
+    fake *= factor;
+  }
+};
+
 template <class Scalar, int MaxDelays>
 struct Hold {
   enum class Kind { Nothing, WhatNoiseCouldFake, Everything };
   Kind kind = Kind::Nothing;
-  Array<Scalar, MaxDelays> fake;  ///< F of each delay; positive
+  Tally<Scalar, MaxDelays> tally;  ///< G of earlier segments; F of those and the new ones
+  Scalar weight = 1;               ///< of the new ones
 };
 
-/// Scales what `rows` say about the delays, which are their last `delays` unknowns, to the honest
-/// amount. Combinations are judged apart: on a straight line two sensors do reveal the difference
-/// of their delays, and not the sum.
-template <class Scalar, int MaxDelays, class DelayRows>
-void temper(DelayRows& rows, int delays, const Hold<Scalar, MaxDelays>& hold) {
-  constexpr auto kBeyondChance = Scalar(5);
+/// Jacobi rotations make the leading `count` rows orthogonal in their first `count` columns.
+template <class Scalar, int Size, int Columns>
+void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
   constexpr int kSweeps = 4;
-  using Kind = typename Hold<Scalar, MaxDelays>::Kind;
-  if (hold.kind == Kind::Nothing) {
-    return;
-  }
-  const int first = rows.size() - delays;
-  const auto overFake = [&](int a, int b) {
-    Scalar sum = 0;
-    for (int i = 0; i < delays; ++i) {
-      sum += rows.row(a)[first + i] * rows.row(b)[first + i] / hold.fake[i];
-    }
-    return sum;
-  };
-
-  // Jacobi rotations make the rows orthogonal, so that each is one such combination.
-  for (int sweep = 0; hold.kind != Kind::Everything && sweep < kSweeps; ++sweep) {
-    for (int a = 0; a < rows.count(); ++a) {
-      for (int b = a + 1; b < rows.count(); ++b) {
-        const Scalar angle = std::atan2(2 * overFake(a, b), overFake(a, a) - overFake(b, b)) / 2;
+  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    for (int a = 0; a < count; ++a) {
+      for (int b = a + 1; b < count; ++b) {
+        Scalar product = 0;
+        Scalar excess = 0;
+        for (int j = 0; j < count; ++j) {
+          product += rows(a, j) * rows(b, j);
+          excess += rows(a, j) * rows(a, j) - rows(b, j) * rows(b, j);
+        }
+        const Scalar angle = std::atan2(2 * product, excess) / 2;
         const Scalar cosine = std::cos(angle);
         const Scalar sine = std::sin(angle);
-        for (int j = first; j <= rows.size(); ++j) {
-          const Scalar upper = rows.row(a)[j];
-          rows.row(a)[j] = cosine * upper + sine * rows.row(b)[j];
-          rows.row(b)[j] = cosine * rows.row(b)[j] - sine * upper;
+        for (int j = 0; j < Columns; ++j) {
+          const Scalar upper = rows(a, j);
+          rows(a, j) = cosine * upper + sine * rows(b, j);
+          rows(b, j) = cosine * rows(b, j) - sine * upper;
         }
       }
     }
   }
-  for (int a = 0; a < rows.count(); ++a) {
-    const Scalar ratio = overFake(a, a);
-    const bool real = hold.kind != Kind::Everything && ratio > kBeyondChance;
-    const Scalar scale = real ? std::sqrt(1 - 2 / ratio) : 0;
-    for (int j = first; j <= rows.size(); ++j) {
-      rows.row(a)[j] *= scale;
+}
+
+/// Cuts what `rows` say about the delays, which are their last `delays` unknowns, to the honest
+/// amount, and returns the tally with theirs in it. Combinations are judged apart: in a steady
+/// turn two sensors do reveal the difference of their delays, and not the sum.
+template <class Scalar, int MaxDelays, class DelayRows>
+Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, MaxDelays>& hold) {
+  using Kind = typename Hold<Scalar, MaxDelays>::Kind;
+  const int first = rows.size() - delays;
+  if (hold.kind != Kind::WhatNoiseCouldFake) {
+    for (int a = 0; hold.kind == Kind::Everything && a < delays; ++a) {
+      std::fill_n(rows.row(a) + first, delays + 1, Scalar(0));
+    }
+    return {};
+  }
+
+  // From here on each delay is measured in units that make its F equal to 1.
+  Tally<Scalar, MaxDelays> tally = hold.tally;
+  Vector<Scalar, MaxDelays> unit = Vector<Scalar, MaxDelays>::Ones();
+  Matrix<Scalar, MaxDelays, MaxDelays + 1> fresh = Matrix<Scalar, MaxDelays, MaxDelays + 1>::Zero();
+  SquareRoot<Scalar, MaxDelays> sum;
+  sum.reset(delays);
+  Rows<Scalar, 2 * MaxDelays, MaxDelays> terms(delays);
+  for (int a = 0; a < delays; ++a) {
+    unit[a] = std::sqrt(std::max(tally.fake[a], Scalar(1e-12)));
+  }
+  for (int a = 0; a < delays; ++a) {
+    Scalar* const earlier = terms.add();
+    Scalar* const later = terms.add();
+    for (int j = 0; j < delays; ++j) {
+      earlier[j] = tally.found(a, j);
+      later[j] = std::sqrt(hold.weight) * rows.row(a)[first + j];
+      fresh(a, j) = rows.row(a)[first + j] / unit[j];
+    }
+    fresh(a, MaxDelays) = rows.row(a)[rows.size()];
+  }
+  sum.fold(terms);
+  Matrix<Scalar, MaxDelays> combinations = Matrix<Scalar, MaxDelays>::Zero();
+  for (int a = 0; a < delays; ++a) {
+    for (int j = a; j < delays; ++j) {
+      tally.found(a, j) = sum.row(a)[j];
+      combinations(a, j) = sum.row(a)[j] / unit[j];
     }
   }
+  orthogonalise(combinations, delays);
+  orthogonalise(fresh, delays);
+
+  // G/F scatters less the more segments it sums.
+  const Scalar beyondChance = 1 + 4 / std::sqrt(std::max(tally.fake.sum(), Scalar(1)));
+  for (int a = 0; a < delays; ++a) {
+    Vector<Scalar, MaxDelays> kept = Vector<Scalar, MaxDelays>::Zero();
+    Scalar noise = 0;
+    for (int i = 0; i < delays; ++i) {
+      if (const Scalar ratio = combinations.row(i).squaredNorm(); ratio > beyondChance) {
+        const Scalar along =
+            fresh.row(a).template head<MaxDelays>().dot(combinations.row(i)) / ratio;
+        kept += along * combinations.row(i).transpose();
+        noise += along * along;
+      }
+    }
+    const Scalar scale = noise > 0 ? 1 - noise / kept.squaredNorm() : 0;
+    for (int j = 0; j < delays; ++j) {
+      rows.row(a)[first + j] = scale * kept[j] * unit[j];
+    }
+    rows.row(a)[rows.size()] = scale * fresh(a, MaxDelays);
+  }
+  return tally;
 }
 
 }  // namespace lagnav::detail

@@ -56,7 +56,9 @@ class Intake {
     entry.stamp = stamp;
     entry.sensor = sensor.index;
     entry.value.template emplace<Solver::SensorSet::template kIndexOf<Model>>(value);
-    entry.covariance.template topLeftCorner<Model::kSize, Model::kSize>() = covariance;
+    for (int j = 0; j < Model::kSize; ++j) {
+      std::copy_n(&covariance(0, j), Model::kSize, &entry.covariance(0, j));
+    }
     return makeCovariance(entry.covariance, Model::kSize) ? checkRange(stamp)
                                                           : Status::InvalidCovariance;
   }
@@ -93,8 +95,7 @@ class Intake {
         offset > solver.smoother.window().latest()) {
       return std::nullopt;
     }
-    const auto result =
-        test(solver, entry, solver.linearise(entry, curvatureSigma(solver, entry.sensor)));
+    const auto result = test(solver, entry, solver.linearise(entry));
     return result ? std::optional(result->innovation) : std::nullopt;
   }
 
@@ -102,7 +103,7 @@ class Intake {
   void offer(Solver& solver, Entry& entry);
 
  private:
-  static constexpr int kRecent = 8;
+  static constexpr int kRecent = 16;
 
   struct Record {
     Ring<Stamp, kRecent> recent;  ///< a frozen link keeps no stamps
@@ -113,14 +114,6 @@ class Intake {
     int recoveries = 0;  ///< in quick succession
     Stamp recoveredAt{};
   };
-
-  /// The sigma of a sensor's delay if it is wide enough for the motion's curvature to matter, or 0.
-  static Scalar curvatureSigma(const Solver& solver, int sensor) {
-    const int delay = solver.sensors[sensor].delayAt;
-    const Scalar sigma =
-        delay < 0 ? 0 : solver.smoother.chain().sigma(solver.smoother.layout().delay(delay));
-    return sigma > Scalar(0.004) ? sigma : 0;
-  }
 
   static std::optional<Test> test(const Solver& solver, const Entry& entry,
                                   const typename Solver::Linearised& rows) {
@@ -160,8 +153,7 @@ class Intake {
 template <class Solver>
 void Intake<Solver>::offer(Solver& solver, Entry& entry) {
   auto& slot = solver.sensors[entry.sensor];
-  const Scalar delaySigma = curvatureSigma(solver, entry.sensor);
-  auto rows = solver.linearise(entry, delaySigma);
+  auto rows = solver.linearise(entry);
   std::optional<Test> result = test(solver, entry, rows);
   if (!result) {
     solver.recount(entry, Status::NumericalFailure);
@@ -184,13 +176,6 @@ void Intake<Solver>::offer(Solver& solver, Entry& entry) {
   solver.recount(entry, status);
   entry.admitted = true;
   entry.doubtful = result->widening > Scalar(2) + Scalar(0.5) * static_cast<Scalar>(slot.dof);
-
-  // Rows that can be linearised again need no allowance for curvature.
-  if (delaySigma > 0 && !solver.frozen(rows.link())) {
-    if (const auto plain = solver.linearise(entry); plain.ok()) {
-      rows = plain;
-    }
-  }
   solver.add(entry, rows, result->innovation.chiSquare);
   solver.solve();
   solver.converge(4);
@@ -223,7 +208,7 @@ auto Intake<Solver>::recover(Solver& solver, const Entry& entry,
 
   const NavVector<Scalar> change = rows.explanation();
   for (const int part : {block::kPosition, block::kVelocity, block::kRotation}) {
-    solver.smoother.loosen(part, change.template segment<3>(part).norm());
+    solver.smoother.loosen(part, triple(&change[part]).norm());
   }
   loosenFurther(solver, entry, recoveries);
   solver.solve();

@@ -99,13 +99,14 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
     : rows_(smoother.layout().segment()) {
   const auto& window = smoother.window();
   const auto& slot = sensors[measurement.sensor];
-  const SmoothedImu<Scalar> imu = window.smoothed(offset, smoother.bias());
+  const SmoothedImu<Scalar> imu =
+      window.smoothed(offset, smoother.bias(), window.reachFor(delaySigma));
   const bool geodesic = interpolant == Interpolant::Geodesic;
   const Interpolated<Scalar> point =
       geodesic ? window.alongGeodesic(offset) : window.alongImu(offset, imu.mean);
   provisional_ = geodesic ? point.segment + 1 == window.size() : imu.incomplete;
   attitude_ = point.state.attitude;
-  const NoisePower<Scalar> power = window.power(point.segment);
+  const NoisePower<Scalar> power = window.whitePower(point.segment);
   meanNoise_ = {imu.meanGain * power.gyro, imu.meanGain * power.accel};
   trendNoise_ = imu.trendGain * power.gyro;
 

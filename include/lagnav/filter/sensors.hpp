@@ -130,7 +130,7 @@ class Sensors {
   /// Fills in all but the column for time, with zeros below the model's own rows.
   void evaluate(int sensor, const Value& value, const ModelState<Scalar>& state,
                 const Shared& shared, Derivatives& result) const {
-    result.rows.setZero();
+    std::fill_n(result.rows.data(), result.rows.size(), Scalar(0));
     (evaluateIf<Models>(sensor, value, state, shared, result), ...);
   }
 
@@ -236,8 +236,8 @@ template <class Scalar, class Capacity, class... Models>
 SharedBelief<Scalar, Capacity> Sensors<Scalar, Capacity, Models...>::prior(
     const Config<Scalar>& config) const {
   SharedBelief<Scalar, Capacity> belief;
-  belief.sigma.template segment<3>(0).setConstant(config.gyroBiasSigma);
-  belief.sigma.template segment<3>(3).setConstant(config.accelBiasSigma);
+  std::fill_n(&belief.sigma[0], 3, config.gyroBiasSigma);
+  std::fill_n(&belief.sigma[3], 3, config.accelBiasSigma);
   for (int i = 0; i < layout_.parameters; ++i) {
     belief.sigma[Layout::parameter(i)] = parameterSigmas_[i];
   }
@@ -261,22 +261,28 @@ void Sensors<Scalar, Capacity, Models...>::evaluateIf(int sensor, const Value& a
   }
   constexpr int kSize = Model::kSize;
   constexpr Scalar kStep = kDifferenceStep<Scalar>;
-  const auto column = [&](int j) { return result.rows.template block<kSize, 1>(0, j); };
+  const auto setColumn = [&](int j, const Scalar* entries) {
+    for (int i = 0; i < kSize; ++i) {
+      result.rows(i, j) = entries[i];
+    }
+  };
 
   Model model = *nominal;
   if constexpr (parameterCount<Model>() > 0) {
     using Parameters = Vector<Scalar, Model::kParameters>;
     const Parameters change = parameters<Model>(sensor, shared);
-    const auto residualAt = [&](const Parameters& trial) {
+    const auto residualAt = [&](int parameter, Scalar step) {
+      Parameters trial = change;
+      trial[parameter] += step;
       Model adjusted = *nominal;
       adjusted.adjust(trial);
       return adjusted.residual(state, *value);
     };
     for (int i = 0; i < Model::kParameters; ++i) {
       if (slots_[sensor].parameterAt[i] >= 0) {
-        const Parameters step = kStep * Parameters::Unit(i);
-        column(Derivatives::kByParameter + i) =
-            (residualAt(change + step) - residualAt(change - step)) / (2 * kStep);
+        const Vector<Scalar, kSize> slope =
+            (residualAt(i, kStep) - residualAt(i, -kStep)) / (2 * kStep);
+        setColumn(Derivatives::kByParameter + i, slope.data());
       }
     }
     if (layout_.parameters > 0) {
@@ -285,11 +291,16 @@ void Sensors<Scalar, Capacity, Models...>::evaluateIf(int sensor, const Value& a
   }
 
   const Vector<Scalar, kSize> residual = model.residual(state, *value);
-  column(Derivatives::kResidual) = residual;
-  if constexpr (kDetected<JacobianOf, Model, Scalar>) {
-    result.rows.template topLeftCorner<kSize, kNavDof>() = model.jacobian(state, *value);
-  } else {
-    result.rows.template topLeftCorner<kSize, kNavDof>() = numericJacobian(model, state, *value);
+  setColumn(Derivatives::kResidual, residual.data());
+  const Matrix<Scalar, kSize, kNavDof> jacobian = [&] {
+    if constexpr (kDetected<JacobianOf, Model, Scalar>) {
+      return model.jacobian(state, *value);
+    } else {
+      return numericJacobian(model, state, *value);
+    }
+  }();
+  for (int j = 0; j < kNavDof; ++j) {
+    setColumn(Derivatives::kByState + j, &jacobian(0, j));
   }
 
   // Most models ignore the rate, and one nudge in an odd direction shows that.
@@ -300,7 +311,9 @@ void Sensors<Scalar, Capacity, Models...>::evaluateIf(int sensor, const Value& a
   };
   if (changeBy({Scalar(0.37), Scalar(-0.59), Scalar(0.83)}).squaredNorm() > 0) {
     for (int axis = 0; axis < 3; ++axis) {
-      column(Derivatives::kByRate + axis) = changeBy(Vector3<Scalar>::Unit(axis));
+      Vector3<Scalar> unit = Vector3<Scalar>::Zero();
+      unit[axis] = 1;
+      setColumn(Derivatives::kByRate + axis, changeBy(unit).data());
     }
   }
 }
@@ -313,22 +326,22 @@ void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
   Derivatives derivatives;
   evaluate(sensor, value, ModelState<Scalar>(state), Shared::Zero(), derivatives);
 
-  const Matrix3<Scalar> toBody = state.attitude.transpose();
-  NavVector<Scalar> turn;
-  turn.template segment<3>(block::kPosition) = toBody * so3::cross(up, state.position);
-  turn.template segment<3>(block::kVelocity) = toBody * so3::cross(up, state.velocity);
-  turn.template segment<3>(block::kRotation) = toBody * up;
+  const Matrix3<Scalar> toBody = transposed(state.attitude);
+  const NavVector<Scalar> turn =
+      joined(times(toBody, so3::cross(up, state.position)),
+             times(toBody, so3::cross(up, state.velocity)), times(toBody, up));
 
   Slot& slot = slots_[sensor];
   slot.probed = true;
   slot.dof = 0;
   for (int i = 0; i < slot.size; ++i) {
-    const NavVector<Scalar> row = derivatives.rows.row(i).template head<kNavDof>();
+    const NavVector<Scalar> row = load<kNavDof>(&derivatives.rows(i, 0));
     // A range does not change with a turn about its own anchor, so it is asked about position too.
-    const Scalar sideways =
-        so3::cross<Scalar>(row.template segment<3>(block::kPosition), toBody * up).norm();
-    slot.seesHeading |= std::abs(row.dot(turn)) + sideways > Scalar(0.01) * row.norm();
-    slot.dof += derivatives.rows.row(i).squaredNorm() > 0 ? 1 : 0;
+    const Scalar sideways = so3::cross(part(row, block::kPosition), times(toBody, up)).norm();
+    slot.seesHeading |=
+        std::abs(dot(row.data(), turn.data(), 0, kNavDof)) + sideways > Scalar(0.01) * row.norm();
+    slot.dof +=
+        largestOf(&derivatives.rows(i, 0), Derivatives::kByParameter + kMaxParameters) > 0 ? 1 : 0;
   }
   slot.dof = std::max(slot.dof, 1);
   slot.thresholds = Thresholds<Scalar>(slot.dof, slot.gate);

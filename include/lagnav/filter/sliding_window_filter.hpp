@@ -184,7 +184,7 @@ class SlidingWindowFilter {
     const ImuVector<Scalar> bias = solver_.smoother.bias();
     return {{local.attitude, local.velocity, origin + local.position},
             stamp,
-            {bias.template head<3>(), bias.template tail<3>()},
+            {detail::part(bias, 0), detail::part(bias, 3)},
             {origin, local.position},
             startUp_.alignment(solver_)};
   }
@@ -380,9 +380,9 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(const ImuVector<Scal
   dropMeasurements();
   const ImuVector<Scalar> bias =
       initial_ ? stacked(initial_->bias.gyro, initial_->bias.accel) : ImuVector<Scalar>::Zero();
-  belief_.mean.template head<kBiasDof>() = bias;
-  belief_.sigma.template head<kBiasDof>() =
-      solver_.sensors.prior(config()).sigma.template head<kBiasDof>();
+  const auto prior = solver_.sensors.prior(config());
+  std::copy_n(bias.data(), kBiasDof, belief_.mean.data());
+  std::copy_n(prior.sigma.data(), kBiasDof, belief_.sigma.data());
   solver_.reset(clock_.now(), bias, reading);
   startUp_.seed(solver_, initial_, belief_, form_ == Form::Buffered);
   if (buffering()) {

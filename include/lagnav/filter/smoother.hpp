@@ -58,12 +58,12 @@ class Smoother {
 
   /// Positions in the window are measured from here, which keeps them small enough for float.
   [[nodiscard]] const Vector3<Scalar>& origin() const { return origin_; }
-  [[nodiscard]] Vector3<Scalar> up() const { return -window_.gravity().normalized(); }
+  [[nodiscard]] Vector3<Scalar> up() const { return window_.gravity() / -window_.gravity().norm(); }
 
   [[nodiscard]] const Shared& sharedPoint() const { return shared_; }
   [[nodiscard]] Scalar shared(int i) const { return shared_[i] + chain_.shared()[i]; }
   [[nodiscard]] ImuVector<Scalar> bias() const {
-    return shared_.template head<kBiasDof>() + chain_.shared().template head<kBiasDof>();
+    return biasPoint() + load<kBiasDof>(chain_.shared().data());
   }
 
   /// Integrates a constant reading up to `stamp`, which is no later than the next knot.
@@ -100,7 +100,7 @@ class Smoother {
   /// Widens the prior along one direction of the world frame. `part` is from `block`, and the
   /// vector's length is the sigma that is added.
   void loosen(int part, const Vector3<Scalar>& direction) {
-    const Vector3<Scalar> inBody = window_[firstLinked()].start.attitude.transpose() * direction;
+    const Vector3<Scalar> inBody = transposeTimes(window_[firstLinked()].start.attitude, direction);
     chain_.changePrior().diffuse(part, inBody);
   }
 
@@ -145,10 +145,10 @@ class Smoother {
 
   /// False once the estimate is not finite, or is beyond any vehicle.
   [[nodiscard]] bool plausible() const {
-    bool result = knotEstimate_.attitude.allFinite() && correctionEstimate_.norm() < Scalar(1e6) &&
-                  (origin_ + knotEstimate_.position).norm() < Scalar(1e9) &&
-                  knotEstimate_.velocity.norm() < Scalar(1e6) &&
-                  bias().template head<3>().norm() < 20 && bias().template tail<3>().norm() < 200;
+    bool result = isFinite(knotEstimate_.attitude) && correctionEstimate_.norm() < Scalar(1e6) &&
+                  Vector3<Scalar>(origin_ + knotEstimate_.position).norm() < Scalar(1e9) &&
+                  knotEstimate_.velocity.norm() < Scalar(1e6) && part(bias(), 0).norm() < 20 &&
+                  part(bias(), 3).norm() < 200;
     for (int i = kBiasDof; i < layout_.shared(); ++i) {
       result = result && std::isfinite(shared(i)) && std::isnormal(chain_.sigma(i));
     }
@@ -159,7 +159,7 @@ class Smoother {
   [[nodiscard]] NavState<Scalar> state() const {
     const auto& imu = window_.newest().imu;
     const ErrorShare<Scalar> share = imu.share(imu.elapsed());
-    return lagnav::propagate(knotEstimate_, isochronous(share * correctionEstimate_) * imu.head(),
+    return lagnav::propagate(perturbed(knotEstimate_, share * correctionEstimate_), imu.head(),
                              window_.gravity());
   }
 
@@ -180,7 +180,8 @@ class Smoother {
   static constexpr auto kTile = Scalar(64);
 
   static Vector3<Scalar> wholeTiles(const Vector3<Scalar>& position) {
-    return kTile * (position / kTile).unaryExpr([](Scalar x) { return std::trunc(x); });
+    const auto whole = [](Scalar x) { return kTile * std::trunc(x / kTile); };
+    return {whole(position.x()), whole(position.y()), whole(position.z())};
   }
 
   void shiftPositions(const Vector3<Scalar>& shift) {
@@ -197,16 +198,18 @@ class Smoother {
     shiftPositions(-shift);
   }
 
+  [[nodiscard]] ImuVector<Scalar> biasPoint() const { return load<kBiasDof>(shared_.data()); }
+
   /// The correction that the biases alone call for.
   [[nodiscard]] NavVector<Scalar> biasCorrection(int segment) const {
-    const ImuVector<Scalar> change =
-        shared_.template head<kBiasDof>() - window_[segment].imu.bias();
-    return window_[segment].byBias.lazyProduct(change);
+    const ImuVector<Scalar> change = biasPoint() - window_[segment].imu.bias();
+    NavVector<Scalar> correction;
+    combine<kNavDof>(change.data(), window_[segment].byBias.data(), kBiasDof, correction.data());
+    return correction;
   }
 
   [[nodiscard]] NavVector<Scalar> rateAtAnchor(const NavState<Scalar>& state) const {
-    return rateOfChange<Scalar>(state, anchorReading_ - shared_.template head<kBiasDof>(),
-                                window_.gravity());
+    return rateOfChange<Scalar>(state, anchorReading_ - biasPoint(), window_.gravity());
   }
 
   void rewindHistory() {
@@ -239,13 +242,14 @@ void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
   auto& prior = chain_.changePrior();
   prior.reset(layout_.knot());
   Rows<Scalar, 3, Links::kMaxKnot> attitude(layout_.knot());
-  const Vector3<Scalar> vertical = initial.state.attitude.transpose() * up();
+  const Vector3<Scalar> vertical = transposeTimes(initial.state.attitude, up());
   for (int axis = 0; axis < 3; ++axis) {
     prior.row(block::kPosition + axis)[block::kPosition + axis] = 1 / initial.positionSigma;
     prior.row(block::kVelocity + axis)[block::kVelocity + axis] = 1 / initial.velocitySigma;
-    slice<3>(attitude.add() + block::kRotation) =
-        Vector3<Scalar>::Unit(axis) / initial.tiltSigma +
-        vertical[axis] * (1 / initial.headingSigma - 1 / initial.tiltSigma) * vertical;
+    Scalar* const row = attitude.add() + block::kRotation;
+    put<Scalar>(vertical[axis] * (1 / initial.headingSigma - 1 / initial.tiltSigma) * vertical,
+                row);
+    row[axis] += 1 / initial.tiltSigma;
   }
   prior.fold(attitude, kNavDof);
   for (int i = 0; i < layout_.shared(); ++i) {
@@ -272,9 +276,11 @@ void Smoother<Scalar, Capacity>::refreshMotion() {
   window_.newest().byBias = error.byBias;
   if (!chain_.setMotion(link, error.byBias, error.covariance)) {
     // Rounding has made the correlations too strong. Nine times the diagonal bounds any of them.
-    const NavVector<Scalar> variances = Scalar(kNavDof) * error.covariance.diagonal();
-    error.covariance.setZero();
-    error.covariance.diagonal() = variances;
+    for (int j = 0; j < kNavDof; ++j) {
+      for (int i = 0; i < kNavDof; ++i) {
+        error.covariance(i, j) *= i == j ? Scalar(kNavDof) : 0;
+      }
+    }
     chain_.setMotion(link, error.byBias, error.covariance);
   }
   chain_.setMotionMean(link, biasCorrection(segment) - window_.newest().correction);
@@ -283,6 +289,7 @@ void Smoother<Scalar, Capacity>::refreshMotion() {
 template <class Scalar, class Capacity>
 NavState<Scalar> Smoother<Scalar, Capacity>::close() {
   const int link = chain_.size() - 1;
+  window_.listen();
   const SGal3<Scalar> increment = window_.newest().increment();
   chain_.setHandover(link, increment.navAdjoint(), chain_.end(link));
   return perturbed(lagnav::propagate(window_.newest().start, increment, window_.gravity()),
@@ -330,16 +337,17 @@ Vector3<Scalar> Smoother<Scalar, Capacity>::looseAxis() const {
     }
   }
   // The adjugate is the inverse but for its scale.
-  Matrix3<Scalar> spread;
-  for (int i = 0; i < 3; ++i) {
-    spread.row(i) = so3::cross<Scalar>(root.col((i + 1) % 3), root.col((i + 2) % 3));
-  }
-  spread /= spread.cwiseAbs().maxCoeff();
-  Vector3<Scalar> axis = anchor_.attitude.transpose() * up();
+  const auto across = [&](int i, int j) { return so3::cross(column(root, i), column(root, j)); };
+  Matrix3<Scalar> spread = transposed(fromColumns(across(1, 2), across(2, 0), across(0, 1)));
+  spread = (1 / largestOf(spread.data(), 9)) * spread;
+  Vector3<Scalar> axis = transposeTimes(anchor_.attitude, up());
   for (int round = 0; round < kRounds; ++round) {
-    axis = (spread * (spread.transpose() * axis)).normalized();
+    const Vector3<Scalar> next = times(spread, transposeTimes(spread, axis));
+    if (const Scalar length = next.norm(); length > 0) {
+      axis = next / length;
+    }
   }
-  return anchor_.attitude * axis;
+  return times(anchor_.attitude, axis);
 }
 
 // The prior's errors are taken in the body axes of the new point, with the turn about its loose
@@ -360,13 +368,16 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point) {
     }
   }
 
-  const Matrix3<Scalar> toBody = point.first.attitude.transpose();
+  const Matrix3<Scalar>& attitude = point.first.attitude;
   typename Links::KnotVector offset;
-  offset.template segment<3>(block::kPosition) = toBody * (point.first.position - anchor_.position);
-  offset.template segment<3>(block::kVelocity) = toBody * (point.first.velocity - anchor_.velocity);
-  offset.template segment<3>(block::kRotation) =
-      headingAndTilt(anchor_.attitude, point.first.attitude, looseAxis());
-  offset.template tail<kMaxShared<Capacity>>() = shared_ - sharedAnchor_;
+  put(transposeTimes<Scalar>(attitude, point.first.position - anchor_.position),
+      &offset[block::kPosition]);
+  put(transposeTimes<Scalar>(attitude, point.first.velocity - anchor_.velocity),
+      &offset[block::kVelocity]);
+  put(headingAndTilt(anchor_.attitude, attitude, looseAxis()), &offset[block::kRotation]);
+  for (int i = 0; i < kMaxShared<Capacity>; ++i) {
+    offset[kNavDof + i] = shared_[i] - sharedAnchor_[i];
+  }
   chain_.setPriorOffset(offset);
   tie_.follow(chain_.changePrior(), layout_, rateAtAnchor(point.first));
   chain_.clearSolution();
@@ -381,10 +392,11 @@ int Smoother<Scalar, Capacity>::linkRows(int segment, SegmentRows<Count>& rows) 
     const NavMap<Scalar> transport = window_[segment].increment().navAdjoint();
     for (int i = 0; i < rows.count(); ++i) {
       Scalar* const row = rows.row(i);
-      const NavVector<Scalar> byStart = slice<kNavDof>(row);
-      slice<kBiasDof>(row + kShared) -= window_[segment].byBias.transpose().lazyProduct(byStart);
-      slice<kNavDof>(row) += slice<kNavDof>(row + kEnd);
-      slice<kNavDof>(row + kEnd).setZero();
+      for (int j = 0; j < kBiasDof; ++j) {
+        row[kShared + j] -= dot(row, &window_[segment].byBias(0, j), 0, kNavDof);
+      }
+      Strip<Scalar, kNavDof>(row + kEnd).addTo(1, row);
+      std::fill_n(row + kEnd, kNavDof, Scalar(0));
       multiplyRow(row, transport);
     }
   }

@@ -18,15 +18,17 @@ namespace lagnav::detail {
 template <class Scalar>
 inline constexpr auto kAlignedSigma = Scalar(0.15);
 
+/// Below this one, its second-order effects are lost in any IMU's noise.
+template <class Scalar>
+inline constexpr auto kNegligibleSigma = Scalar(0.03);
+
 /// Undoes `perturbed`.
 template <class Scalar>
 NavVector<Scalar> difference(const NavState<Scalar>& from, const NavState<Scalar>& to) {
-  const Matrix3<Scalar> toBody = from.attitude.transpose();
-  NavVector<Scalar> error;
-  error.template segment<3>(block::kPosition) = toBody * (to.position - from.position);
-  error.template segment<3>(block::kVelocity) = toBody * (to.velocity - from.velocity);
-  error.template segment<3>(block::kRotation) = so3::log<Scalar>(toBody * to.attitude);
-  return error;
+  const Matrix3<Scalar> toBody = transposed(from.attitude);
+  return joined(times(toBody, Vector3<Scalar>(to.position - from.position)),
+                times(toBody, Vector3<Scalar>(to.velocity - from.velocity)),
+                so3::log(times(toBody, to.attitude)));
 }
 
 template <class ScalarType, class CapacityType, class... Models>
@@ -59,7 +61,7 @@ class Solver {
     notes_.clear();
     notes_.push() = {};
     wasLearning_ = {};
-    lastFake_ = {};
+    tally_ = {};
   }
 
   /// The time that a measurement describes, at the linearisation point.
@@ -74,7 +76,11 @@ class Solver {
            offset <= smoother.window().latest() + kReach;
   }
 
-  [[nodiscard]] Linearised linearise(const Entry& entry, Scalar delaySigma = 0) const {
+  [[nodiscard]] Linearised linearise(const Entry& entry) const {
+    const int delay = sensors[entry.sensor].delayAt;
+    const Scalar delaySigma = config.secondOrder && delay >= 0
+                                  ? smoother.chain().sigma(smoother.layout().delay(delay))
+                                  : 0;
     return {smoother, sensors, config.interpolant, entry, offsetOf(entry), delaySigma};
   }
 
@@ -93,6 +99,11 @@ class Solver {
   void assessAndSolve() {
     smoother.chain().eliminate();
     uncertainty_ = uncertaintyOf(smoother);
+    // The newest knot is dead-reckoned past the last measurement. With a loose attitude, that makes
+    // its velocity far less certain than it is where the measurements lie.
+    if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
+      uncertainty_.slope = uncertaintyOf(smoother, smoother.chain().size() / 2).slope;
+    }
     solve();
   }
 
@@ -137,7 +148,8 @@ class Solver {
   }
 
   /// For an overfull store: drops the suspects, or else freezes the oldest link that has stored
-  /// measurements. False if there is none, and then the newcomer is refused.
+  /// measurements. While the heading is unknown, no linearisation is fit to keep, and they are
+  /// thinned out instead. False if all are held, and then the newcomer is refused.
   bool makeRoom();
   void freezeNewest() { notes_.back().frozen = true; }
   [[nodiscard]] bool frozen(int link) const { return notes_[link].frozen; }
@@ -169,14 +181,15 @@ class Solver {
   }
 
   void place(Entry& entry, bool mayFreeze);
+  void thinOut();
   [[nodiscard]] bool headingSpoilsDelays() const;
-  typename Links::DelayHold hold(int links);
+  typename Links::DelayHold hold(int links) const;
   [[nodiscard]] typename Links::DelayLimits limits() const;
 
   Ring<LinkNotes, Capacity::kKnots> notes_;
   Uncertainty<Scalar> uncertainty_;
   Array<bool, Capacity::kDelays> wasLearning_;  ///< in the link that was retired last
-  Array<Scalar, Capacity::kDelays> lastFake_;
+  Tally<Scalar, Links::kMaxDelays> tally_;      ///< of the links that were retired
 };
 
 template <class Scalar, class Capacity, class... Models>
@@ -267,12 +280,13 @@ Scalar Solver<Scalar, Capacity, Models...>::distance() const {
   Scalar largest = 0;
   for (int link = 0; link < chain.size(); ++link) {
     const NavVector<Scalar>& error = chain.end(link);
-    const Vector3<Scalar> turn = smoother.window()[smoother.firstLinked() + link].start.attitude *
-                                 error.template segment<3>(block::kRotation);
+    const Vector3<Scalar> turn =
+        times(smoother.window()[smoother.firstLinked() + link].start.attitude,
+              part(error, block::kRotation));
     const Scalar heading = up.dot(turn);
-    largest = std::max({largest, error.template head<6>().cwiseAbs().maxCoeff() / kShift,
-                        (turn - heading * up).cwiseAbs().maxCoeff() / kTurn,
-                        std::abs(heading) / headingTolerance});
+    const Vector3<Scalar> tilt = turn - heading * up;
+    largest = std::max({largest, largestOf(error.data(), 6) / kShift,
+                        largestOf(tilt.data(), 3) / kTurn, std::abs(heading) / headingTolerance});
   }
   const Layout& layout = smoother.layout();
   for (int i = kBiasDof; i < layout.shared(); ++i) {
@@ -294,13 +308,17 @@ void Solver<Scalar, Capacity, Models...>::moveTo(const typename Estimator::Point
     corrections[link] = segment(link).correction;
   }
   typename Links::SegmentVector shift;
-  shift.template tail<kMaxShared<Capacity>>() = point.shared - smoother.sharedPoint();
+  for (int i = 0; i < kMaxShared<Capacity>; ++i) {
+    shift[kShared + i] = point.shared[i] - smoother.sharedPoint()[i];
+  }
   smoother.moveTo(point);
   for (int link = 0; link < notes_.size(); ++link) {
     if (frozen(link)) {
       const NavVector<Scalar> start = difference(knots[link], segment(link).start);
-      shift.template head<kNavDof>() = start;
-      shift.template segment<kNavDof>(kEnd) = start + segment(link).correction - corrections[link];
+      for (int i = 0; i < kNavDof; ++i) {
+        shift[i] = start[i];
+        shift[kEnd + i] = start[i] + segment(link).correction[i] - corrections[link][i];
+      }
       smoother.chain().recentreMeasurements(link, shift);
     }
   }
@@ -315,7 +333,7 @@ void Solver<Scalar, Capacity, Models...>::step() {
       entry.jitterSlope.reset();
     }
   }
-  const Scalar turn = smoother.chain().start(0).template segment<3>(block::kRotation).norm();
+  const Scalar turn = part(smoother.chain().start(0), block::kRotation).norm();
   moveTo(smoother.estimatedPoint(kLongestTurn / std::max(turn, kLongestTurn)));
   rebuild();
   assessAndSolve();
@@ -330,6 +348,9 @@ void Solver<Scalar, Capacity, Models...>::retireOldest(const NavState<Scalar>& n
   store.sweep();
   smoother.marginaliseOldest(hold(1), nextKnot);
   notes_.pop();
+  constexpr auto kMemory = Scalar(5);  // s
+  tally_ = smoother.chain().tally();
+  tally_.fade(kMemory / (kMemory + smoother.window().length()));
 
   const Scalar rootTime = std::sqrt(smoother.window().length());
   for (int axis = 0; axis < 3; ++axis) {
@@ -349,6 +370,9 @@ bool Solver<Scalar, Capacity, Models...>::makeRoom() {
     entry.spent = entry.suspect();
   }
   store.sweep();
+  if (store.overfull() && headingSpoilsDelays()) {
+    thinOut();
+  }
   for (int link = 0; link < notes_.size() && store.overfull(); ++link) {
     for (Entry& entry : store) {
       if (entry.admitted && entry.knot == knotOf(link)) {
@@ -368,12 +392,29 @@ bool Solver<Scalar, Capacity, Models...>::makeRoom() {
   return false;
 }
 
+/// Takes back every second measurement of each sensor, and counts it as Full.
+template <class Scalar, class Capacity, class... Models>
+void Solver<Scalar, Capacity, Models...>::thinOut() {
+  Array<int, Capacity::kSensors> seen;
+  for (Entry& entry : store) {
+    if (entry.admitted && &entry + 1 != store.end() && ++seen[entry.sensor] % 2 == 0) {
+      recount(entry, Status::Full);
+      entry.spent = true;
+    }
+  }
+  store.sweep();
+  if (!store.overfull()) {
+    rebuild();
+    assessAndSolve();
+  }
+}
+
 template <class Scalar, class Capacity, class... Models>
 Scalar Solver<Scalar, Capacity, Models...>::levelAcceleration(int segment) const {
   const auto& window = smoother.window();
-  const Vector3<Scalar> gain = window[segment].start.attitude *
-                               (window[segment].imu.head().velocity() +
-                                window[segment].correction.template segment<3>(block::kVelocity));
+  const Vector3<Scalar> inBody =
+      window[segment].imu.head().velocity() + part(window[segment].correction, block::kVelocity);
+  const Vector3<Scalar> gain = times(window[segment].start.attitude, inBody);
   const Scalar level = so3::cross(gain, smoother.up()).norm() / window.length();
   const Scalar noise = std::sqrt(window.power(segment).accel / window.length());
   return level > 4 * noise + Scalar(0.03) ? level : 0;
@@ -393,26 +434,28 @@ bool Solver<Scalar, Capacity, Models...>::headingSpoilsDelays() const {
   return false;
 }
 
-/// For the oldest `links` links. Where they hold nothing of a delay's own sensors, other sensors
-/// can still speak of it through the state, and they are held to the last measure.
+/// For the oldest `links` links.
 template <class Scalar, class Capacity, class... Models>
-auto Solver<Scalar, Capacity, Models...>::hold(int links) -> typename Links::DelayHold {
+auto Solver<Scalar, Capacity, Models...>::hold(int links) const -> typename Links::DelayHold {
   using Kind = typename Links::DelayHold::Kind;
-  constexpr auto kLeast = Scalar(1e-6);
-  typename Links::DelayHold result;
-  if (!config.holdDelays) {
-    return result;
+  if (!config.holdDelays || headingSpoilsDelays()) {
+    return {config.holdDelays ? Kind::Everything : Kind::Nothing, {}, 1};
   }
-  result.kind = headingSpoilsDelays() ? Kind::Everything : Kind::WhatNoiseCouldFake;
+  Vector<Scalar, Links::kMaxDelays> fake = Vector<Scalar, Links::kMaxDelays>::Zero();
+  Scalar usual = 0;
   for (int delay = 0; delay < smoother.layout().delays; ++delay) {
-    Scalar sum = 0;
-    for (int link = 0; link < links; ++link) {
-      const Scalar fake = notes_[link].exposure[delay].fakeInformation(uncertainty_.slope);
-      lastFake_[delay] = fake > 0 ? fake : lastFake_[delay];
-      sum += fake;
+    Scalar largest = 0;
+    for (int link = 0; link < notes_.size(); ++link) {
+      const Scalar own = notes_[link].exposure[delay].fakeInformation(uncertainty_.slope);
+      fake[delay] += link < links ? own : 0;
+      largest = std::max(largest, own);
     }
-    result.fake[delay] = std::max(sum > 0 ? sum : lastFake_[delay], kLeast);
+    usual += largest;
   }
+  // With none of their own measurements about, the delays' rows are no evidence either way.
+  typename Links::DelayHold result{Kind::WhatNoiseCouldFake, tally_,
+                                   usual > Scalar(1e-9) ? 1 / usual : 0};
+  result.tally.fake += result.weight * fake;
   return result;
 }
 

@@ -49,11 +49,12 @@ class StartUp {
   /// Until the start, takes the tilt from the window's mean specific force, if none was given.
   void level(Solver& solver) const;
 
-  /// Whether a held measurement would be lost if the oldest segment were dropped.
+  /// Whether a held measurement might be lost if the oldest segment were dropped.
   [[nodiscard]] static bool urgent(const Solver& solver) {
     const auto& window = solver.smoother.window();
     return window.size() == solver.config.knots && solver.store.any([&](const Entry& entry) {
-      return solver.offsetOf(entry) < window.earliest() + window.length();
+      const Scalar doubt = 2 * toSeconds<Scalar>(solver.sensors[entry.sensor].delay.sigma);
+      return solver.offsetOf(entry) - doubt < window.earliest() + window.length();
     });
   }
 
@@ -71,9 +72,6 @@ class StartUp {
 
   /// The sigma of a heading that is uniformly distributed, rad.
   static constexpr auto kAnyHeading = Scalar(1.8);
-
-  /// An attitude sigma, in rad, whose second-order effects are lost in any IMU's noise.
-  static constexpr auto kNegligible = Scalar(0.03);
 
   static NoisePower<Scalar> neglectedProducts(const Solver& solver);
 
@@ -94,7 +92,7 @@ void StartUp<Solver>::level(Solver& solver) const {
     whole = whole * window[segment].imu.head();
   }
   const Vector3<Scalar> force =
-      whole.time() > 0 ? whole.velocity() : window.newest().imu.latest().template tail<3>().eval();
+      whole.time() > 0 ? whole.velocity() : part(window.newest().imu.latest(), 3);
   InitialState<Scalar> vague;
   vague.state.attitude = levelled(force, window.gravity());
   vague.positionSigma = 1000;
@@ -119,7 +117,7 @@ void StartUp<Solver>::start(Solver& solver) {
     solver.recount(entry, rows.ok() ? Status::Ok : Status::NumericalFailure);
     if (rows.ok() && !guessed_) {
       const Vector3<Scalar> shift =
-          rows.attitude() * rows.explanation().template segment<3>(block::kPosition);
+          times(rows.attitude(), part(rows.explanation(), block::kPosition));
       if (shift.norm() > kFar) {
         solver.smoother.translate(shift);
       }
@@ -135,7 +133,7 @@ void StartUp<Solver>::start(Solver& solver) {
 template <class Solver>
 void StartUp<Solver>::track(Solver& solver) {
   const Scalar sigma = solver.uncertainty().attitude;
-  const bool matters = started_ && solver.config.secondOrder && sigma > kNegligible;
+  const bool matters = started_ && solver.config.secondOrder && sigma > kNegligibleSigma<Scalar>;
   neglected_ = matters ? neglectedProducts(solver) : NoisePower<Scalar>{};
   solver.coarse = solver.coarse ? !started_ || sigma > kAlignedSigma<Scalar>
                                 : sigma > 4 * kAlignedSigma<Scalar>;
@@ -157,13 +155,17 @@ NoisePower<typename Solver::Scalar> StartUp<Solver>::neglectedProducts(const Sol
   chain.addCovariance(chain.size() - 1, rows, Links::Given::Delays, covariance);
 
   // E|a × b|² = tr A·tr B − tr AB, and a third of it falls on each axis.
-  const Matrix3<Scalar> attitude = covariance.template topLeftCorner<3, 3>();
-  const auto power = [&](const Matrix3<Scalar>& bias) {
-    const Scalar squares = attitude.trace() * bias.trace() - attitude.cwiseProduct(bias).sum();
+  const auto power = [&](int bias) {
+    Scalar squares = 0;
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j) {
+        squares += covariance(i, i) * covariance(bias + j, bias + j) -
+                   covariance(i, j) * covariance(bias + i, bias + j);
+      }
+    }
     return kLasts * std::max(squares, Scalar(0)) / 12;
   };
-  return {power(covariance.template block<3, 3>(3, 3)),
-          power(covariance.template block<3, 3>(6, 6))};
+  return {power(3), power(6)};
 }
 
 // Without level acceleration, whatever a segment seems to say about the heading is noise. With it,
@@ -182,7 +184,7 @@ void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
   if (acceleration > 0 && solver.coarse) {
     solver.smoother.loosen(block::kVelocity,
                            acceleration * std::min(heading * heading, Scalar(2)) * seconds);
-  } else if (acceleration <= 0 && heading > kNegligible && heading < kAnyHeading) {
+  } else if (acceleration <= 0 && heading > kNegligibleSigma<Scalar> && heading < kAnyHeading) {
     // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
     const Scalar k = solver.coarse ? Scalar(1.5) : Scalar(0.5);
     const Scalar sigma = heading * std::min(k * heading, Scalar(0.5));

@@ -20,12 +20,8 @@ namespace lagnav::detail {
 template <class Scalar>
 NavVector<Scalar> rateOfChange(const NavState<Scalar>& state, const ImuVector<Scalar>& input,
                                const Vector3<Scalar>& gravity) {
-  NavVector<Scalar> rate;
-  rate.template segment<3>(block::kPosition) = state.attitude.transpose() * state.velocity;
-  rate.template segment<3>(block::kVelocity) =
-      input.template tail<3>() + state.attitude.transpose() * gravity;
-  rate.template segment<3>(block::kRotation) = input.template head<3>();
-  return rate;
+  return joined(transposeTimes(state.attitude, state.velocity),
+                part(input, 3) + transposeTimes(state.attitude, gravity), part(input, 0));
 }
 
 template <class Scalar, int MaxDelays>

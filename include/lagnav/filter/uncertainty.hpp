@@ -11,7 +11,21 @@
 
 namespace lagnav::detail {
 
-/// At the newest knot, if the delays were known.
+/// Of a × b, for independent a and b with the covariances `a` and `b`.
+template <class Scalar>
+Matrix3<Scalar> crossCovariance(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
+  Matrix3<Scalar> result;
+  for (int i = 0; i < 3; ++i) {
+    for (int j = 0; j <= i; ++j) {
+      const int k = (i + 1) % 3, l = (i + 2) % 3, m = (j + 1) % 3, n = (j + 2) % 3;
+      result(i, j) = result(j, i) =
+          a(k, m) * b(l, n) + a(l, n) * b(k, m) - a(k, n) * b(l, m) - a(l, m) * b(k, n);
+    }
+  }
+  return result;
+}
+
+/// At one knot, if the delays were known.
 template <class Scalar>
 struct Uncertainty {
   SlopeUncertainty<Scalar> slope;
@@ -19,12 +33,14 @@ struct Uncertainty {
   Scalar heading = 0;   ///< the sigma about the vertical, rad
 };
 
-/// The chain must be eliminated.
+/// At `back` knots before the newest. The chain must be eliminated.
 template <class Scalar, class Capacity>
-Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother) {
+Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, int back = 0) {
   using Links = Chain<Scalar, Capacity>;
-  const Matrix3<Scalar>& toWorld = smoother.window().newest().start.attitude;
-  const Vector3<Scalar> force = part(smoother.window().smoothed(0, smoother.bias()).mean, 3);
+  const Matrix3<Scalar>& toWorld =
+      smoother.window()[smoother.window().size() - 1 - back].start.attitude;
+  const Scalar offset = -static_cast<Scalar>(back) * smoother.window().length();
+  const Vector3<Scalar> force = part(smoother.window().smoothed(offset, smoother.bias()).mean, 3);
 
   // World errors of velocity, acceleration and attitude, axis by axis.
   typename Links::template SegmentRows<kNavDof> rows(smoother.layout().segment());
@@ -37,7 +53,7 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother) {
     put(along, rows.add() + block::kRotation);
   }
   Matrix<Scalar, kNavDof> covariance = Matrix<Scalar, kNavDof>::Zero();
-  smoother.chain().addCovariance(smoother.chain().size() - 1, rows, Links::Given::Delays,
+  smoother.chain().addCovariance(smoother.chain().size() - 1 - back, rows, Links::Given::Delays,
                                  covariance);
 
   const auto covarianceOf = [&](int quantity) {
@@ -98,6 +114,13 @@ class Snapshot {
     smoother_.chain().addCovariance(link_, rows_, Chain<Scalar, Capacity>::Given::Nothing, result);
     for (int i = 0; i < kNavDof; ++i) {
       result(i, i) += variance_[i / 3];
+    }
+    // An uncertain attitude bends the other errors, by ½·φ × ρ and ½·φ × ν.
+    for (const int part : {block::kPosition, block::kVelocity}) {
+      result.template block<3, 3>(part, part) +=
+          crossCovariance<Scalar>(result.template block<3, 3>(block::kRotation, block::kRotation),
+                                  result.template block<3, 3>(part, part)) /
+          4;
     }
     // Covers the rounding in the sums above, which could otherwise leave the matrix indefinite.
     result.diagonal() *= 1 + 64 * std::numeric_limits<Scalar>::epsilon();

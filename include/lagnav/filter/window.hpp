@@ -66,6 +66,7 @@ class Window {
     gravity_ = config.gravity;
     power_ = {config.imuNoise.gyro * config.imuNoise.gyro,
               config.imuNoise.accel * config.imuNoise.accel};
+    white_ = power_;
     newestKnot_ = firstKnot - spacing_;
   }
 
@@ -78,6 +79,13 @@ class Window {
     segment.correction.setZero();
     segment.gapVariance = {};
     newestKnot_ += spacing_;
+  }
+
+  /// Takes note of the newest segment's roughness, once it is complete.
+  void listen() {
+    const NoisePower<Scalar> heard = newest().imu.roughness().value_or(power_);
+    white_ = {(white_.gyro + std::min(heard.gyro, 2 * power_.gyro)) / 2,
+              (white_.accel + std::min(heard.accel, 2 * power_.accel)) / 2};
   }
 
   void pop() { segments_.pop(); }
@@ -114,7 +122,26 @@ class Window {
     return {power_.gyro + gap.gyro / length_, power_.accel + gap.accel / length_};
   }
 
-  [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias) const;
+  /// The part of `power` that is noise in the readings. The stated densities often also stand for
+  /// errors of scale and alignment, and those put no noise into a slope.
+  [[nodiscard]] NoisePower<Scalar> whitePower(int segment) const {
+    constexpr auto kMargin = Scalar(1.5);  // for the scatter of the measurement
+    const NoisePower<Scalar> stated = power(segment);
+    return {stated.gyro - std::max(power_.gyro - kMargin * white_.gyro, Scalar(0)),
+            stated.accel - std::max(power_.accel - kMargin * white_.accel, Scalar(0))};
+  }
+
+  [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias,
+                                             Scalar reach = kReach) const;
+
+  /// How far to smooth for a delay with this sigma, in s. Motion that is faster than the delay is
+  /// uncertain, or than the accelerometer can resolve, says nothing about it and acts as noise.
+  [[nodiscard]] Scalar reachFor(Scalar delaySigma) const {
+    constexpr auto kWidest = Scalar(0.2);
+    constexpr auto kSlopeVariance = Scalar(0.04);  // (m/s²)²
+    const Scalar forNoise = std::min(white_.accel, power_.accel) / (2 * kSlopeVariance);
+    return std::clamp(std::max(Scalar(1.5) * delaySigma, forNoise), kReach, kWidest);
+  }
 
   [[nodiscard]] Interpolated<Scalar> alongImu(Scalar offset, const ImuVector<Scalar>& input) const {
     const int segment = segmentAt(offset);
@@ -128,6 +155,15 @@ class Window {
  private:
   [[nodiscard]] Scalar startOf(int segment) const {
     return static_cast<Scalar>(segment - (size() - 1)) * length_;
+  }
+
+  [[nodiscard]] Vector3<Scalar> gravityInBody(Scalar offset) const {
+    const Segment& segment = segments_[segmentAt(offset)];
+    const Scalar d = offset - startOf(segmentAt(offset));
+    const Vector3<Scalar> turn =
+        d / length_ * segment.correction.template segment<3>(block::kRotation);
+    const Vector3<Scalar> atStart = segment.start.attitude.transpose() * gravity_;
+    return segment.imu.at(d).rotation().transpose() * (atStart - so3::cross(turn, atStart));
   }
 
   /// The raw readings integrated from the start of segment `from` to `offset`.
@@ -149,16 +185,17 @@ class Window {
   Scalar length_ = 0;
   Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
   NoisePower<Scalar> power_;
+  NoisePower<Scalar> white_;  ///< as measured lately
 };
 
 // At either end of the history the interval is cut short, and its trend carries the mean over.
 template <class Scalar, class Capacity>
-SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset,
-                                                       const ImuVector<Scalar>& bias) const {
+SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset, const ImuVector<Scalar>& bias,
+                                                       Scalar reach) const {
   constexpr auto kRateReach = Scalar(0.015);
   const Scalar inside = std::clamp(offset, earliest(), latest());
-  const Scalar from = std::max(inside - kReach, earliest());
-  const Scalar to = std::max(std::min(inside + kReach, latest()), from + kReach);
+  const Scalar from = std::max(inside - reach, earliest());
+  const Scalar to = std::max(std::min(inside + reach, latest()), from + kReach);
   const Scalar span = to - from;
   const Scalar centre = from + span / 2;
   const int base = segmentAt(from);
@@ -177,7 +214,15 @@ SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset,
   result.rate = part(closeBy, 0) / (2 * kRateReach) - part(bias, 0);
   result.trendGain = 16 / (span * span * span);
   result.meanGain = 1 / span + aside * aside * result.trendGain;
-  result.incomplete = offset + kReach > latest();
+  result.incomplete = offset + reach > latest();
+  if (reach > kReach) {
+    // The body's acceleration is what should be smoothed, so gravity's turning is taken back out.
+    const Vector3<Scalar> first = gravityInBody(from);
+    const Vector3<Scalar> last = gravityInBody(to);
+    const Vector3<Scalar> trend = (last - first) / span;
+    const Vector3<Scalar> mean = (first + 4 * gravityInBody(centre) + last) / 6 + aside * trend;
+    result.mean.template tail<3>() += mean - gravityInBody(inside);
+  }
   return result;
 }
 

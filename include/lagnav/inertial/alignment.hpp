@@ -20,8 +20,8 @@ Matrix3<Scalar> levelled(const Vector3<Scalar>& specificForce, const Vector3<Sca
   if (cosine >= 0) {
     return Matrix3<Scalar>::Identity();
   }
-  const int across = std::abs(gravity.x()) < std::abs(gravity.y()) ? 0 : 1;
-  const Vector3<Scalar> level = so3::cross<Scalar>(gravity, Vector3<Scalar>::Unit(across));
+  const Scalar alongX = std::abs(gravity.x()) < std::abs(gravity.y()) ? 1 : 0;
+  const Vector3<Scalar> level = so3::cross<Scalar>(gravity, {alongX, 1 - alongX, 0});
   return so3::exp<Scalar>(Scalar(EIGEN_PI) / level.norm() * level);
 }
 
@@ -32,11 +32,12 @@ namespace detail {
 template <class Scalar>
 Vector3<Scalar> headingAndTilt(const Matrix3<Scalar>& from, const Matrix3<Scalar>& to,
                                const Vector3<Scalar>& up) {
-  const Matrix3<Scalar> turn = to * from.transpose();
-  const Matrix3<Scalar> skew = turn - turn.transpose();
-  const Scalar heading = std::atan2(up.dot(so3::vee(skew)), turn.trace() - up.dot(turn * up));
-  const Matrix3<Scalar> turned = so3::exp<Scalar>(heading * up) * from;
-  return heading * (from.transpose() * up) + so3::log<Scalar>(turned.transpose() * to);
+  const Matrix3<Scalar> turn = times(to, transposed(from));
+  const Vector3<Scalar> skew = so3::vee(turn) - so3::vee(transposed(turn));
+  const Scalar trace = turn(0, 0) + turn(1, 1) + turn(2, 2);
+  const Scalar heading = std::atan2(up.dot(skew), trace - up.dot(times(turn, up)));
+  const Matrix3<Scalar> turned = times(so3::exp<Scalar>(heading * up), from);
+  return heading * transposeTimes(from, up) + so3::log(times(transposed(turned), to));
 }
 
 }  // namespace detail

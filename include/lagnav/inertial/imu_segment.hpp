@@ -9,6 +9,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 
 #include "lagnav/inertial/imu.hpp"
 #include "lagnav/inertial/propagation.hpp"
@@ -78,6 +79,27 @@ class ImuSegment {
   [[nodiscard]] ImuVector<Scalar> integral(Scalar offset) const {
     const std::size_t i = pointBefore(offset);
     return points_[i].integral + (offset - offsetOf(i)) * readingAfter(i);
+  }
+
+  /// The white noise that would make the readings as rough as they are, from second differences of
+  /// their means over sixths of the segment. Empty if there are too few readings to tell.
+  [[nodiscard]] std::optional<NoisePower<Scalar>> roughness() const {
+    constexpr int kParts = 6;
+    if (last_ < 2 * kParts) {
+      return std::nullopt;
+    }
+    const Scalar seconds = elapsed() / kParts;
+    std::array<ImuVector<Scalar>, kParts + 1> sums;
+    NoisePower<Scalar> power;
+    for (std::size_t i = 0; i <= kParts; ++i) {
+      sums[i] = integral(static_cast<Scalar>(i) * seconds);
+      for (int axis = 0; i >= 3 && axis < kBiasDof; ++axis) {
+        const Scalar bend =
+            sums[i][axis] - 3 * (sums[i - 1][axis] - sums[i - 2][axis]) - sums[i - 3][axis];
+        (axis < 3 ? power.gyro : power.accel) += bend * bend / (6 * seconds * 3 * (kParts - 2));
+      }
+    }
+    return power;
   }
 
   /// For the complete segment, by Gauss–Legendre quadrature. Until then it is a forecast.

@@ -32,10 +32,10 @@ inline constexpr int kAccelBias = 12;  ///< m/s²
 /// swing a large step in position.
 template <class Scalar>
 NavState<Scalar> perturbed(const NavState<Scalar>& state, const NavVector<Scalar>& error) {
-  const Vector3<Scalar> turn = error.template segment<3>(block::kRotation);
-  return {detail::rotationProduct(state.attitude, so3::exp(turn)),
-          state.velocity + state.attitude * error.template segment<3>(block::kVelocity),
-          state.position + state.attitude * error.template segment<3>(block::kPosition)};
+  using detail::part, detail::times;
+  return {detail::rotationProduct(state.attitude, so3::exp(part(error, block::kRotation))),
+          state.velocity + times(state.attitude, part(error, block::kVelocity)),
+          state.position + times(state.attitude, part(error, block::kPosition))};
 }
 
 }  // namespace lagnav

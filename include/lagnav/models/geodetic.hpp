@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "lagnav/inertial/world.hpp"
-#include "lagnav/lie/types.hpp"
+#include "lagnav/lie/dense.hpp"
 
 namespace lagnav {
 
@@ -63,27 +63,27 @@ class LocalFrame {
       : origin_(origin), earthCentredOrigin_(detail::wgs84::toEarthCentred(origin)) {
     const double latitude = origin.latitudeDeg * detail::wgs84::kRadiansPerDegree;
     const double longitude = origin.longitudeDeg * detail::wgs84::kRadiansPerDegree;
-    const Vector3<double> outward(std::cos(longitude), std::sin(longitude), 0);
-    const Vector3<double> polar = Vector3<double>::UnitZ();
-    const Vector3<double> east(-outward.y(), outward.x(), 0);
-    const Vector3<double> north = std::cos(latitude) * polar - std::sin(latitude) * outward;
-    const Vector3<double> up = std::sin(latitude) * polar + std::cos(latitude) * outward;
-    const bool enu = frame == WorldFrame::Enu;
-    axes_.col(0) = enu ? east : north;
-    axes_.col(1) = enu ? north : east;
-    axes_.col(2) = (enu ? 1.0 : -1.0) * up;
+    const double x = std::cos(longitude);
+    const double y = std::sin(longitude);
+    const Vector3<double> east(-y, x, 0);
+    const Vector3<double> north(-std::sin(latitude) * x, -std::sin(latitude) * y,
+                                std::cos(latitude));
+    const Vector3<double> up(std::cos(latitude) * x, std::cos(latitude) * y, std::sin(latitude));
+    axes_ = frame == WorldFrame::Enu ? detail::fromColumns(east, north, up)
+                                     : detail::fromColumns<double>(north, east, -up);
   }
 
   [[nodiscard]] const Geodetic& origin() const { return origin_; }
 
   /// Metres from the origin.
   [[nodiscard]] Vector3<double> toLocal(const Geodetic& point) const {
-    return axes_.transpose() * (detail::wgs84::toEarthCentred(point) - earthCentredOrigin_);
+    return detail::transposeTimes<double>(
+        axes_, detail::wgs84::toEarthCentred(point) - earthCentredOrigin_);
   }
 
   /// The inverse of toLocal(), with the longitude within ±180°.
   [[nodiscard]] Geodetic toGeodetic(const Vector3<double>& local) const {
-    return detail::wgs84::fromEarthCentred(earthCentredOrigin_ + axes_ * local);
+    return detail::wgs84::fromEarthCentred(earthCentredOrigin_ + detail::times(axes_, local));
   }
 
  private:

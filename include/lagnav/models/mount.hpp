@@ -34,18 +34,16 @@ struct Mount {
                  const Matrix3<Scalar>& sensorToBody = Matrix3<Scalar>::Identity())
       : leverArm(sensorInBody), rotation(sensorToBody) {}
 
-  bool validate() { return leverArm.allFinite() && detail::makeRotation(rotation); }
+  bool validate() { return detail::isFinite(leverArm) && detail::makeRotation(rotation); }
 
   [[nodiscard]] Vector<Scalar, kParameters> parameterSigmas() const {
-    Vector<Scalar, kParameters> sigmas;
-    sigmas.template head<3>().setConstant(leverArmSigma);
-    sigmas.template tail<3>().setConstant(rotationSigma);
-    return sigmas;
+    return detail::joined(Vector3<Scalar>(leverArmSigma, leverArmSigma, leverArmSigma),
+                          Vector3<Scalar>(rotationSigma, rotationSigma, rotationSigma));
   }
 
   void adjust(const Vector<Scalar, kParameters>& change) {
-    leverArm += change.template head<3>();
-    rotation = detail::rotationProduct(rotation, so3::exp<Scalar>(change.template tail<3>()));
+    leverArm += detail::part(change, 0);
+    rotation = detail::rotationProduct(rotation, so3::exp(detail::part(change, 3)));
   }
 };
 

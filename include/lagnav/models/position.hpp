@@ -14,14 +14,15 @@ struct Position : Mount<Scalar> {
 
   [[nodiscard]] Vector3<Scalar> residual(const ModelState<Scalar>& state,
                                          const Value& position) const {
-    return state.displacementTo(position) - state.attitude * this->leverArm;
+    return state.displacementTo(position) - detail::times(state.attitude, this->leverArm);
   }
 
   [[nodiscard]] Matrix<Scalar, kSize, kNavDof> jacobian(const ModelState<Scalar>& state,
                                                         const Value& /*position*/) const {
-    Matrix<Scalar, kSize, kNavDof> result = Matrix<Scalar, kSize, kNavDof>::Zero();
-    result.template middleCols<3>(block::kPosition) = -state.attitude;
-    result.template middleCols<3>(block::kRotation) = state.attitude * so3::wedge(this->leverArm);
+    auto result = detail::zeros<Matrix<Scalar, kSize, kNavDof>>();
+    detail::setBlock<Scalar>(result, 0, block::kPosition, Scalar(-1) * state.attitude);
+    detail::setBlock(result, 0, block::kRotation,
+                     detail::times(state.attitude, so3::wedge(this->leverArm)));
     return result;
   }
 };
