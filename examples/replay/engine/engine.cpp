@@ -1,17 +1,17 @@
 #include "replay/engine/engine.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <chrono>
 #include <cmath>
 
+#include "replay/engine/delay_search.hpp"
 #include "replay/engine/first_guess.hpp"
+#include "replay/engine/opening.hpp"
 #include "replay/engine/pass.hpp"
 #include "replay/engine/reference.hpp"
+#include "replay/engine/rehearsal.hpp"
 #include "replay/engine/scatter.hpp"
 #include "replay/engine/tuning.hpp"
-#include "replay/text.hpp"
 #include "replay/vec3.hpp"
 
 namespace lagnav::replay {
@@ -52,18 +52,23 @@ Counts refusals(const StatusCounts& counts) {
 
 class FinalPass {
  public:
-  FinalPass(const Plan& plan, const StreamSummary& imu, Observer& observer)
-      : plan_(plan), imu_(imu), observer_(observer), pass_(plan), records_(sensorCount()) {
+  FinalPass(const Plan& plan, const Settings& given, const StreamSummary& imu, Observer& observer)
+      : plan_(plan),
+        given_(given),
+        imu_(imu),
+        observer_(observer),
+        pass_(plan),
+        records_(sensorCount()) {
     estimate_.delays.resize(sensorCount());
     pass_.onStep = [this](Stamp now) { step(now); };
     pass_.onTrial = [this](const Trial& trial) { note(trial); };
   }
 
-  RunResult run(const Settings& given, Inputs& inputs) {
+  RunResult run(Inputs& inputs) {
     pass_.run(inputs);
     const auto setting = [&](auto Settings::*member) {
       const auto value = *(plan_.settings.*member);
-      return Used<std::remove_const_t<decltype(value)>>{value, !(given.*member)};
+      return Used<std::remove_const_t<decltype(value)>>{value, !(given_.*member)};
     };
     result_.gyroNoise = setting(&Settings::gyroNoise);
     result_.accelNoise = setting(&Settings::accelNoise);
@@ -76,7 +81,7 @@ class FinalPass {
     result_.restarts = pass_.restarts();
     result_.imuRefusedBy = refusals(pass_.navigator().imuCounts());
     for (std::size_t i = 0; i < sensorCount(); ++i) {
-      result_.sensors.push_back(resultOf(i, given.sensors[i]));
+      result_.sensors.push_back(resultOf(i));
     }
     return result_;
   }
@@ -90,7 +95,8 @@ class FinalPass {
     observer_.onProgress("Replaying",
                          toSeconds(now - imu_.first) / toSeconds(imu_.last - imu_.first));
     const Phase phase = pass_.navigator().readState(estimate_);
-    if (phase == Phase::Waiting) {
+    started_ = phase != Phase::Waiting;
+    if (!started_) {
       return;
     }
     result_.aligned = true;
@@ -99,7 +105,7 @@ class FinalPass {
       pass_.navigator().readSigmas(estimate_);
       sigmasExpire_ = now + kSigmasLast;
       for (std::size_t i = 0; i < sensorCount(); ++i) {
-        estimate_.delays[i] = pass_.delay(i);
+        estimate_.delays[i] = delayUnderPrior(pass_, plan_, given_, i);
         records_[i].scatter.add(estimate_.delays[i].value, estimate_.delays[i].sigma);
       }
     }
@@ -111,7 +117,7 @@ class FinalPass {
     const Surprise& surprise = trial.surprise;
     Record& record = records_[channel.sensor];
     if (trial.verdict == Verdict::Withheld) {
-      if (result_.aligned) {
+      if (started_) {
         record.withheldSquares[channel.quantity].add(dot(surprise.residual, surprise.residual), 1);
       }
     } else {
@@ -124,9 +130,10 @@ class FinalPass {
                      surprise.testRatio, trial.verdict});
   }
 
-  [[nodiscard]] SensorResult resultOf(std::size_t sensor, const SensorSettings& given) const {
+  [[nodiscard]] SensorResult resultOf(std::size_t sensor) const {
+    const SensorSettings& given = given_.sensors[sensor];
     const Record& record = records_[sensor];
-    const DelayState delay = pass_.delay(sensor);
+    const DelayState delay = delayUnderPrior(pass_, plan_, given_, sensor);
     SensorResult result;
     result.widening = given.delay.walk > 0 ? 1 : record.scatter.widening();
     const double sigma =
@@ -134,6 +141,10 @@ class FinalPass {
     result.delay = {delay.sigma > 0 ? delay.value : given.delay.guess, sigma};
     result.determined = given.delay.sigma == 0 || 2 * sigma <= given.delay.sigma;
     result.atBound = delay.atBound;
+    if (const double start = plan_.settings.sensors[sensor].delay.guess;
+        start != given.delay.guess) {
+      result.startedFrom = start;
+    }
     result.meanNis = record.nis.value();
     result.jitter = {plan_.settings.sensors[sensor].jitter.value_or(0), !given.jitter};
     result.withheld = pass_.withheld(sensor);
@@ -161,30 +172,33 @@ class FinalPass {
   }
 
   const Plan& plan_;
+  const Settings& given_;
   const StreamSummary& imu_;
   Observer& observer_;
   Pass pass_;
   std::vector<Record> records_;
   Estimate estimate_;
   Stamp sigmasExpire_ = Stamp::min();
+  bool started_ = false;  ///< since the last restart
   RunResult result_;
 };
-
-Plan choosePlan(const Settings& settings, Inputs& inputs, Observer& observer) {
-  Plan plan = makePlan(settings, inputs);
-  observer.onProgress("Choosing the noise settings", 0);
-  const Excerpt excerpt = liveliestExcerpt(inputs);
-  guessNoise(plan, excerpt);
-  findReferenceDirections(plan, excerpt);
-  tune(plan, settings, excerpt, observer);
-  return plan;
-}
 
 }  // namespace
 
 RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
-  const Plan plan = choosePlan(settings, inputs, observer);
-  return FinalPass(plan, inputs.imu.summary, observer).run(settings, inputs);
+  observer.onProgress(kTuningStage, 0);
+  Plan searched = makePlan(settings, inputs);
+  const Excerpt excerpt = liveliestExcerpt(inputs);
+  Rehearsal rehearsal(settings, excerpt, observer);
+  guessNoise(searched, excerpt);
+  findReferenceDirections(searched, excerpt);
+  tune(searched, settings, rehearsal);
+
+  Plan plan = searched;
+  chooseOpening(plan, settings, inputs, observer);
+  RunResult result = FinalPass(plan, settings, inputs.imu.summary, observer).run(inputs);
+  crossCheck(result, searched, settings, rehearsal);
+  return result;
 }
 
 }  // namespace lagnav::replay

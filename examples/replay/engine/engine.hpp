@@ -99,6 +99,9 @@ struct SensorResult {
   /// `delay.sigma` over the filter's own. It is above 1 where parts of the log disagree.
   double widening = 1;
 
+  /// Where the filter's delay began, in s, if the user's guess would have led it astray.
+  std::optional<double> startedFrom;
+
   std::optional<Estimated<Vec3>> leverArm;  ///< m; these three only if estimated
   std::optional<Estimated<Vec3>> mounting;  ///< roll, pitch, yaw, rad
   std::optional<Estimated<double>> offset;  ///< m

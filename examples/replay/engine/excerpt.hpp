@@ -9,7 +9,7 @@ namespace lagnav::replay {
 
 /// Short and thin enough to be held in memory, and to be replayed many times.
 struct Excerpt {
-  std::vector<ImuRow> imu;
+  std::vector<ImuRow> imu;                      ///< never empty
   std::vector<std::vector<SensorRow>> sensors;  ///< as Settings::sensors
 
   /// Streams of these rows, with no summaries. The excerpt must outlive them.

@@ -16,12 +16,12 @@ Pass::Pass(const Plan& plan)
   }
 }
 
-void Pass::run(Inputs& inputs) {
+void Pass::run(Inputs& inputs, Stamp until) {
   // No delay is this long, so a row that has waited for it lies where the IMU has no samples.
   constexpr Duration kLongestWait = std::chrono::seconds(20);
-  const auto onImu = [this](const ImuRow& row) {
+  const auto onImu = [&](const ImuRow& row) {
     addImu(row);
-    return true;
+    return row.stamp <= until;
   };
   play(inputs, onImu, [&](std::size_t sensor, const SensorRow& row) {
     std::deque<SensorRow>& waiting = feeds_[sensor].waiting;

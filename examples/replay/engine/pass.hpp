@@ -29,7 +29,8 @@ class Pass {
   /// After each IMU sample that the filter took, and the rows that were waiting for it.
   std::function<void(Stamp)> onStep = [](Stamp) {};
 
-  void run(Inputs& inputs);
+  /// To the end, or to the first IMU sample after `until`.
+  void run(Inputs& inputs, Stamp until = Stamp::max());
 
   [[nodiscard]] const Navigator& navigator() const { return *navigator_; }
   [[nodiscard]] std::size_t restarts() const { return restarts_ + navigator_->divergences(); }

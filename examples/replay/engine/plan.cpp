@@ -106,6 +106,16 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
   return plan;
 }
 
+std::vector<std::size_t> estimatedDelays(const Settings& settings) {
+  std::vector<std::size_t> owners;
+  for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
+    if (!settings.sensors[i].sharesDelayWith && settings.sensors[i].delay.sigma > 0) {
+      owners.push_back(i);
+    }
+  }
+  return owners;
+}
+
 int degreesOfFreedom(const Plan& plan, const Channel& channel) {
   const std::array<bool, 3>& axes = plan.settings.sensors[channel.sensor].bodyAxes;
   switch (channel.quantity) {

@@ -47,6 +47,9 @@ struct Plan {
 /// window that the filter cannot have.
 Plan makePlan(const Settings& settings, Inputs& inputs);
 
+/// The sensors that have a delay of their own with a prior that is not exact.
+std::vector<std::size_t> estimatedDelays(const Settings& settings);
+
 /// How many independent errors a channel's row has.
 int degreesOfFreedom(const Plan& plan, const Channel& channel);
 

@@ -1,182 +1,33 @@
+// Likelihood alone would call a receiver that smooths its output perfect, and blame every misfit on
+// the IMU. The delay would then be that of the fastest wiggles only. So the sensors' sigmas are
+// settled first, against an IMU that is no worse than its first guess, and do not fall afterwards.
 #include "replay/engine/tuning.hpp"
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 
+#include "replay/engine/delay_search.hpp"
+#include "replay/engine/descent.hpp"
 #include "replay/engine/first_guess.hpp"
-#include "replay/engine/pass.hpp"
-#include "replay/vec3.hpp"
+#include "replay/engine/misfit.hpp"
 
 namespace lagnav::replay {
 namespace {
 
-/// One noise level. It is searched in its logarithm.
-struct Knob {
-  std::function<void(Plan&, double)> set;
-  double value = 0;
-  double least = 0;
-  double most = 0;
-  double step = 1;  ///< in the logarithm
+/// Axes of a channel that share one factor on their sigmas.
+struct AxisGroup {
+  std::size_t channel = 0;
+  bool vouched = false;  ///< the rows' own sigmas cover their scatter, so they include slow errors
+  Misfit misfit;         ///< with no rows yet
+  Knob knob;
 };
 
-/// −2·ln(likelihood) of each innovation, by channel and row; empty where there was none.
-using Costs = std::vector<std::vector<std::optional<double>>>;
-
-/// Gaussian out to about four sigmas. Beyond that it grows so slowly that outliers have no say.
-double costOf(const Plan& plan, const Trial& trial) {
-  const Channel& channel = plan.channels[trial.channel];
-  const double dof = degreesOfFreedom(plan, channel);
-  const double knee = 12 + 2 * dof;
-  const double chiSquare = trial.surprise.chiSquare;
-  // A unit vector does not vary along itself, whatever its sigma says.
-  const double unused =
-      channel.quantity == Quantity::Direction ? 2 * std::log(channel.sigmaOf(trial.row)[0]) : 0;
-  return trial.surprise.logDeterminant - unused +
-         (chiSquare <= knee ? chiSquare : knee + (dof + 2) * std::log(chiSquare / knee));
-}
-
-class Tuner {
- public:
-  Tuner(const Plan& plan, const Excerpt& excerpt)
-      : plan_(plan), excerpt_(excerpt), inputs_(excerpt.streams()) {
-    plan_.settings.filter = FilterKind::SlidingWindow;
-    plan_.settings.scalar = ScalarKind::Double;
-    for (SensorSettings& sensor : plan_.settings.sensors) {
-      sensor.withholdEvery = 0;
-      priors_.push_back(sensor.delay);
-    }
-  }
-
-  /// A pass from the user's priors. Later passes start from the delays that it finds, and are
-  /// scored from where it had settled.
-  void scout() {
-    constexpr double kNarrowest = 0.015;  // s
-    constexpr Duration kSettling = std::chrono::seconds(1);
-    for (std::size_t i = 0; i < priors_.size(); ++i) {
-      plan_.settings.sensors[i].delay = priors_[i];
-    }
-    Pass pass(plan_);
-    std::optional<Stamp> aligned;
-    Estimate estimate;
-    pass.onStep = [&](Stamp now) {
-      if (!aligned && pass.navigator().readState(estimate) == Phase::Aligned) {
-        aligned = now;
-      }
-    };
-    pass.run(inputs_);
-    const Stamp first = excerpt_.imu.front().stamp;
-    scoredFrom_ = std::min(aligned.value_or(first) + kSettling,
-                           first + (excerpt_.imu.back().stamp - first) / 3);
-    for (std::size_t i = 0; i < priors_.size(); ++i) {
-      if (const DelayState found = pass.delay(i); found.determined && priors_[i].sigma > 0) {
-        DelaySettings& delay = plan_.settings.sensors[i].delay;
-        delay.guess = std::clamp(found.value, delay.lowest, delay.highest);
-        delay.sigma = std::min(delay.sigma, std::max(3 * found.sigma, kNarrowest));
-      }
-    }
-    costs_ = score(plan_);
-  }
-
-  /// A line search that walks downhill and then fits a parabola. Returns the fall in cost.
-  double improve(Knob& knob) {
-    // Less than this is no evidence, so a level that the data cannot see keeps its first guess.
-    constexpr double kEvidence = 2;
-    constexpr int kMostSteps = 6;
-    const Costs start = costs_;
-    double best = 0;
-    const auto attempt = [&](double wanted) -> std::optional<double> {
-      const double value = std::clamp(wanted, knob.least, knob.most);
-      if (std::abs(std::log(value / knob.value)) < 0.05) {
-        return std::nullopt;
-      }
-      Plan trial = plan_;
-      knob.set(trial, value);
-      Costs costs = score(trial);
-      const double change = changeOf(start, costs);
-      if (change < best - kEvidence) {
-        best = change;
-        knob.value = value;
-        plan_ = std::move(trial);
-        costs_ = std::move(costs);
-      }
-      return change;
-    };
-
-    std::optional<double> behind;
-    std::optional<double> ahead;
-    for (int steps = 0; steps < kMostSteps; ++steps) {
-      const double before = best;
-      ahead = attempt(knob.value * std::exp(knob.step));
-      if (best < before) {
-        behind = before;
-      } else if (steps == 0) {
-        behind = ahead;
-        knob.step = -knob.step;
-      } else {
-        break;
-      }
-    }
-    if (behind && ahead && *behind + *ahead > 2 * best) {
-      const double curvature = *behind + *ahead - 2 * best;
-      const double shift = std::clamp((*behind - *ahead) / (2 * curvature), -0.5, 0.5);
-      if (curvature * shift * shift / 2 > kEvidence) {
-        attempt(knob.value * std::exp(shift * knob.step));
-      }
-    }
-    return -best;
-  }
-
- private:
-  Costs score(const Plan& plan) {
-    Costs costs;
-    for (const Channel& channel : plan.channels) {
-      costs.emplace_back(excerpt_.sensors[channel.sensor].size());
-    }
-    Pass pass(plan);
-    pass.onTrial = [&](const Trial& trial) {
-      const std::vector<SensorRow>& rows = excerpt_.sensors[plan.channels[trial.channel].sensor];
-      const auto row = std::partition_point(rows.begin(), rows.end(), [&](const SensorRow& other) {
-        return other.stamp < trial.row.stamp;
-      });
-      if (trial.row.stamp >= scoredFrom_) {
-        costs[trial.channel][static_cast<std::size_t>(row - rows.begin())] = costOf(plan, trial);
-      }
-    };
-    pass.run(inputs_);
-    return costs;
-  }
-
-  /// Over the rows that both passes predicted. To predict fewer rows is a loss.
-  static double changeOf(const Costs& before, const Costs& after) {
-    double change = 0;
-    for (std::size_t channel = 0; channel < before.size(); ++channel) {
-      for (std::size_t row = 0; row < before[channel].size(); ++row) {
-        const std::optional<double>& from = before[channel][row];
-        const std::optional<double>& to = after[channel][row];
-        change += from && to ? *to - *from : (from ? 1 : 0) - (to ? 1 : 0);
-      }
-    }
-    return change;
-  }
-
-  Plan plan_;
-  const Excerpt& excerpt_;
-  Inputs inputs_;
-  std::vector<DelaySettings> priors_;
-  Stamp scoredFrom_{};
-  Costs costs_;  ///< of `plan_`
-};
-
-std::vector<Knob> knobsOf(const Plan& plan, const Settings& given, const Excerpt& excerpt) {
+std::vector<AxisGroup> axisGroupsOf(const Plan& plan, const Settings& given) {
   constexpr double kRange = 1000;
-  std::vector<Knob> knobs;
+  std::vector<AxisGroup> groups;
   for (std::size_t i = 0; i < plan.channels.size(); ++i) {
     const Channel& channel = plan.channels[i];
-    if (given.sensors[channel.sensor].sigma[channel.quantity]) {
-      continue;
-    }
-    const auto addAxes = [&](std::size_t first, std::size_t end) {
+    const auto add = [&](std::size_t first, std::size_t end, int dof) {
       const Vec3 guess = channel.sigma;
       const auto set = [=](Plan& target, double value) {
         for (std::size_t axis = first; axis < end; ++axis) {
@@ -184,70 +35,142 @@ std::vector<Knob> knobsOf(const Plan& plan, const Settings& given, const Excerpt
         }
       };
       const double least =
-          channel.stated ? channel.stated->at(first) : leastSigmaOf(channel.quantity);
-      knobs.push_back({set, guess.at(first), least, kRange * guess.at(first), -1});
+          std::max(channel.stated.value_or(Vec3{}).at(first), leastSigmaOf(channel.quantity));
+      const bool vouched = channel.stated && guess[0] < 2 * channel.stated->at(0);
+      groups.push_back({i,
+                        vouched,
+                        {first, end, dof},
+                        {set, guess.at(first), least, kRange * guess.at(first), 0.5}});
     };
-    const bool upright =
-        channel.quantity == Quantity::Position || channel.quantity == Quantity::Velocity;
-    addAxes(0, upright ? 2 : 3);
-    if (upright) {
-      addAxes(2, 3);
+    if (given.sensors[channel.sensor].sigma[channel.quantity] || channel.muted) {
+      continue;
+    }
+    if (channel.quantity == Quantity::Position || channel.quantity == Quantity::Velocity) {
+      add(0, 2, 2);
+      add(2, 3, 1);
+    } else {
+      add(0, 3, degreesOfFreedom(plan, channel));
     }
   }
-
-  const auto addImu = [&](std::optional<double> Settings::*level, double least, double most,
-                          double step) {
-    if (!(given.*level)) {
-      const double guess = *(plan.settings.*level);
-      knobs.push_back({[=](Plan& target, double value) { target.settings.*level = value; }, guess,
-                       std::min(least, guess), std::max(most, guess), step});
-    }
-  };
-  const ImuFloor floor = whiteNoiseOf(excerpt.imu);
-  addImu(&Settings::accelNoise, floor.accel, 10, -1);
-  addImu(&Settings::gyroNoise, floor.gyro, 0.3, -1);
-
-  for (std::size_t i = 0; i < given.sensors.size(); ++i) {
-    constexpr double kNone = 5e-4;  // s
-    if (!given.sensors[i].jitter) {
-      const auto set = [=](Plan& target, double value) {
-        target.settings.sensors[i].jitter = value > kNone ? value : 0;
-      };
-      knobs.push_back({set, kNone, kNone, 0.1, 2});
-    }
-  }
-  addImu(&Settings::accelWalk, 1, 0.1, 2);
-  addImu(&Settings::gyroWalk, 1, 0.003, 2);
-  return knobs;
+  return groups;
 }
+
+class Tuner {
+ public:
+  Tuner(Plan& plan, const Settings& given, Rehearsal& rehearsal)
+      : plan_(plan),
+        given_(given),
+        rehearsal_(rehearsal),
+        floor_(whiteNoiseOf(rehearsal.excerpt().imu)),
+        groups_(axisGroupsOf(plan, given)) {}
+
+  void run() {
+    constexpr int kRounds = 2;
+    constexpr int kMostSweeps = 3;
+    constexpr double kSettled = 30;
+    searchDelays(plan_, given_, rehearsal_);
+
+    const bool anyToMatch = std::any_of(groups_.begin(), groups_.end(),
+                                        [](const AxisGroup& group) { return !group.vouched; });
+    std::vector<Knob> knobs;
+    addImuKnob(knobs, &Settings::accelNoise, floor_.accel, 0, -1);
+    addImuKnob(knobs, &Settings::gyroNoise, floor_.gyro, 0, -1);
+    for (int round = 0; round < kRounds && anyToMatch; ++round) {
+      sweep(knobs);
+      matchSigmas();
+    }
+
+    knobs = allKnobs();
+    for (int i = 0; i < kMostSweeps && sweep(knobs) > kSettled; ++i) {
+      for (Knob& knob : knobs) {
+        knob.step *= 0.7;
+      }
+    }
+  }
+
+ private:
+  /// The range always includes the present value.
+  void addImuKnob(std::vector<Knob>& knobs, std::optional<double> Settings::*level, double least,
+                  double most, double step) const {
+    if (!(given_.*level)) {
+      const double now = *(plan_.settings.*level);
+      knobs.push_back({[=](Plan& target, double value) { target.settings.*level = value; }, now,
+                       std::min(least, now), std::max(most, now), step});
+    }
+  }
+
+  [[nodiscard]] std::vector<Knob> allKnobs() const {
+    constexpr double kNoJitter = 5e-4;  // s
+    std::vector<Knob> knobs;
+    addImuKnob(knobs, &Settings::accelNoise, floor_.accel, 10, -1);
+    addImuKnob(knobs, &Settings::gyroNoise, floor_.gyro, 0.3, -1);
+    for (const AxisGroup& group : groups_) {
+      knobs.push_back(group.knob);
+      knobs.back().least = group.vouched ? group.knob.least : group.knob.value;
+    }
+    for (std::size_t i = 0; i < given_.sensors.size(); ++i) {
+      const auto set = [=](Plan& target, double value) {
+        target.settings.sensors[i].jitter = value > 1.1 * kNoJitter ? value : 0;
+      };
+      if (!given_.sensors[i].jitter) {
+        knobs.push_back({set, kNoJitter, kNoJitter, 0.1, 2});
+      }
+    }
+    // An excerpt is too short to show that a bias drifts less than the first guess says.
+    addImuKnob(knobs, &Settings::accelWalk, 1, 0.1, 2);
+    addImuKnob(knobs, &Settings::gyroWalk, 1, 0.003, 2);
+    return knobs;
+  }
+
+  /// Scales the sigmas until the innovations are as large as the filter expects.
+  void matchSigmas() {
+    constexpr int kMostPasses = 5;
+    constexpr double kLongestStep = 3;
+    constexpr double kCloseEnough = 0.05;
+    double largest = 1;
+    for (int i = 0; i < kMostPasses && largest > kCloseEnough; ++i) {
+      std::vector<AxisGroup> measured = groups_;
+      rehearsal_.run(plan_, [&](const Trial& trial) {
+        for (AxisGroup& group : measured) {
+          if (group.channel == trial.channel && !group.vouched) {
+            group.misfit.add(trial.surprise, plan_.channels[trial.channel].sigmaOf(trial.row));
+          }
+        }
+      });
+      largest = 0;
+      for (std::size_t j = 0; j < groups_.size(); ++j) {
+        Knob& knob = groups_[j].knob;
+        const double factor =
+            std::clamp(std::sqrt(measured[j].misfit.ratio()), 1 / kLongestStep, kLongestStep);
+        const double value = std::clamp(factor * knob.value, knob.least, knob.most);
+        largest = std::max(largest, std::abs(std::log(value / knob.value)));
+        knob.set(plan_, knob.value = value);
+      }
+    }
+  }
+
+  /// Returns the fall in cost.
+  double sweep(std::vector<Knob>& knobs) {
+    Descent descent(plan_, rehearsal_);
+    double gain = 0;
+    for (Knob& knob : knobs) {
+      gain += descent.improve(knob);
+    }
+    gain += refineDelays(descent, given_);
+    return gain;
+  }
+
+  Plan& plan_;
+  const Settings& given_;
+  Rehearsal& rehearsal_;
+  ImuFloor floor_;
+  std::vector<AxisGroup> groups_;
+};
 
 }  // namespace
 
-void tune(Plan& plan, const Settings& given, const Excerpt& excerpt, Observer& observer) {
-  constexpr int kMostSweeps = 4;
-  constexpr double kSettled = 30;
-  std::vector<Knob> knobs = knobsOf(plan, given, excerpt);
-  if (knobs.empty() || excerpt.imu.empty()) {
-    return;
-  }
-  Tuner tuner(plan, excerpt);
-  double done = 0;
-  for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
-    tuner.scout();
-    double gain = 0;
-    for (Knob& knob : knobs) {
-      observer.onProgress("Choosing the noise settings",
-                          done++ / static_cast<double>(kMostSweeps * knobs.size()));
-      gain += tuner.improve(knob);
-      knob.step *= 0.7;
-    }
-    if (gain < kSettled) {
-      break;
-    }
-  }
-  for (const Knob& knob : knobs) {
-    knob.set(plan, knob.value);
-  }
+void tune(Plan& plan, const Settings& given, Rehearsal& rehearsal) {
+  Tuner(plan, given, rehearsal).run();
 }
 
 }  // namespace lagnav::replay

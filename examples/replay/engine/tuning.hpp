@@ -1,14 +1,12 @@
 // Chooses the noise settings under which the filter predicts an excerpt best.
 #pragma once
 
-#include "replay/engine/engine.hpp"
-#include "replay/engine/excerpt.hpp"
-#include "replay/engine/plan.hpp"
+#include "replay/engine/rehearsal.hpp"
 
 namespace lagnav::replay {
 
-/// Refines the plan's first guesses, wherever `given` is empty. Only noise levels and a missing
-/// reference direction are carried over from these passes, so the delays' priors stay the user's.
-void tune(Plan& plan, const Settings& given, const Excerpt& excerpt, Observer& observer);
+/// Refines the plan's noise settings wherever `given` leaves them empty. Each estimated delay's
+/// guess becomes the value that fits the excerpt best.
+void tune(Plan& plan, const Settings& given, Rehearsal& rehearsal);
 
 }  // namespace lagnav::replay

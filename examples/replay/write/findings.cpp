@@ -78,6 +78,11 @@ std::vector<std::string> detailsOf(const SensorResult& result,
         fmt::format("Parts of the log disagree, so the error bar is {:.1f} times the filter's own.",
                     result.widening));
   }
+  if (result.startedFrom) {
+    details.push_back(fmt::format(
+        "The filter went astray from the first guess, so it began at {:.0f} ms, from a search.",
+        1000 * *result.startedFrom));
+  }
   if (result.leverArm) {
     details.push_back(fmt::format("Its lever arm is ({}) ± ({}) m.",
                                   describe(result.leverArm->value),

@@ -112,6 +112,7 @@ Json sensor(const Outcome& outcome, std::size_t index) {
       .add("rejected_by", counts(result.rejectedBy))
       .add("delay_at_bound", boolean(result.atBound))
       .add("delay_sigma_widening", number(result.widening))
+      .add("delay_started_from_s", number(result.startedFrom))
       .add("learning_s", number(outcome.history.sensors[index].learningTime))
       .add("mean_nis", number(result.meanNis))
       .add("answer", text(outcome.findings.answers[index].sentence));
