@@ -381,7 +381,7 @@ TEST_CASE("8 m of lag at start-up passes the gate") {
     return sim::Placement{20 * t, 2 * sin(t)};
   });
   sim::Flight flight = flightOf(fast, 6, 0.4);
-  flight.fixes.erase(flight.fixes.begin(), flight.fixes.begin() + 4);
+  flight.fixes.erase(flight.fixes.begin(), flight.fixes.begin() + 6);
   Rig<> rig(flight, eitherFilter());
   rig.fly();
   CHECK(rig.counts().rejected() == 0);

@@ -258,7 +258,7 @@ template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::reachKnot(const ImuVector<Scalar>& reading) {
   solver_.smoother.refreshMotion();
   if (startUp_.started()) {
-    if (solver_.rebuildProvisional() || solver_.distance() > 1) {
+    if (solver_.rebuildProvisional() || (!buffering() && solver_.distance() > 1)) {
       solver_.solve();
       solver_.converge();
     }
@@ -273,6 +273,9 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::reachKnot(const ImuVector
   solver_.open(knot, reading, buffering());
   startUp_.level(solver_);
   solver_.assessAndSolve();
+  if (buffering()) {
+    solver_.converge();
+  }
 }
 
 template <class Scalar, class Capacity, class... Models>

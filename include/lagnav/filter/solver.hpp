@@ -120,7 +120,7 @@ class Solver {
   void converge(Scalar slack = 1) {
     constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
     Scalar enough = config.lazy ? slack : kTight;
-    for (int i = 0; i < config.iterations && distance() > enough; ++i) {
+    for (int i = 0; i < config.iterations && mayMove() && distance() > enough; ++i) {
       step();
       enough = std::min(enough, Scalar(1));
     }
@@ -132,7 +132,7 @@ class Solver {
   /// Appends a link that starts at `knot`.
   void open(const NavState<Scalar>& knot, const ImuVector<Scalar>& reading, bool frozen) {
     smoother.open(knot, smoother.bias(), reading);
-    notes_.push() = {{}, frozen};
+    notes_.push() = {{}, frozen, 0};
   }
 
   /// Drops what the window has left behind unused, and with `noHindsight` all suspects.
@@ -148,11 +148,17 @@ class Solver {
   }
 
   /// For an overfull store: drops the suspects, or else freezes the oldest link that has stored
-  /// measurements. While the heading is unknown, no linearisation is fit to keep, and they are
+  /// measurements. Until the estimate has settled, no linearisation is fit to keep, and they are
   /// thinned out instead. False if all are held, and then the newcomer is refused.
   bool makeRoom();
   void freezeNewest() { notes_.back().frozen = true; }
   [[nodiscard]] bool frozen(int link) const { return notes_[link].frozen; }
+
+  /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
+  /// more than a few, a move is better left until it has been retired.
+  [[nodiscard]] bool mayMove() const {
+    return notes_.size() > 1 || !notes_[0].frozen || notes_[0].added <= 3;
+  }
 
   void recount(Entry& entry, Status status) {
     sensors.recount(entry.sensor, entry.stamp, entry.status, status);
@@ -174,6 +180,7 @@ class Solver {
   struct LinkNotes {
     Array<Exposure<Scalar>, Capacity::kDelays> exposure;
     bool frozen = false;
+    int added = 0;  ///< measurements
   };
 
   [[nodiscard]] Stamp knotOf(int link) const {
@@ -182,6 +189,7 @@ class Solver {
 
   void place(Entry& entry, bool mayFreeze);
   void thinOut();
+  [[nodiscard]] bool settled() const;
   [[nodiscard]] bool headingSpoilsDelays() const;
   typename Links::DelayHold hold(int links) const;
   [[nodiscard]] typename Links::DelayLimits limits() const;
@@ -211,6 +219,7 @@ void Solver<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows, Sc
   entry.provisional =
       rows.provisional() && (slot.delayAt >= 0 || config.interpolant == Interpolant::Geodesic);
   entry.spent = notes.frozen;
+  ++notes.added;
   rows.addTo(smoother.chain(), weight);
 }
 
@@ -370,7 +379,7 @@ bool Solver<Scalar, Capacity, Models...>::makeRoom() {
     entry.spent = entry.suspect();
   }
   store.sweep();
-  if (store.overfull() && headingSpoilsDelays()) {
+  if (store.overfull() && !settled()) {
     thinOut();
   }
   for (int link = 0; link < notes_.size() && store.overfull(); ++link) {
@@ -390,6 +399,18 @@ bool Solver<Scalar, Capacity, Models...>::makeRoom() {
   newcomer.spent = true;
   store.sweep();
   return false;
+}
+
+/// Whether the linearisation point is unlikely to move far.
+template <class Scalar, class Capacity, class... Models>
+bool Solver<Scalar, Capacity, Models...>::settled() const {
+  constexpr auto kNarrow = Scalar(0.02);  // s
+  bool result = uncertainty_.attitude < kNegligibleSigma<Scalar> || !sensors.seeHeading();
+  for (int i = 0; i < smoother.layout().delays; ++i) {
+    result =
+        result && (!learning(i) || smoother.chain().sigma(smoother.layout().delay(i)) < kNarrow);
+  }
+  return result;
 }
 
 /// Takes back every second measurement of each sensor, and counts it as Full.
