@@ -241,15 +241,31 @@ TEST_CASE("aiding may come at 1 Hz or at 120 Hz") {
   settings.aiding.rate = rate;
   const sim::Flight flight = sim::simulate(sim::excited(), settings);
   Rig<> rig(flight, setup);
-  rig.fly();
+  rig.fly(0, 2);
+  const std::uint32_t thinned = rig.counts()[Status::Full];
+  rig.fly(2);
   CAPTURE(rate, setup.form, setup.guess);
   checkHealthy(rig);
   const StatusCounts counts = rig.counts();
   CHECK(counts.used() + counts.rejected() == flight.fixes.size());
-  CHECK(counts.rejected() <= 0.25 * rate);  // those that describe a time before the IMU's first
+  // Only a start-up that overflows the store loses any, but for those from before the IMU's first.
+  CHECK(counts[Status::Full] == (rate > 1 ? thinned : 0));
+  CHECK(counts.rejected() - thinned <= 0.25 * rate);
   if (setup.form == Form::Window) {
     CHECK((rig.filter.status(rig.sensor).frozen > 0) == (rate > 1));
   }
+}
+
+TEST_CASE("a store that fills up does not hasten the first solve") {
+  sim::FlightSettings settings = lasting(3);
+  settings.aiding.rate = 120;
+  settings.aiding.delay = 0.4;
+  const sim::Flight flight = sim::simulate(sim::excited(), settings, 11);
+  Rig<> rig(flight, eitherFilter(Aiding::Full, false));
+  rig.fly(0, 1.2);
+  CHECK(rig.filter.estimate().alignment == Alignment::Waiting);
+  rig.fly(1.2);
+  checkHealthy(rig, 0.4);
 }
 
 TEST_CASE("positions at 100 Hz are thinned, and counted, until the heading is found") {
@@ -380,7 +396,7 @@ TEST_CASE("8 m of lag at start-up passes the gate") {
   const sim::Trajectory fast = sim::makeTrajectory([](sim::Jet t) {
     return sim::Placement{20 * t, 2 * sin(t)};
   });
-  sim::Flight flight = flightOf(fast, 6, 0.4);
+  sim::Flight flight = flightOf(fast, 6, 0.4, GENERATE(range<std::uint64_t>(1, 7)));
   flight.fixes.erase(flight.fixes.begin(), flight.fixes.begin() + 6);
   Rig<> rig(flight, eitherFilter());
   rig.fly();

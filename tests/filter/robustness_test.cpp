@@ -105,6 +105,10 @@ TEST_CASE("ten minutes at rest teach nothing about the delay", "[slow]") {
   CHECK(rig.delay().sigma == Approx(0.2).margin(0.02));
   CHECK_FALSE(rig.delay().learning);
   CHECK_FALSE(rig.delay().determined);
+  // With positions alone, nothing shows the gyro's bias about the vertical either.
+  const double error = rig.filter.estimate().bias.gyro.z() - flight.biases.back().gyro.z();
+  CHECK(std::abs(error) <
+        4 * std::sqrt(rig.covariance()(block::kGyroBias + 2, block::kGyroBias + 2)));
 }
 
 TEST_CASE("an outlier that came while the state was unknown is taken back") {

@@ -171,6 +171,11 @@ class SlidingWindowFilter {
     return form_ == Form::Buffered && startUp_.started() && !solver_.coarse;
   }
 
+  /// While the attitude is loose, the buffered form iterates over its one segment.
+  [[nodiscard]] bool linearisesOnce() const {
+    return buffering() && solver_.uncertainty().attitude < detail::kNegligibleSigma<Scalar>;
+  }
+
   [[nodiscard]] bool covers(Stamp stamp) const {
     return clock_.running() && stamp >= solver_.smoother.window().knot(0) && stamp <= clock_.now();
   }
@@ -258,7 +263,8 @@ template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::reachKnot(const ImuVector<Scalar>& reading) {
   solver_.smoother.refreshMotion();
   if (startUp_.started()) {
-    if (solver_.rebuildProvisional() || (!buffering() && solver_.distance() > 1)) {
+    if (solver_.rebuildProvisional() ||
+        (!(buffering() && solver_.frozen(0)) && solver_.distance() > 1)) {
       solver_.solve();
       solver_.converge();
     }
@@ -270,7 +276,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::reachKnot(const ImuVector
 
   const NavState<Scalar> knot = solver_.smoother.close();
   marginalise(knot);
-  solver_.open(knot, reading, buffering());
+  solver_.open(knot, reading, linearisesOnce());
   startUp_.level(solver_);
   solver_.assessAndSolve();
   if (buffering()) {
@@ -312,9 +318,10 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(SensorId sensor, c
     intake_.offer(solver_, entry);
     status = entry.status;
     solver_.store.sweep();
-  } else if (!startUp_.started() &&
-             (solver_.store.overfull() || solver_.store.size() == config().startAfter)) {
+  } else if (!startUp_.started() && solver_.store.size() == config().startAfter) {
     startUp_.start(solver_);
+  } else if (!startUp_.started() && solver_.store.overfull()) {
+    solver_.thinOut([](const Entry& other) { return other.held(); });
   }
   if (solver_.store.overfull() && !solver_.makeRoom()) {
     status = Status::Full;
@@ -388,7 +395,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(const ImuVector<Scal
   std::copy_n(prior.sigma.data(), kBiasDof, belief_.sigma.data());
   solver_.reset(clock_.now(), bias, reading);
   startUp_.seed(solver_, initial_, belief_, form_ == Form::Buffered);
-  if (buffering()) {
+  if (linearisesOnce()) {
     solver_.freezeNewest();
   }
   fresh_ = false;

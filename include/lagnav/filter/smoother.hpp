@@ -118,6 +118,24 @@ class Smoother {
     }
   }
 
+  /// Forgets `share` of what the prior has learnt of the gyro's bias about the vertical, and goes
+  /// back that far towards `first`. The vertical is itself as uncertain as the accelerometer's
+  /// bias.
+  void forgetVerticalBias(const SharedBelief<Scalar, Capacity>& first, Scalar share) {
+    const Vector3<Scalar> vertical = transposeTimes(anchor_.attitude, up());
+    const Scalar sigma = first.sigma[0];
+    const Scalar weight = std::sqrt(share) / sigma;
+    chain_.changePrior().diffuse(block::kGyroBias,
+                                 Vector3<Scalar>(std::sqrt(share) * sigma * vertical));
+    loosen(block::kGyroBias, std::sqrt(share) * sigma * first.sigma[3] / window_.gravity().norm());
+    Rows<Scalar, 1, Links::kMaxKnot> pull(layout_.knot());
+    Scalar* const row = pull.add();
+    put<Scalar>(weight * vertical, row + block::kGyroBias);
+    row[layout_.knot()] =
+        weight * vertical.dot(triple(first.mean.data()) - triple(sharedAnchor_.data()));
+    chain_.changePrior().fold(pull);
+  }
+
   /// The world axis about which the prior knows the attitude least: the vertical at rest, and the
   /// specific force in a steady turn.
   [[nodiscard]] Vector3<Scalar> looseAxis() const;

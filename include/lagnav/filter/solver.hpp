@@ -151,6 +151,20 @@ class Solver {
   /// measurements. Until the estimate has settled, no linearisation is fit to keep, and they are
   /// thinned out instead. False if all are held, and then the newcomer is refused.
   bool makeRoom();
+  /// Takes back every second measurement of each sensor among those `chosen`, and counts it as
+  /// Full.
+  template <class Predicate>
+  void thinOut(Predicate chosen) {
+    Array<int, Capacity::kSensors> seen;
+    for (Entry& entry : store) {
+      if (chosen(entry) && &entry + 1 != store.end() && ++seen[entry.sensor] % 2 == 0) {
+        recount(entry, Status::Full);
+        entry.spent = true;
+      }
+    }
+    store.sweep();
+  }
+
   void freezeNewest() { notes_.back().frozen = true; }
   [[nodiscard]] bool frozen(int link) const { return notes_[link].frozen; }
 
@@ -188,7 +202,6 @@ class Solver {
   }
 
   void place(Entry& entry, bool mayFreeze);
-  void thinOut();
   [[nodiscard]] bool settled() const;
   [[nodiscard]] bool headingSpoilsDelays() const;
   typename Links::DelayHold hold(int links) const;
@@ -380,7 +393,11 @@ bool Solver<Scalar, Capacity, Models...>::makeRoom() {
   }
   store.sweep();
   if (store.overfull() && !settled()) {
-    thinOut();
+    thinOut([](const Entry& entry) { return entry.admitted; });
+    if (!store.overfull()) {
+      rebuild();
+      assessAndSolve();
+    }
   }
   for (int link = 0; link < notes_.size() && store.overfull(); ++link) {
     for (Entry& entry : store) {
@@ -404,30 +421,13 @@ bool Solver<Scalar, Capacity, Models...>::makeRoom() {
 /// Whether the linearisation point is unlikely to move far.
 template <class Scalar, class Capacity, class... Models>
 bool Solver<Scalar, Capacity, Models...>::settled() const {
-  constexpr auto kNarrow = Scalar(0.02);  // s
+  constexpr auto kNarrow = Scalar(0.05);  // s
   bool result = uncertainty_.attitude < kNegligibleSigma<Scalar> || !sensors.seeHeading();
   for (int i = 0; i < smoother.layout().delays; ++i) {
     result =
         result && (!learning(i) || smoother.chain().sigma(smoother.layout().delay(i)) < kNarrow);
   }
   return result;
-}
-
-/// Takes back every second measurement of each sensor, and counts it as Full.
-template <class Scalar, class Capacity, class... Models>
-void Solver<Scalar, Capacity, Models...>::thinOut() {
-  Array<int, Capacity::kSensors> seen;
-  for (Entry& entry : store) {
-    if (entry.admitted && &entry + 1 != store.end() && ++seen[entry.sensor] % 2 == 0) {
-      recount(entry, Status::Full);
-      entry.spent = true;
-    }
-  }
-  store.sweep();
-  if (!store.overfull()) {
-    rebuild();
-    assessAndSolve();
-  }
 }
 
 template <class Scalar, class Capacity, class... Models>

@@ -168,8 +168,8 @@ NoisePower<typename Solver::Scalar> StartUp<Solver>::neglectedProducts(const Sol
   return {power(3), power(6)};
 }
 
-// Without level acceleration, whatever a segment seems to say about the heading is noise. With it,
-// the velocity errs by the term in a·ψ² that linearising leaves out.
+// Without level acceleration, whatever a segment seems to say about the heading, or about its rate,
+// is noise. With it, the velocity errs by the term in a·ψ² that linearising leaves out.
 template <class Solver>
 void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
   const Scalar seconds = solver.smoother.window().length();
@@ -181,6 +181,10 @@ void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
     return;
   }
   const Scalar heading = solver.uncertainty().heading;
+  if (acceleration <= 0 && solver.coarse) {
+    constexpr auto kMemory = Scalar(5);  // s
+    solver.smoother.forgetVerticalBias(belief_, seconds / (kMemory + seconds));
+  }
   if (acceleration > 0 && solver.coarse) {
     solver.smoother.loosen(block::kVelocity,
                            acceleration * std::min(heading * heading, Scalar(2)) * seconds);
