@@ -41,7 +41,7 @@ function(lagnav_add_test_entry name target selection)
                                           LABELS "${ARGN}")
 endfunction()
 
-lagnav_add_folders(lie inertial models filter analysis sim bench packaging)
+lagnav_add_folders(lie inertial models filter analysis sim bench packaging docs)
 
 if(LAGNAV_BUILD_EXAMPLES)
   find_package(fmt REQUIRED)

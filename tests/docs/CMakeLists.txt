@@ -1,0 +1,10 @@
+if(CMAKE_CROSSCOMPILING OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  return()
+endif()
+
+add_test(NAME docs
+         COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DWORK=${CMAKE_CURRENT_BINARY_DIR}
+                 -DCOMPILER=${CMAKE_CXX_COMPILER}
+                 "-DEIGEN=$<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>"
+                 -P ${CMAKE_CURRENT_SOURCE_DIR}/check.cmake)
+set_tests_properties(docs PROPERTIES LABELS docs)
