@@ -13,9 +13,7 @@ target_link_libraries(lagnav-replay-core PUBLIC lagnav::lagnav PRIVATE lagnav-pl
 target_compile_definitions(lagnav-replay-core PRIVATE LAGNAV_VERSION="${PROJECT_VERSION}")
 lagnav_strict(lagnav-replay-core)
 
-lagnav_add_folders(engine)
-if(TARGET lagnav-replay-engine)
-  add_executable(lagnav-replay main.cpp)
-  target_link_libraries(lagnav-replay PRIVATE lagnav-replay-engine lagnav-replay-core)
-  lagnav_strict(lagnav-replay)
-endif()
+add_subdirectory(engine)
+add_executable(lagnav-replay main.cpp)
+target_link_libraries(lagnav-replay PRIVATE lagnav-replay-engine lagnav-replay-core)
+lagnav_strict(lagnav-replay)

@@ -10,12 +10,10 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   target_compile_options(lagnav-test-replay PRIVATE -O0)
 endif()
 
-# The tests that run the filters.
-file(GLOB engine_tests CONFIGURE_DEPENDS end_to_end_test.cpp logs_test.cpp)
-if(engine_tests AND TARGET lagnav-replay-engine)
-  lagnav_add_test(replay-engine SOURCES ${engine_tests}
-                  LIBRARIES lagnav-replay-engine lagnav-replay-harness)
-endif()
+# The tests that run the filters. Whole recorded logs take too long under the sanitizers.
+lagnav_add_test(replay-engine SOURCES end_to_end_test.cpp logs_test.cpp
+                LIBRARIES lagnav-replay-engine lagnav-replay-harness)
+set_property(TEST replay-engine.logs APPEND PROPERTY LABELS slow)
 
 option(LAGNAV_BUILD_FUZZER "Build lagnav-fuzz, for the replay program's readers (needs Clang)" OFF)
 if(LAGNAV_BUILD_FUZZER)

@@ -192,7 +192,7 @@ TEST_CASE("the answer says what the delay means, or why there is none") {
       {+[](SensorResult& s) { s.determined = false; }, "stood still or moved steadily"},
       {+[](SensorResult& s) { s = {}; }, "none of its readings could be used"},
       {+[](SensorResult& s) { s.meanNis = 9; }, "3.0 times as large as the noise settings allow"},
-      {+[](SensorResult& s) { s.meanNis = 0.04; }, "only 0.20 times as large"},
+      {+[](SensorResult& s) { s.meanNis = 0.04; }, "only 0.2 times as large"},
       {+[](SensorResult& s) { s.atBound = true; }, "at a bound of --delay-range"},
       {+[](SensorResult& s) { s.rejected = 1; }, "1 of its 2 readings were rejected"},
   }));
@@ -204,6 +204,19 @@ TEST_CASE("the answer says what the delay means, or why there is none") {
   CHECK(has(replay.out + replay.error, words));
   CHECK(has(replay.summary, words));
   CHECK(has(replay.report, words));
+}
+
+TEST_CASE("an IMU logged too slowly to follow vibration gets a warning") {
+  const int step = GENERATE(2, 10);  // hundredths of a second
+  std::string imu = "t,gx,gy,gz,ax,ay,az\n";
+  for (int i = 0; i < 200; i += step) {
+    imu += std::to_string(i) + "e-2,0,0,0,0,0,9.81\n";
+  }
+  Scratch scratch;
+  const Replay replay = StandIn().run({"--imu", scratch.write("imu.csv", imu), "--aid",
+                                       scratch.write("gnss.csv", "t,px,py,pz\n1,0,0,0\n")});
+  CHECK(replay.status == 0);
+  CHECK(has(replay.error, "The IMU was logged at only") == (step == 10));
 }
 
 TEST_CASE("the report puts the answer first, then every figure, and loads nothing") {

@@ -197,6 +197,9 @@ RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
   Plan plan = searched;
   chooseOpening(plan, settings, inputs, observer);
   RunResult result = FinalPass(plan, settings, inputs.imu.summary, observer).run(inputs);
+  if (!plan.impacts.empty()) {
+    result.warnings.push_back(describe(plan.impacts));
+  }
   crossCheck(result, searched, settings, rehearsal);
   return result;
 }

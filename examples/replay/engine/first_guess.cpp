@@ -153,9 +153,9 @@ std::optional<Vec3> statedSigma(const std::vector<SensorRow>& rows, Quantity qua
 
 }  // namespace
 
-ImuFloor whiteNoiseOf(const std::vector<ImuRow>& imu) {
+ImuDensities whiteNoiseOf(const std::vector<ImuRow>& imu) {
   // About those of a good MEMS unit. They also cover the Earth's rotation, which is not modelled.
-  constexpr ImuFloor kLeast{3e-5, 3e-4};
+  constexpr ImuDensities kLeast{3e-5, 3e-4};
   return {std::max(whiteDensity(imu, &ImuRow::gyro), kLeast.gyro),
           std::max(whiteDensity(imu, &ImuRow::accel), kLeast.accel)};
 }
@@ -169,7 +169,7 @@ void guessNoise(Plan& plan, const Excerpt& excerpt) {
   constexpr double kGyroError = 0.01;    // √s
   constexpr double kAccelError = 0.02;   // √s
   constexpr double kUnseenSigma = 5000;  // times the least
-  const ImuFloor floor = whiteNoiseOf(excerpt.imu);
+  const ImuDensities floor = whiteNoiseOf(excerpt.imu);
   Settings& settings = plan.settings;
   settings.gyroNoise = settings.gyroNoise.value_or(
       std::hypot(floor.gyro, kGyroError * swingOf(excerpt.imu, &ImuRow::gyro)));

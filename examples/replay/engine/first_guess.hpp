@@ -7,13 +7,13 @@
 namespace lagnav::replay {
 
 /// Densities of the IMU's white noise.
-struct ImuFloor {
+struct ImuDensities {
   double gyro = 0;   ///< rad/s/√Hz
   double accel = 0;  ///< m/s²/√Hz
 };
 
 /// The least that the readings' scatter allows, over averaging times up to a quarter second.
-ImuFloor whiteNoiseOf(const std::vector<ImuRow>& imu);
+ImuDensities whiteNoiseOf(const std::vector<ImuRow>& imu);
 
 /// The sigma below which no sensor of a quantity is taken to be, in unitOf(quantity).
 double leastSigmaOf(Quantity quantity);

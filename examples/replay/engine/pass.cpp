@@ -1,5 +1,6 @@
 #include "replay/engine/pass.hpp"
 
+#include <algorithm>
 #include <chrono>
 
 #include "replay/playback.hpp"
@@ -39,7 +40,14 @@ void Pass::run(Inputs& inputs, Stamp until) {
 }
 
 void Pass::addImu(const ImuRow& row) {
-  if (now_ && row.stamp - *now_ > fromSeconds(plan_.longestGap)) {
+  const auto impact = std::partition_point(
+      plan_.impacts.begin(), plan_.impacts.end(),
+      [&](const Impact& earlier) { return earlier.end < now_.value_or(row.stamp); });
+  const bool struck = impact != plan_.impacts.end() && impact->start <= row.stamp;
+  if (struck && row.stamp <= impact->end) {
+    return;
+  }
+  if (now_ && (struck || row.stamp - *now_ > fromSeconds(plan_.longestGap))) {
     navigator_->restart();
     now_.reset();
     ++restarts_;

@@ -89,7 +89,8 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
   Plan plan{settings,
             {},
             originOf(settings, inputs),
-            std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0)};
+            std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0),
+            findImpacts(inputs.imu)};
   chooseWindow(plan.settings, inputs);
   plan.settings.gate = settings.gate.value_or(5);
   plan.settings.loss = settings.loss.value_or(LossKind::Huber);

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "replay/engine/impacts.hpp"
 #include "replay/inputs.hpp"
 #include "replay/settings.hpp"
 
@@ -41,6 +42,7 @@ struct Plan {
   std::vector<Channel> channels;  ///< in the order of the sensors
   Vec3 origin{};                  ///< the filter works relative to this point of the world, m
   double longestGap = 1;          ///< in the IMU, s; a longer one restarts the filter
+  std::vector<Impact> impacts;    ///< the filter restarts after each
 };
 
 /// Chooses the window and the origin. The noise is still to be guessed. Throws UsageError for a

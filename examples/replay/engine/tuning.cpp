@@ -14,6 +14,10 @@
 namespace lagnav::replay {
 namespace {
 
+/// Of the IMU's noise over its first guess. A few bad seconds, such as clipping, would call for
+/// more, and the filter would then take the whole log's real motion for noise.
+constexpr double kMostGrowth = 2;
+
 /// Axes of a channel that share one factor on their sigmas.
 struct AxisGroup {
   std::size_t channel = 0;
@@ -62,6 +66,7 @@ class Tuner {
         given_(given),
         rehearsal_(rehearsal),
         floor_(whiteNoiseOf(rehearsal.excerpt().imu)),
+        ceiling_{kMostGrowth * *plan.settings.gyroNoise, kMostGrowth * *plan.settings.accelNoise},
         groups_(axisGroupsOf(plan, given)) {}
 
   void run() {
@@ -102,8 +107,8 @@ class Tuner {
   [[nodiscard]] std::vector<Knob> allKnobs() const {
     constexpr double kNoJitter = 5e-4;  // s
     std::vector<Knob> knobs;
-    addImuKnob(knobs, &Settings::accelNoise, floor_.accel, 10, -1);
-    addImuKnob(knobs, &Settings::gyroNoise, floor_.gyro, 0.3, -1);
+    addImuKnob(knobs, &Settings::accelNoise, floor_.accel, ceiling_.accel, -1);
+    addImuKnob(knobs, &Settings::gyroNoise, floor_.gyro, ceiling_.gyro, -1);
     for (const AxisGroup& group : groups_) {
       knobs.push_back(group.knob);
       knobs.back().least = group.vouched ? group.knob.least : group.knob.value;
@@ -163,7 +168,8 @@ class Tuner {
   Plan& plan_;
   const Settings& given_;
   Rehearsal& rehearsal_;
-  ImuFloor floor_;
+  ImuDensities floor_;
+  ImuDensities ceiling_;
   std::vector<AxisGroup> groups_;
 };
 

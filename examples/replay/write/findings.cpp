@@ -14,6 +14,8 @@ namespace {
 constexpr double kHighestNis = 2;
 constexpr double kLowestNis = 0.1;
 
+constexpr double kSlowestImuPeriod = 0.045;  // s
+
 /// In milliseconds, with as many decimals as `sigma` justifies.
 std::string milliseconds(double seconds, double sigma) {
   const int decimals = sigma >= 3e-3 ? 0 : sigma >= 3e-4 ? 1 : 2;
@@ -157,7 +159,7 @@ void warnOfSensor(const SensorSettings& sensor, const SensorResult& result, Warn
         std::sqrt(nis), option));
   } else if (nis < kLowestNis) {
     warn(fmt::format(
-        "the innovations are only {:.2f} times as large as the noise settings predict, so the "
+        "the innovations are only {:.2g} times as large as the noise settings predict, so the "
         "error bar is a rough guide. Either {} is too high, or the sensor smooths its readings",
         std::sqrt(nis), option));
   }
@@ -180,6 +182,12 @@ Findings interpret(const Log& log, const RunResult& result, const History& histo
     warnings.emplace_back("The filter never started, so there is no trajectory");
   } else if (!result.headingFound) {
     warnings.emplace_back("The motion never revealed the heading, so the yaw is arbitrary");
+  }
+  if (const double period = log.inputs.imu.summary.period; period > kSlowestImuPeriod) {
+    warnings.push_back(fmt::format(
+        "The IMU was logged at only {:.2g} Hz. Unless its rows are averages, vibration passes for "
+        "motion and the error bars mean little. Log it at 50 Hz or more",
+        1 / period));
   }
   if (result.restarts > 0) {
     warnings.push_back(fmt::format("The filter restarted {}, keeping its delays",

@@ -1,0 +1,65 @@
+#include "replay/engine/impacts.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <chrono>
+
+#include "replay/histogram.hpp"
+#include "replay/text.hpp"
+#include "replay/vec3.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+/// Calls `use(stamp, change)` with the change of specific force from each sample to the next.
+template <class Use>
+void forEachJolt(Source<ImuRow>& source, const Use& use) {
+  source.rewind();
+  std::optional<ImuRow> before = source.next();
+  while (const std::optional<ImuRow> row = source.next()) {
+    use(row->stamp, norm(row->accel - before->accel));
+    before = row;
+  }
+}
+
+}  // namespace
+
+std::vector<Impact> findImpacts(Stream<ImuRow>& imu) {
+  constexpr double kLeastJolt = 100;  // m/s²
+  constexpr double kTimesVibration = 4;
+  constexpr Duration kRecovery = std::chrono::seconds(2);
+  constexpr double kLargestShare = 0.1;  // of the log
+
+  Histogram jolts;
+  forEachJolt(*imu.source, [&](Stamp /*stamp*/, double jolt) { jolts.add(jolt); });
+  const double limit = std::max(kLeastJolt, kTimesVibration * jolts.quantile(0.99));
+
+  std::vector<Impact> impacts;
+  forEachJolt(*imu.source, [&](Stamp stamp, double jolt) {
+    if (jolt <= limit) {
+      return;
+    }
+    if (impacts.empty() || stamp > impacts.back().end) {
+      impacts.push_back({stamp, stamp});
+    }
+    impacts.back().end = stamp + kRecovery;
+  });
+
+  Duration lost{};
+  for (const Impact& impact : impacts) {
+    lost += impact.end - impact.start;
+  }
+  const bool rare =
+      impacts.size() == 1 || lost < kLargestShare * (imu.summary.last - imu.summary.first);
+  return rare ? impacts : std::vector<Impact>{};
+}
+
+std::string describe(const std::vector<Impact>& impacts) {
+  const Impact& first = impacts.front();
+  return fmt::format("The IMU shows {}, so the {:.1f} s from {:.2f} s{} were left out",
+                     counted(impacts.size(), "impact"), toSeconds(first.end - first.start),
+                     toSeconds(first.start), impacts.size() > 1 ? ", and others like them," : "");
+}
+
+}  // namespace lagnav::replay

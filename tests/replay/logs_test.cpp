@@ -1,0 +1,100 @@
+// The whole program on recorded logs, with no IMU noise given. docs/logs.md describes them.
+#include "support/catch.hpp"
+
+#include <fmt/core.h>
+
+#include "replay/stand_in.hpp"
+#include "replay/text.hpp"
+#include "support/logs.hpp"
+
+namespace lagnav::test {
+namespace {
+
+/// `options` are split at spaces, and a word that starts with / names a file of the log. It may
+/// skip the test, so it must not be called inside an assertion.
+Replay replayLog(const std::string& name, const std::string& options,
+                 const std::vector<std::string>& more = {}) {
+  const std::string folder = requireLog(name);
+  std::vector<std::string> arguments{"--out-rate", "1"};
+  for (const std::string& word : replay::split(options, ' ')) {
+    arguments.push_back(word.front() == '/' ? folder + word : word);
+  }
+  arguments.insert(arguments.end(), more.begin(), more.end());
+  Replay replay = runReplay(arguments, replay::run);
+  CAPTURE(replay.error);
+  REQUIRE(replay.status == 0);
+  return replay;
+}
+
+void checkDelay(const SensorSummary& sensor, double expected, double margin) {
+  CAPTURE(sensor.json);
+  CHECK(sensor.determined);
+  CHECK(sensor.delay == Approx(expected).margin(margin));
+}
+
+constexpr const char* kTwoSensors =
+    "--imu /imu.csv --aid /gnss.csv --use position --aid /gnss.csv --use velocity";
+
+TEST_CASE("a fixed wing's velocity is 260 ms late", "[logs]") {
+  const Replay replay =
+      replayLog("px4_plane_gnss", "--imu /imu.csv --aid /gnss.csv --use velocity");
+  checkDelay(replay.sensors.at(0), 0.260, 0.025);
+}
+
+TEST_CASE("a car's position and velocity are early, by different amounts", "[logs]") {
+  const Replay replay = replayLog("car_rtk", kTwoSensors);
+  checkDelay(replay.sensors.at(0), -0.274, 0.015);
+  checkDelay(replay.sensors.at(1), -0.137, 0.015);
+}
+
+TEST_CASE("a quadrotor's position and velocity are late, by different amounts", "[logs]") {
+  const Replay replay = replayLog("px4_quad_gnss", kTwoSensors);
+  checkDelay(replay.sensors.at(0), 0.080, 0.050);
+  checkDelay(replay.sensors.at(1), 0.210, 0.035);
+}
+
+TEST_CASE("one command finds the delays in a ULog that ends in a crash", "[logs]") {
+  const Replay replay = replayLog("px4_quad_gnss", "/raw/ekf_failure.ulg");
+  REQUIRE(replay.sensors.size() == 2);
+  CHECK(replay.sensors[1].name == "gnss_velocity");
+  checkDelay(replay.sensors[1], 0.210, 0.035);
+  CHECK(has(replay.out, "EKF2_GPS_DELAY is 110 ms"));
+}
+
+TEST_CASE("motion capture gives back any shift of its stamps", "[logs]") {
+  const double shift = GENERATE(0.0, 0.17, 0.4);
+  const Replay replay =
+      replayLog("tumvi_room4_mocap",
+                "--imu /imu.csv --aid /mocap.csv --position-sigma 0.003 --orientation-sigma 0.01",
+                {"--time-offset", fmt::format("{}", shift)});
+  checkDelay(replay.sensors.at(0), shift, 0.003);
+}
+
+TEST_CASE("EuRoC files give the same delay as their plain conversion", "[logs]") {
+  const auto delayFrom = [](const std::string& files) {
+    return replayLog("tumvi_room4_mocap",
+                     files + " --position-sigma 0.003 --orientation-sigma 0.01")
+        .sensors.at(0)
+        .delay;
+  };
+  const double raw =
+      delayFrom("--imu /raw/dataset-room4_512.txt --aid /raw/dataset-room4_512_16.csv");
+  const double plain = delayFrom("--imu /imu.csv --aid /mocap.csv");
+  CHECK(raw == Approx(plain).margin(1e-5));
+}
+
+TEST_CASE("withheld fixes are predicted better with the delay than without", "[logs]") {
+  const std::string name = GENERATE("car_rtk", "px4_plane_gnss");
+  const auto errorWith = [&](const std::string& sigma) {
+    return replayLog(name, "--imu /imu.csv --aid /gnss.csv --use velocity --withhold 5",
+                     {"--delay-sigma", sigma})
+        .sensors.at(0)
+        .number({"withheld_rms", "velocity"});
+  };
+  const double estimated = errorWith("0.2");
+  const double ignored = errorWith("0");
+  CHECK(estimated < 0.8 * ignored);
+}
+
+}  // namespace
+}  // namespace lagnav::test
