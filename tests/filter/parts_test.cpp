@@ -467,7 +467,9 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
       result.row(i) = slice<kDelays + 1>(rows.row(i)).transpose();
     }
     const Dense expected = gram(product(kept.cwiseSqrt().asDiagonal(), combinations));
-    CHECK(distance(gram(result), expected) < 1e-6 * expected.norm());
+    // The last row adds only the cost's constant, which a fold discards.
+    CHECK(distance(gram(result).topRows(kDelays), expected.topRows(kDelays)) <
+          1e-6 * expected.topRows(kDelays).norm());
   }
 }
 

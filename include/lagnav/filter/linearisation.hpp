@@ -150,7 +150,7 @@ void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Sc
   for (int i = 0; i < slot.size; ++i) {
     const Scalar* const from = derivatives(i);
     Scalar* const row = rows_.add();
-    combine<kShared>(from, byKnots.data(), kNavDof, row);
+    combineSparse<kShared>(from, byKnots.data(), kNavDof, row);
     for (int j = 0; j < slot.parameters; ++j) {
       if (slot.parameterAt[j] >= 0) {
         row[kShared + Layout::parameter(slot.parameterAt[j])] = from[Derivatives::kByParameter + j];
@@ -212,16 +212,14 @@ auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Estimator::
   }
 
   Residual error = residual(chain);
-  Test result{{}, 0};
+  Test result{{}, logDeterminant(root, size)};
   combine<kSize>(error.data(), noiseRoot_.data(), size, result.innovation.residual.data());
   for (int i = 0; i < size; ++i) {
     const Scalar normalised = error[i] / root(i, i);
     Strip<Scalar, kSize>(&root(0, i)).addTo(-normalised, error.data());
     result.innovation.chiSquare += normalised * normalised;
-    result.widening += 2 * std::log(root(i, i));
-    result.innovation.logDeterminant += 2 * std::log(noiseRoot_(i, i));
   }
-  result.innovation.logDeterminant += result.widening;
+  result.innovation.logDeterminant = logDeterminant(noiseRoot_, size) + result.widening;
   return std::isfinite(result.innovation.chiSquare) ? std::optional(result) : std::nullopt;
 }
 

@@ -173,12 +173,24 @@ class Smoother {
     return result;
   }
 
-  /// At the newest IMU sample.
+  /// At the newest IMU sample: `propagate` from the `perturbed` knot. It is written out since it
+  /// runs at the IMU's rate, and nothing is built on its attitude that would need the rounding
+  /// corrected.
   [[nodiscard]] NavState<Scalar> state() const {
     const auto& imu = window_.newest().imu;
-    const ErrorShare<Scalar> share = imu.share(imu.elapsed());
-    return lagnav::propagate(perturbed(knotEstimate_, share * correctionEstimate_), imu.head(),
-                             window_.gravity());
+    const SGal3<Scalar>& increment = imu.head();
+    const Scalar seconds = increment.time();
+    const NavVector<Scalar> error = imu.share(seconds) * correctionEstimate_;
+    const NavState<Scalar>& knot = knotEstimate_;
+    const Matrix3<Scalar> attitude =
+        timesRotation(knot.attitude, so3::exp(part(error, block::kRotation)));
+    const Vector3<Scalar> velocity =
+        knot.velocity + times(knot.attitude, part(error, block::kVelocity));
+    const Vector3<Scalar> fall = seconds * window_.gravity();
+    return {timesRotation(attitude, increment.rotation()),
+            velocity + fall + times(attitude, increment.velocity()),
+            knot.position + times(knot.attitude, part(error, block::kPosition)) +
+                seconds * (velocity + fall / 2) + times(attitude, increment.position())};
   }
 
   /// Rows in a segment's unknowns become rows in those of the link that this returns. A segment

@@ -61,61 +61,59 @@ class Rows {
     for (int i = 0; i < count_; ++i) {
       std::copy_n(row(i) + unknowns, size_ + 1, row(i));
       std::fill(row(i) + size_ + 1, row(i) + rowWidth<Scalar>(size_), Scalar(0));
-      leads_[static_cast<std::size_t>(i)] = std::max(lead(i) - unknowns, 0);
+      leads_[static_cast<std::size_t>(i)] = std::max(leads()[i] - unknowns, 0);
     }
   }
 
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] int count() const { return count_; }
-  [[nodiscard]] int lead(int i) const { return leads_[static_cast<std::size_t>(i)]; }
+  [[nodiscard]] const int* leads() const { return leads_.data(); }
   Scalar* row(int i) { return data_.data() + i * kStride; }
   [[nodiscard]] const Scalar* row(int i) const { return data_.data() + i * kStride; }
 
  private:
   int size_;
   int count_ = 0;
-  std::array<int, std::size_t{MaxRows}> leads_;
+  std::array<int, std::size_t{MaxRows}> leads_{};
   alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{MaxRows} * kStride> data_;
-};
-
-/// The reflection I + scale·u·uᵀ of a pivot row and `count` rows under it. u is `top`, and then a
-/// column of those rows.
-template <class Scalar>
-struct Reflection {
-  Scalar top;
-  Scalar scale;
-  int stride;
-  int count;
-
-  /// With one more, x86-64's sixteen SIMD registers would not hold the sums.
-  static constexpr int kMostPackets = 13;
-
-  /// To the columns from `pivot` and `rows` on, which may include u's own.
-  template <int Packets>
-  static void apply(const Reflection& self, const Scalar* u, Scalar* pivot, Scalar* rows) {
-    const std::ptrdiff_t step = self.stride;
-    const std::ptrdiff_t end = self.count * step;
-    Strip<Scalar, Packets * kLanes<Scalar>, true> sum(pivot);
-    sum.scale(self.top);
-    for (std::ptrdiff_t at = 0; at < end; at += step) {
-      sum.add(u[at], rows + at);
-    }
-    sum.scale(self.scale);
-    sum.addTo(self.top, pivot);
-    for (std::ptrdiff_t at = 0; at < end; at += step) {
-      sum.addTo(u[at], rows + at);
-    }
-  }
-
-  template <int... Less>
-  static constexpr auto kernels(std::integer_sequence<int, Less...> /*packets*/) {
-    return std::array{&apply<Less + 1>...};
-  }
 };
 
 /// Squares below this count as zero. It leaves room above underflow.
 template <class Scalar>
 inline constexpr Scalar kNothing = std::numeric_limits<Scalar>::min() * Scalar(1e6);
+
+/// A Householder reflection that takes the column (`before`, u) to its first entry, which it
+/// returns. It is applied to `Packets` packets of a pivot row and of one or more rows under it,
+/// whose entries of u lie `stride` apart up to `end`. Those packets may include u.
+template <class Scalar, int Packets>
+Scalar reflect(Scalar before, const Scalar* u, Scalar* pivot, Scalar* rows, std::ptrdiff_t stride,
+               std::ptrdiff_t end) {
+  // Already so. Saying it keeps GCC from compiling each loop a second time, for a stride of 1.
+  const std::ptrdiff_t step = stride & -kLanes<Scalar>;
+  Strip<Scalar, Packets * kLanes<Scalar>, true> sum(pivot);
+  sum.scale(before);
+  Scalar squares = 0;
+  for (std::ptrdiff_t at = 0; at < end; at += step) {
+    sum.add(u[at], rows + at);
+    squares += u[at] * u[at];
+  }
+  if (squares < kNothing<Scalar>) {
+    return before;
+  }
+  const Scalar after = std::copysign(Eigen::numext::sqrt(before * before + squares), -before);
+  sum.scale(1 / after);
+  sum.storeAndKeepChange(pivot);
+  sum.scale(1 / (before - after));
+  for (std::ptrdiff_t at = 0; at < end; at += step) {
+    sum.addTo(u[at], rows + at);
+  }
+  return after;
+}
+
+template <class Scalar, int... Less>
+constexpr auto reflections(std::integer_sequence<int, Less...> /*packets*/) {
+  return std::array{&reflect<Scalar, Less + 1>...};
+}
 
 /// Fills an empty pivot row with whichever of `count` rows is largest in column k. The first row
 /// takes that one's place, and becomes zero. False, and no change, if the column is zero.
@@ -136,36 +134,55 @@ bool promote(int k, int width, Scalar* pivot, Scalar* rows, int stride, int coun
   return true;
 }
 
-/// Moves column k of `count` rows into the pivot row, by a Householder reflection. What it leaves
-/// in that column of the rows means nothing.
+/// Moves column k of `count` rows into the pivot row. What it leaves in that column of the rows
+/// means nothing.
 template <class Scalar>
-void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride, int count) {
-  using Mirror = Reflection<Scalar>;
+EIGEN_ALWAYS_INLINE void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride,
+                                    int count) {
+  // With one more, x86-64's sixteen SIMD registers would not hold the sums.
+  constexpr int kMostPackets = 13;
   static constexpr auto kKernels =
-      Mirror::kernels(std::make_integer_sequence<int, Mirror::kMostPackets>());
+      reflections<Scalar>(std::make_integer_sequence<int, kMostPackets>());
 
-  const Scalar* const u = rows + k;
-  Scalar squares = 0;
-  for (int i = 0; i < count; ++i) {
-    squares += u[i * stride] * u[i * stride];
-  }
-  if (squares < kNothing<Scalar>) {
-    return;
-  }
   const Scalar before = pivot[k];
-  const Scalar after = -std::copysign(std::sqrt(before * before + squares), before);
-  const Mirror mirror{before - after, 1 / (after * (before - after)), stride, count};
-
-  // From the right, since the first packet may overwrite u.
+  const auto apply = [&](int from, int packets) {
+    return kKernels[static_cast<std::size_t>(packets - 1)](before, rows + k, pivot + from,
+                                                           rows + from, stride, count * stride);
+  };
+  // From the right, since the first packet may overwrite column k.
   const int begin = packetStart<Scalar>(k + 1);
-  for (int end = width; end > begin;) {
-    const int packets = std::min((end - begin) / kLanes<Scalar>, Mirror::kMostPackets);
-    end -= packets * kLanes<Scalar>;
-    kKernels[static_cast<std::size_t>(packets - 1)](mirror, u, pivot + end, rows + end);
+  int packets = (width - begin) / kLanes<Scalar>;
+  while (packets > kMostPackets) {
+    packets -= kMostPackets;
+    apply(begin + packets * kLanes<Scalar>, kMostPackets);
   }
-  pivot[k] = after;
+  pivot[k] = apply(begin, packets);
   for (int j = 1; j + 1 < kLanes<Scalar> && k - j >= begin; ++j) {
     pivot[k - j] = 0;
+  }
+}
+
+/// SquareRoot::fold for any sizes, so that a program holds one copy. The factor's row k starts at
+/// factor + origins[k].
+template <class Scalar>
+EIGEN_DONT_INLINE void foldRows(Scalar* factor, const int* origins, int columns, int width,
+                                Scalar* rows, int stride, const int* leads, int count) {
+  int open = 0;  // the rows from `rows` on whose leads have been reached
+  for (int k = 0; k < columns && open + count > 0; ++k) {
+    for (; count > 0 && *leads <= k; --count, ++leads) {
+      ++open;
+    }
+    Scalar* const pivot = factor + origins[k];
+    if (pivot[k] == 0) {
+      if (open == 0 || !promote(k, width, pivot, rows, stride, open)) {
+        continue;
+      }
+      rows += stride;
+      --open;
+    }
+    if (open > 0) {
+      annihilate(k, width, pivot, rows, stride, open);
+    }
   }
 }
 
@@ -206,25 +223,8 @@ class SquareRoot {
   /// each row is what they still say about the later unknowns.
   template <int Count, int RowSize>
   void fold(Rows<Scalar, Count, RowSize>& rows, int columns = MaxRows) {
-    constexpr int kRowStride = rowWidth<Scalar>(RowSize);
-    const int width = rowWidth<Scalar>(size_);
-    const int stop = std::min(size_, columns);
-    int first = 0;
-    int end = 0;
-    for (int k = 0; k < stop && first < rows.count(); ++k) {
-      while (end < rows.count() && rows.lead(end) <= k) {
-        ++end;
-      }
-      if (first < end && row(k)[k] == 0) {
-        first +=
-            promote(k, width, row(k), rows.row(first), kRowStride, std::min(end - first, Count))
-                ? 1
-                : 0;
-      }
-      if (first < end && row(k)[k] != 0) {
-        annihilate(k, width, row(k), rows.row(first), kRowStride, end - first);
-      }
-    }
+    foldRows(data_.data(), kOrigins.data(), std::min(size_, columns), rowWidth<Scalar>(size_),
+             rows.row(0), rowWidth<Scalar>(RowSize), rows.leads(), rows.count());
   }
 
   /// d − R·z in row k. Only z[k] and later are read.
@@ -306,7 +306,7 @@ void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Sca
     for (int j = std::max(k, begin); j < end; ++j) {
       entry += own[j] * direction[j - begin];
     }
-    const Scalar length = std::sqrt(pivot * pivot + entry * entry);
+    const Scalar length = Eigen::numext::sqrt(pivot * pivot + entry * entry);
     const Scalar cosine = pivot / length;
     const Scalar sine = entry / length;
     pivot = length;
@@ -323,6 +323,23 @@ void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Sca
   }
 }
 
+/// ln det(L·Lᵀ), of a Cholesky factor's leading size×size block. It takes one logarithm, unless the
+/// determinant would overflow or underflow.
+template <class Scalar, int MaxSize>
+Scalar logDeterminant(const Matrix<Scalar, MaxSize>& root, int size) {
+  constexpr auto kLarge = Scalar(1e15);
+  Scalar sum = 0;
+  Scalar product = 1;
+  for (int i = 0; i < size; ++i) {
+    product *= root(i, i);
+    if (i + 1 == size || product > kLarge || product < 1 / kLarge) {
+      sum += std::log(product);
+      product = 1;
+    }
+  }
+  return 2 * sum;
+}
+
 /// Overwrites the lower triangle of the leading size×size block with its Cholesky factor. False if
 /// it is not positive definite. Eigen's LLT would link an allocator.
 template <class Scalar, int MaxSize>
@@ -337,7 +354,7 @@ bool cholesky(Matrix<Scalar, MaxSize>& matrix, int size) {
     if (!(matrix(j, j) > least) || !std::isfinite(matrix(j, j))) {
       return false;
     }
-    column.scale(1 / std::sqrt(matrix(j, j)));
+    column.scale(1 / Eigen::numext::sqrt(matrix(j, j)));
     column.store(&matrix(0, j));
     std::fill_n(&matrix(0, j), j, Scalar(0));
   }

@@ -100,6 +100,15 @@ inline RotationLog<Scalar> rotationLog(const Matrix3<Scalar>& rotation) {
           (1 - halfAngle * cotangent) / (4 * halfAngle * halfAngle)};
 }
 
+/// a·b for two rotations, with their rounding errors.
+template <class Scalar>
+EIGEN_ALWAYS_INLINE Matrix3<Scalar> timesRotation(const Matrix3<Scalar>& a,
+                                                  const Matrix3<Scalar>& b) {
+  const Vector3<Scalar> x = times(a, column(b, 0));
+  const Vector3<Scalar> y = times(a, column(b, 1));
+  return fromColumns(x, y, so3::cross(x, y));
+}
+
 /// a·b, made orthonormal again to first order so that rounding cannot pile up along a chain. The
 /// third column comes from a cross product, which pays for much of the correction.
 template <class Scalar>

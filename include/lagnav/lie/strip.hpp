@@ -66,6 +66,14 @@ class Strip {
     tail_.store(to + kHead);
   }
 
+  /// Afterwards this holds the new values of `to` less the old.
+  EIGEN_ALWAYS_INLINE void storeAndKeepChange(Scalar* to) {
+    const Packet old = read(to);
+    write(head_, to);
+    head_ = Eigen::internal::psub(head_, old);
+    tail_.storeAndKeepChange(to + kHead);
+  }
+
  private:
   struct Single {
     using type = Scalar;
@@ -95,6 +103,7 @@ class Strip<Scalar, 0, Aligned> {
   void addTo(Scalar /*factor*/, Scalar* /*to*/) const {}
   void scale(Scalar /*factor*/) {}
   void store(Scalar* /*to*/) const {}
+  void storeAndKeepChange(Scalar* /*to*/) {}
 };
 
 /// Over the entries [begin, end).
@@ -123,18 +132,24 @@ void combine(const Scalar* weights, const Scalar* from, int count, Scalar* to) {
   sum.store(to);
 }
 
+/// `combine`, skipping the weights that are zero.
+template <int Size, class Scalar>
+void combineSparse(const Scalar* weights, const Scalar* from, int count, Scalar* to) {
+  Strip<Scalar, Size> sum;
+  for (int k = 0; k < count; ++k) {
+    if (weights[k] != 0) {
+      sum.add(weights[k], from + k * Size);
+    }
+  }
+  sum.store(to);
+}
+
 /// a·b, skipping the zeros of b.
 template <class Scalar, int Size>
 Matrix<Scalar, Size> sparseProduct(const Matrix<Scalar, Size>& a, const Matrix<Scalar, Size>& b) {
   Matrix<Scalar, Size> result;
   for (int j = 0; j < Size; ++j) {
-    Strip<Scalar, Size> sum;
-    for (int k = 0; k < Size; ++k) {
-      if (b(k, j) != 0) {
-        sum.add(b(k, j), &a(0, k));
-      }
-    }
-    sum.store(&result(0, j));
+    combineSparse<Size>(&b(0, j), a.data(), Size, &result(0, j));
   }
   return result;
 }
