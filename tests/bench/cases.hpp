@@ -1,6 +1,7 @@
 // What lagnav-bench can measure. Each source file offers a list of cases, which main.cpp joins.
 #pragma once
 
+#include <cstddef>
 #include <functional>
 #include <string>
 #include <vector>
@@ -19,6 +20,9 @@ struct Case {
 
 std::vector<Case> groupCases();
 std::vector<Case> filterCases();
+
+/// The size of the filter that those cases use, which is all the memory that it holds.
+std::size_t filterBytes();
 
 /// Makes the compiler produce all of `value` in memory, as if something were about to read it.
 template <class Value>

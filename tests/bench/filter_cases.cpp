@@ -159,6 +159,10 @@ Case worstCall(const std::string& name, const Scenario& scenario, Stamp from = {
 
 }  // namespace
 
+std::size_t filterBytes() {
+  return sizeof(WindowFilter);
+}
+
 std::vector<Case> filterCases() {
   constexpr std::chrono::seconds kSettled(10);
   std::vector<Case> cases;

@@ -135,6 +135,9 @@ void run(const Options& options) {
     }
   } else {
     printTimings(options.cases);
+    if (options.cases.size() > 1) {
+      std::printf("%-24s %8zu bytes\n", "filter object", filterBytes());
+    }
   }
 }
 
