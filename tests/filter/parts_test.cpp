@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "lagnav/filter/chain.hpp"
+#include "lagnav/filter/smoother.hpp"
 #include "lagnav/filter/window.hpp"
 #include "lagnav/sim/random.hpp"
 #include "support/catch.hpp"
@@ -145,6 +146,18 @@ TEST_CASE("cholesky factors what is positive definite, and refuses the rest") {
   for (const double last : {1.0, 0.5, std::nan(""), HUGE_VAL}) {
     matrix = Matrix3<double>{{4, 2, 0}, {2, 10, 3}, {0, 3, last}};
     CHECK_FALSE(cholesky(matrix, 3));
+  }
+}
+
+TEST_CASE("addOuterProducts fills both triangles of the leading block") {
+  sim::Random random(5);
+  for (int size = 1; size <= kNavDof; ++size) {
+    const Dense vectors = noise(random, kNavDof, 4);
+    const Dense before = gram(noise(random, kNavDof, kNavDof));
+    Matrix<double, kNavDof> sum = before;
+    addOuterProducts(vectors.data(), 4, size, sum);
+    const Dense expected = before + gram(vectors.transpose());
+    CHECK(distance(sum.leftCols(size), expected.leftCols(size)) < 1e-12);
   }
 }
 
@@ -427,7 +440,7 @@ TEST_CASE("Of two delays beyond their limits, one is pinned if that brings the o
   }
   // τ₁ = 0.6 ± 1 s, and τ₀ = τ₁ − 0.09 s to a millisecond.
   const int first = layout.knot() - 2;
-  slice<3>(chain.changePrior().row(first) + first) = Vector3<double>(1e3, -1e3, -90);
+  put(Vector3<double>(1e3, -1e3, -90), chain.changePrior().row(first) + first);
   chain.changePrior().row(first + 1)[layout.knot()] = 0.6;
   chain.push();
   REQUIRE(chain.setMotion(0, Links::BiasMap::Zero(), Matrix<double, kNavDof>::Identity()));
@@ -464,7 +477,7 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
     temper(rows, kDelays, hold);
     Dense result(kDelays, kDelays + 1);
     for (int i = 0; i < kDelays; ++i) {
-      result.row(i) = slice<kDelays + 1>(rows.row(i)).transpose();
+      result.row(i) = load<kDelays + 1>(rows.row(i)).transpose();
     }
     const Dense expected = gram(product(kept.cwiseSqrt().asDiagonal(), combinations));
     // The last row adds only the cost's constant, which a fold discards.
@@ -581,6 +594,37 @@ TEST_CASE("Smoothing keeps a ramp, across knots and at both ends of the history"
     CHECK(distance(imu.rate, expected.head<3>()) < 0.02);
     CHECK(imu.incomplete == (offset > 0.15));
   }
+}
+
+TEST_CASE("The newest state is the corrected knot, propagated") {
+  using Estimator = Smoother<double, Capacity>;
+  Estimator smoother;
+  smoother.reset({}, {}, Stamp(0), ImuVector<double>::Zero(), readingAt(0));
+  InitialState<> initial;
+  initial.state = {so3::exp<double>({0.3, -0.5, 2}), {5, -3, 1}, {10, 20, -5}};
+  SharedBelief<double, Capacity> belief;
+  belief.sigma.setOnes();
+  smoother.believe(initial, belief);
+  for (int step = 1; step <= 20; ++step) {
+    smoother.propagate(readingAt(0.01 * step), fromSeconds(0.01 * step));
+  }
+  sim::Random random(6);
+  Estimator::SegmentRows<kNavDof> rows(smoother.layout().segment());
+  fill(rows, noise(random, kNavDof, rows.size() + 1, 10));
+  smoother.chain().addMeasurement(0, rows);
+  smoother.chain().solve({}, {});
+  smoother.cacheEstimate();
+
+  const auto& imu = smoother.window().newest().imu;
+  const NavVector<double> error =
+      imu.share(imu.elapsed()) * (smoother.chain().end(0) - smoother.chain().start(0));
+  REQUIRE(error.cwiseAbs().minCoeff() > 1e-4);
+  const NavState<> expected =
+      propagate(perturbed(smoother.knotEstimate(), error), imu.head(), smoother.window().gravity());
+  const NavState<> state = smoother.state();
+  CHECK(distance(state.attitude, expected.attitude) < 1e-14);
+  CHECK(distance(state.velocity, expected.velocity) < 1e-13);
+  CHECK(distance(state.position, expected.position) < 1e-13);
 }
 
 }  // namespace

@@ -245,9 +245,7 @@ template <class Scalar, class Capacity>
 template <int Count>
 void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& measured) {
   SegmentRows<Count> rows(measured.size());
-  for (int i = 0; i < measured.count(); ++i) {
-    std::copy_n(measured.row(i), measured.size() + 1, rows.add());
-  }
+  rows.append(measured);
   for (int index = first; index + 1 < size(); ++index) {
     firstPassed_ = std::min(firstPassed_, index);
     links_[index].conditional.fold(rows);

@@ -29,16 +29,6 @@ constexpr int rowWidth(int size) {
   return packetStart<Scalar>(size + kLanes<Scalar>);
 }
 
-template <int Size, class Scalar>
-Eigen::Map<Vector<Scalar, Size>> slice(Scalar* first) {
-  return Eigen::Map<Vector<Scalar, Size>>(first);
-}
-
-template <int Size, class Scalar>
-Eigen::Map<const Vector<Scalar, Size>> slice(const Scalar* first) {
-  return Eigen::Map<const Vector<Scalar, Size>>(first);
-}
-
 /// Equations a·z = d with unit noise, on their way into a SquareRoot.
 template <class Scalar, int MaxRows, int MaxSize>
 class Rows {
@@ -55,12 +45,22 @@ class Rows {
     return added;
   }
 
+  /// Appends copies of other rows in the same unknowns.
+  void append(const Rows& other) {
+    for (int i = 0; i < other.count_; ++i) {
+      leads_[static_cast<std::size_t>(count_)] = other.leads()[i];
+      std::copy_n(other.row(i), rowWidth<Scalar>(size_), row(count_++));
+    }
+  }
+
   /// Removes the first `unknowns` columns.
   void dropLeading(int unknowns) {
     size_ -= unknowns;
     for (int i = 0; i < count_; ++i) {
       std::copy_n(row(i) + unknowns, size_ + 1, row(i));
-      std::fill(row(i) + size_ + 1, row(i) + rowWidth<Scalar>(size_), Scalar(0));
+      for (int j = size_ + 1; j % kLanes<Scalar> != 0; ++j) {
+        row(i)[j] = 0;
+      }
       leads_[static_cast<std::size_t>(i)] = std::max(leads()[i] - unknowns, 0);
     }
   }

@@ -4,6 +4,7 @@
 // any level of optimisation. Where there is no SIMD, a packet is one scalar.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <type_traits>
 
@@ -109,15 +110,17 @@ class Strip<Scalar, 0, Aligned> {
 /// Over the entries [begin, end).
 template <class Scalar>
 inline Scalar dot(const Scalar* a, const Scalar* b, int begin, int end) {
-  constexpr int kStep = 4;
-  Strip<Scalar, kStep> sums;
+  Strip<Scalar, 4> sums;
   std::ptrdiff_t j = begin;
-  for (; j + kStep <= end; j += kStep) {
+  for (const std::ptrdiff_t last = end - 4; j <= last; j += 4) {
     sums.addProducts(a + j, b + j);
   }
   Scalar sum = sums.sum();
-  for (int left = (end - begin) % kStep; left > 0; --left) {
-    sum += a[end - left] * b[end - left];
+  if (((end - begin) & 2) != 0) {
+    sum += a[j] * b[j] + a[j + 1] * b[j + 1];
+  }
+  if (((end - begin) & 1) != 0) {
+    sum += a[end - 1] * b[end - 1];
   }
   return sum;
 }
@@ -155,15 +158,25 @@ Matrix<Scalar, Size> sparseProduct(const Matrix<Scalar, Size>& a, const Matrix<S
 }
 
 /// Adds v·vᵀ, for each of `count` vectors v that lie one after another, to the first
-/// `columns` columns of `sum`.
+/// `columns` columns of the symmetric `sum`. A large one's top right quarter is copied.
 template <class Scalar, int Size>
 void addOuterProducts(const Scalar* vectors, int count, int columns, Matrix<Scalar, Size>& sum) {
-  for (int j = 0; j < columns; ++j) {
-    Strip<Scalar, Size> column(&sum(0, j));
+  constexpr int kHalf = Size < 6 ? 0 : (Size + 1) / 2;
+  const auto addFrom = [&](auto top, int j) {
+    Strip<Scalar, Size - top> column(&sum(top(), j));
     for (const Scalar* v = vectors; v < vectors + count * Size; v += Size) {
-      column.add(v[j], v);
+      column.add(v[j], v + top);
     }
-    column.store(&sum(0, j));
+    column.store(&sum(top(), j));
+  };
+  for (int j = 0; j < std::min(kHalf, columns); ++j) {
+    addFrom(std::integral_constant<int, 0>(), j);
+  }
+  for (int j = kHalf; j < columns; ++j) {
+    addFrom(std::integral_constant<int, kHalf>(), j);
+    for (int i = 0; i < kHalf; ++i) {
+      sum(i, j) = sum(j, i);
+    }
   }
 }
 
