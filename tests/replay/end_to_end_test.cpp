@@ -132,6 +132,45 @@ TEST_CASE("a lever arm and a mounting are estimated with the delay", "[slow]") {
   CHECK(sensor.number({"mounting_rad"}) == Approx(0.1).margin(0.01));
 }
 
+TEST_CASE("a precise antenna's lever arm is found with no heading, as one for its two delays",
+          "[slow]") {
+  const Vec arm(0.6, -0.3, 0.4);
+  SimulatedLog log(sim::agile());
+  const std::string gnss = log.table("px,py,pz,vx,vy,vz", 0.25, [&](const sim::Motion& motion) {
+    const NavState<double>& state = motion.state;
+    Vector<double, 6> row;
+    row << state.position + state.attitude * arm + log.noise(0.01),
+        state.velocity + state.attitude * motion.rate.cross(arm) + log.noise(0.05);
+    return row;
+  });
+  const Replay replay = log.run(
+      "--use position --estimate-lever-arm --aid " + gnss + " --use velocity --estimate-lever-arm",
+      gnss);
+  checkDelay(replay.sensors.at(0), 0.25, 0.005);
+  checkDelay(replay.sensors.at(1), 0.25, 0.005);
+  CHECK(replay.sensors[0].number({"lever_arm_m"}) == Approx(0.6).margin(0.03));
+  CHECK(replay.sensors[1].number({"lever_arm_m"}) == replay.sensors[0].number({"lever_arm_m"}));
+}
+
+TEST_CASE("the gate and the robust loss each keep wild fixes from the answer", "[slow]") {
+  SimulatedLog log(sim::excited());
+  int row = 0;
+  const std::string gnss = log.table("px,py,pz", 0.2, [&](const sim::Motion& motion) -> Vec {
+    return motion.state.position + log.noise(0.05) + Vec(++row % 30 == 0 ? 50 : 0, 0, 0);
+  });
+  const auto with = [&](const std::string& options) {
+    return log.run("--position-sigma 0.05 --jitter 0 " + options, gnss).sensors.at(0);
+  };
+  const SensorSummary gated = with("--gate 5 --loss none");
+  checkDelay(gated, 0.2, 0.01);
+  CHECK(gated.number({"rejected_by", "outlier"}) == 10);
+
+  const SensorSummary softened = with("--gate 0 --loss cauchy");
+  checkDelay(softened, 0.2, 0.01);
+  CHECK_FALSE(has(softened.json, "outlier"));
+  CHECK(with("--gate 0 --loss none").number({"mean_nis"}) > 2 * gated.number({"mean_nis"}));
+}
+
 TEST_CASE("a barometer, an odometer and a magnetometer each get their own delay", "[slow]") {
   SimulatedLog log(sim::agile());
   const std::string gnss = log.gnss(0.2);

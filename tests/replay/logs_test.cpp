@@ -47,6 +47,13 @@ TEST_CASE("a car's position and velocity are early, by different amounts", "[log
   checkDelay(replay.sensors.at(1), -0.137, 0.015);
 }
 
+TEST_CASE("an unknown lever arm does not spoil a start from rest with centimetre fixes", "[logs]") {
+  const Replay replay =
+      replayLog("car_rtk", "--imu /imu.csv --aid /gnss.csv --use position --estimate-lever-arm");
+  checkDelay(replay.sensors.at(0), -0.274, 0.015);
+  CHECK(replay.sensors[0].number({"lever_arm_m"}) == Approx(0).margin(0.1));
+}
+
 TEST_CASE("a quadrotor's position and velocity are late, by different amounts", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", kTwoSensors);
   checkDelay(replay.sensors.at(0), 0.080, 0.050);

@@ -192,9 +192,11 @@ RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
   Rehearsal rehearsal(settings, excerpt, observer);
   guessNoise(searched, excerpt);
   findReferenceDirections(searched, excerpt);
+  const Plan guessed = searched;
   tune(searched, settings, rehearsal);
 
   Plan plan = searched;
+  allowForFullRate(plan, guessed, excerpt);
   chooseOpening(plan, settings, inputs, observer);
   RunResult result = FinalPass(plan, settings, inputs.imu.summary, observer).run(inputs);
   if (!plan.impacts.empty()) {

@@ -28,14 +28,14 @@ class Held final : public Source<Row> {
   std::size_t next_ = 0;
 };
 
-/// Long enough for some hundreds of rows from the fastest sensor.
+/// Long enough for some hundreds of rows from each sensor.
 Duration lengthFor(const Inputs& inputs) {
   constexpr double kRows = 500;
   constexpr double kShortest = 50;  // s
   constexpr double kLongest = 300;  // s
-  double period = kLongest;
+  double period = 0;
   for (const Stream<SensorRow>& sensor : inputs.sensors) {
-    period = std::min(period, sensor.summary.period);
+    period = std::max(period, sensor.summary.period);
   }
   return fromSeconds(std::min(std::clamp(kRows * period, kShortest, kLongest),
                               static_cast<double>(kMostImuRows) * inputs.imu.summary.period));
@@ -105,6 +105,11 @@ class Search {
 
 }  // namespace
 
+double Excerpt::thinning(std::size_t sensor) const {
+  const auto kept = static_cast<double>(sensors[sensor].size());
+  return kept > 0 ? 1 + static_cast<double>(leftOut[sensor]) / kept : 1;
+}
+
 Inputs Excerpt::streams() const {
   Inputs inputs;
   inputs.imu.source = std::make_unique<Held<ImuRow>>(imu);
@@ -128,7 +133,9 @@ Excerpt liveliestExcerpt(Inputs& inputs) {
       });
 
   const Stamp start = search.bestStart();
-  Excerpt excerpt{{}, std::vector<std::vector<SensorRow>>(inputs.sensors.size())};
+  Excerpt excerpt{{},
+                  std::vector<std::vector<SensorRow>>(inputs.sensors.size()),
+                  std::vector<std::size_t>(inputs.sensors.size())};
   play(
       inputs,
       [&](const ImuRow& row) {
@@ -139,9 +146,13 @@ Excerpt liveliestExcerpt(Inputs& inputs) {
       },
       [&](std::size_t sensor, const SensorRow& row) {
         std::vector<SensorRow>& rows = excerpt.sensors[sensor];
-        if (row.stamp >= start && row.stamp <= start + length &&
-            (rows.empty() || row.stamp - rows.back().stamp >= kClosestRows)) {
+        if (row.stamp < start || row.stamp > start + length) {
+          return;
+        }
+        if (rows.empty() || row.stamp - rows.back().stamp >= kClosestRows) {
           rows.push_back(row);
+        } else {
+          ++excerpt.leftOut[sensor];
         }
       });
   return excerpt;

@@ -11,6 +11,10 @@ namespace lagnav::replay {
 struct Excerpt {
   std::vector<ImuRow> imu;                      ///< never empty
   std::vector<std::vector<SensorRow>> sensors;  ///< as Settings::sensors
+  std::vector<std::size_t> leftOut;             ///< rows, for each sensor
+
+  /// How many of a sensor's rows each one here stands for.
+  [[nodiscard]] double thinning(std::size_t sensor) const;
 
   /// Streams of these rows, with no summaries. The excerpt must outlive them.
   [[nodiscard]] Inputs streams() const;

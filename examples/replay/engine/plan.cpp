@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 
 #include "replay/error.hpp"
 #include "replay/vec3.hpp"
@@ -36,6 +37,22 @@ Vec3 originOf(const Settings& settings, Inputs& inputs) {
   }
   const Vec3 up{0, 0, settings.frame == Frame::Enu ? 1.0 : -1.0};
   return anchors > 0 ? (1 / anchors) * anchorSum + up : origin;
+}
+
+/// Different quantities from one file, placed alike, are one device: an antenna's position and
+/// velocity have two delays but one lever arm.
+std::size_t mountOwner(const Settings& settings, const Inputs& inputs, std::size_t sensor) {
+  const auto placing = [&](std::size_t i) {
+    const SensorSettings& given = settings.sensors[i];
+    return std::tie(inputs.sensors[i].summary.file, given.leverArm, given.estimateLeverArm,
+                    given.mounting, given.estimateMounting);
+  };
+  for (std::size_t i = 0; i < sensor; ++i) {
+    if (placing(i) == placing(sensor) && settings.sensors[i].use != settings.sensors[sensor].use) {
+      return i;
+    }
+  }
+  return sensor;
 }
 
 /// The window must reach the longest delay. It should also hold a few rows of the fastest sensor
@@ -99,6 +116,7 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
       Channel& channel = plan.channels.emplace_back();
       channel.sensor = i;
       channel.quantity = quantity;
+      channel.mount = mountOwner(settings, inputs, i);
       if (quantity == Quantity::Altitude && settings.sensors[i].estimateOffset) {
         channel.offset = firstRow(inputs.sensors[i]).altitude.value_or(0) - plan.origin[2];
       }

@@ -20,6 +20,7 @@ inline constexpr int kMostParameters = 24;
 struct Channel {
   std::size_t sensor = 0;
   Quantity quantity = Quantity::Position;
+  std::size_t mount = 0;  ///< the first sensor that has the same place and rotation
 
   Vec3 sigma{1, 1, 1};         ///< of a typical row
   std::optional<Vec3> stated;  ///< what a typical row claims, if the rows carry sigmas

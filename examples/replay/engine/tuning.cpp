@@ -179,4 +179,16 @@ void tune(Plan& plan, const Settings& given, Rehearsal& rehearsal) {
   Tuner(plan, given, rehearsal).run();
 }
 
+void allowForFullRate(Plan& plan, const Plan& guessed, const Excerpt& excerpt) {
+  for (std::size_t i = 0; i < plan.channels.size(); ++i) {
+    Channel& channel = plan.channels[i];
+    for (std::size_t axis = 0; axis < 3; ++axis) {
+      double& sigma = channel.sigma.at(axis);
+      const double slow = sigma * sigma - std::pow(guessed.channels[i].sigma.at(axis), 2);
+      sigma =
+          std::sqrt(sigma * sigma + (excerpt.thinning(channel.sensor) - 1) * std::max(slow, 0.0));
+    }
+  }
+}
+
 }  // namespace lagnav::replay

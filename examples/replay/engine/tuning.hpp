@@ -9,4 +9,8 @@ namespace lagnav::replay {
 /// guess becomes the value that fits the excerpt best.
 void tune(Plan& plan, const Settings& given, Rehearsal& rehearsal);
 
+/// Carries sigmas that were tuned on the thinned excerpt over to each sensor's full rate. What
+/// tuning added to those of `guessed` is slow error, which more rows do not average out.
+void allowForFullRate(Plan& plan, const Plan& guessed, const Excerpt& excerpt);
+
 }  // namespace lagnav::replay
