@@ -8,7 +8,6 @@
 #include "replay/engine/first_guess.hpp"
 #include "replay/engine/opening.hpp"
 #include "replay/engine/pass.hpp"
-#include "replay/engine/reference.hpp"
 #include "replay/engine/rehearsal.hpp"
 #include "replay/engine/scatter.hpp"
 #include "replay/engine/tuning.hpp"
@@ -191,7 +190,6 @@ RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
   const Excerpt excerpt = liveliestExcerpt(inputs);
   Rehearsal rehearsal(settings, excerpt, observer);
   guessNoise(searched, excerpt);
-  findReferenceDirections(searched, excerpt);
   const Plan guessed = searched;
   tune(searched, settings, rehearsal);
 

@@ -5,11 +5,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "replay/engine/delay_search.hpp"
 #include "replay/engine/descent.hpp"
 #include "replay/engine/first_guess.hpp"
 #include "replay/engine/misfit.hpp"
+#include "replay/engine/reference.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -173,10 +175,45 @@ class Tuner {
   std::vector<AxisGroup> groups_;
 };
 
+bool showsTrack(const Channel& channel) {
+  return channel.quantity == Quantity::Position || channel.quantity == Quantity::Velocity;
+}
+
+/// Whether pressure, slip, a field or reflections come between the motion and the reading.
+bool isIndirect(const Channel& channel) {
+  return !showsTrack(channel) && channel.quantity != Quantity::Orientation;
+}
+
+/// Tunes with the direct channels alone, and returns `given` with their noise and the IMU's fixed.
+Settings settleDirect(Plan& plan, const Settings& given, Rehearsal& rehearsal) {
+  for (Channel& channel : plan.channels) {
+    channel.muted = isIndirect(channel);
+  }
+  Tuner(plan, given, rehearsal).run();
+
+  Settings settled = plan.settings;
+  settled.sensors = given.sensors;
+  for (Channel& channel : plan.channels) {
+    if (!std::exchange(channel.muted, false)) {
+      settled.sensors[channel.sensor].sigma[channel.quantity] = channel.sigma;
+      settled.sensors[channel.sensor].jitter =
+          plan.settings.sensors[channel.sensor].jitter.value_or(0);
+    }
+  }
+  return settled;
+}
+
 }  // namespace
 
+// When two sensors conflict, the likelihood may blame either. Taking the direct ones first keeps a
+// poor magnetometer or barometer from costing the receiver its weight.
 void tune(Plan& plan, const Settings& given, Rehearsal& rehearsal) {
-  Tuner(plan, given, rehearsal).run();
+  const std::vector<Channel>& channels = plan.channels;
+  const bool staged = std::any_of(channels.begin(), channels.end(), showsTrack) &&
+                      std::any_of(channels.begin(), channels.end(), isIndirect);
+  const Settings fixed = staged ? settleDirect(plan, given, rehearsal) : given;
+  findReferenceDirections(plan, rehearsal.excerpt());
+  Tuner(plan, fixed, rehearsal).run();
 }
 
 void allowForFullRate(Plan& plan, const Plan& guessed, const Excerpt& excerpt) {

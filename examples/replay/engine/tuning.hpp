@@ -6,7 +6,7 @@
 namespace lagnav::replay {
 
 /// Refines the plan's noise settings wherever `given` leaves them empty. Each estimated delay's
-/// guess becomes the value that fits the excerpt best.
+/// guess becomes the value that fits the excerpt best, and missing reference directions are found.
 void tune(Plan& plan, const Settings& given, Rehearsal& rehearsal);
 
 /// Carries sigmas that were tuned on the thinned excerpt over to each sensor's full rate. What
