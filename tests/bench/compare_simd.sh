@@ -4,7 +4,7 @@
 # the arithmetic in the solver's kernels is packed.
 set -euo pipefail
 
-readonly rounds=5
+readonly rounds=10
 
 echo "Microseconds per second of data"
 for ((round = 0; round < rounds; ++round)); do
@@ -16,7 +16,7 @@ for ((round = 0; round < rounds; ++round)); do
 done | sort -k2,2 -k1,1 -k3,3g | awk '!seen[$1, $2]++ { printf "  %-5s %-20s %7.1f\n", $2, $1, $3 }'
 
 echo "Packed and scalar additions and multiplications in the machine code"
-for kernel in '::reflect<' '::addCovariance<' '::addOuterProducts<'; do
+for kernel in '::reflect<' '::addCovariance<' '::diffuse[(]'; do
   for program in "$@"; do
     objdump --disassemble --demangle --no-show-raw-insn "$program" |
       awk -v kernel="$kernel" -v program="${program##*/}" '
@@ -25,7 +25,7 @@ for kernel in '::reflect<' '::addCovariance<' '::addOuterProducts<'; do
         inside && $2 ~ /^v?(add|sub|mul|fn?m(add|sub)[0-9]+)sd$/ { ++scalar }
         END {
           gsub(/[^A-Za-z]/, "", kernel)
-          printf "  %-16s %-20s %5d packed %5d scalar\n", kernel, program, packed, scalar
+          printf "  %-14s %-20s %5d packed %5d scalar\n", kernel, program, packed, scalar
         }'
   done
 done
