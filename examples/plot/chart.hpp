@@ -79,8 +79,8 @@ struct Chart {
   std::vector<Shade> shades{};
   std::vector<Band> bands{};
   std::vector<Level> levels{};
-  std::vector<Line> lines{};
   std::vector<Scatter> scatters{};
+  std::vector<Line> lines{};
 
   std::optional<Range> xRange{}, yRange{};  ///< by default, all of the data
   bool logY = false;

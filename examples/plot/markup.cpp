@@ -65,7 +65,9 @@ std::string escape(std::string_view text) {
 double textWidth(std::string_view text, double size) {
   const auto characters =
       std::count_if(text.begin(), text.end(), [](char byte) { return !isContinuation(byte); });
-  return 0.56 * size * static_cast<double>(characters);
+  const auto capitals =
+      std::count_if(text.begin(), text.end(), [](char byte) { return byte >= 'A' && byte <= 'Z'; });
+  return size * (0.56 * static_cast<double>(characters) + 0.15 * static_cast<double>(capitals));
 }
 
 }  // namespace lagnav::plot

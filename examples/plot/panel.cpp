@@ -189,8 +189,8 @@ Axis fitY(const Chart& chart, double height) {
 std::string drawData(const Chart& chart, const Axis& x, const Axis& y) {
   const Painter painter(x, y);
   return painter.drawAll(chart.shades) + painter.drawAll(chart.bands) +
-         painter.drawAll(chart.levels) + painter.drawAll(chart.lines) +
-         painter.drawAll(chart.scatters);
+         painter.drawAll(chart.levels) + painter.drawAll(chart.scatters) +
+         painter.drawAll(chart.lines);
 }
 
 }  // namespace lagnav::plot

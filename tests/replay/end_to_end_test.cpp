@@ -228,7 +228,7 @@ TEST_CASE("an impact is left out, unless such blows are the ordinary motion", "[
   log.strike(20);
   const Replay once = log.run("", gnss);
   checkDelay(once.sensors.at(0), 0.2, 0.008);
-  CHECK(has(once.error, "1 impact, so the 2.0 s from 20.00 s were left out"));
+  CHECK(has(once.error, "The IMU shows 1 impact 20.0 s into the log"));
   CHECK(has(once.summary, "\"restarts\": 1,"));
   CHECK(finalPositionError(once, log.finalMotion().state.position) < 0.2);
 

@@ -92,11 +92,12 @@ TEST_CASE("EuRoC files give the same delay as their plain conversion", "[logs]")
 
 TEST_CASE("withheld fixes are predicted better with the delay than without", "[logs]") {
   const std::string name = GENERATE("car_rtk", "px4_plane_gnss");
+  const std::string quantity = name == "car_rtk" ? "position" : "velocity";
   const auto errorWith = [&](const std::string& sigma) {
-    return replayLog(name, "--imu /imu.csv --aid /gnss.csv --use velocity --withhold 5",
-                     {"--delay-sigma", sigma})
+    return replayLog(name, "--imu /imu.csv --aid /gnss.csv --withhold 5",
+                     {"--use", quantity, "--delay-sigma", sigma})
         .sensors.at(0)
-        .number({"withheld_rms", "velocity"});
+        .number({"withheld_rms", quantity});
   };
   const double estimated = errorWith("0.2");
   const double ignored = errorWith("0");

@@ -198,7 +198,7 @@ RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
   chooseOpening(plan, settings, inputs, observer);
   RunResult result = FinalPass(plan, settings, inputs.imu.summary, observer).run(inputs);
   if (!plan.impacts.empty()) {
-    result.warnings.push_back(describe(plan.impacts));
+    result.warnings.push_back(describe(plan.impacts, inputs.imu.summary.first));
   }
   crossCheck(result, searched, settings, rehearsal);
   return result;

@@ -12,6 +12,8 @@
 namespace lagnav::replay {
 namespace {
 
+constexpr Duration kRecovery = std::chrono::seconds(2);
+
 /// Calls `use(stamp, change)` with the change of specific force from each sample to the next.
 template <class Use>
 void forEachJolt(Source<ImuRow>& source, const Use& use) {
@@ -28,7 +30,6 @@ void forEachJolt(Source<ImuRow>& source, const Use& use) {
 std::vector<Impact> findImpacts(Stream<ImuRow>& imu) {
   constexpr double kLeastJolt = 100;  // m/s²
   constexpr double kTimesVibration = 4;
-  constexpr Duration kRecovery = std::chrono::seconds(2);
   constexpr double kLargestShare = 0.1;  // of the log
 
   Histogram jolts;
@@ -55,11 +56,11 @@ std::vector<Impact> findImpacts(Stream<ImuRow>& imu) {
   return rare ? impacts : std::vector<Impact>{};
 }
 
-std::string describe(const std::vector<Impact>& impacts) {
-  const Impact& first = impacts.front();
-  return fmt::format("The IMU shows {}, so the {:.1f} s from {:.2f} s{} were left out",
-                     counted(impacts.size(), "impact"), toSeconds(first.end - first.start),
-                     toSeconds(first.start), impacts.size() > 1 ? ", and others like them," : "");
+std::string describe(const std::vector<Impact>& impacts, Stamp start) {
+  return fmt::format(
+      "The IMU shows {}{} {:.1f} s into the log. The {:g} s after an impact are left out",
+      counted(impacts.size(), "impact"), impacts.size() > 1 ? ", the first" : "",
+      toSeconds(impacts.front().start - start), toSeconds(kRecovery));
 }
 
 }  // namespace lagnav::replay

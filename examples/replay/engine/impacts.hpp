@@ -19,7 +19,7 @@ struct Impact {
 /// In order of time, and apart. Blows that recur are the vehicle's ordinary motion, and give none.
 std::vector<Impact> findImpacts(Stream<ImuRow>& imu);
 
-/// A warning, for at least one impact.
-std::string describe(const std::vector<Impact>& impacts);
+/// A warning, for at least one impact in a log that starts at `start`.
+std::string describe(const std::vector<Impact>& impacts, Stamp start);
 
 }  // namespace lagnav::replay
