@@ -142,6 +142,23 @@ TEST_CASE("a compass aligns the filter at rest, and two axes of odometry reveal 
   CHECK(rig.filter.status(odometry).innovation->dof == 2);
 }
 
+TEST_CASE("an unknown lever arm and centimetre fixes fake no heading at rest") {
+  sim::FlightSettings settings;
+  settings.aiding.leverArm = {0.6, -0.5, 0.6};
+  settings.aiding.positionSigma = 0.01;
+  settings.aiding.jitter = 0;
+  const sim::Flight flight = sim::simulate(sim::parked(), settings, GENERATE(1U, 2U, 3U));
+  Setup<> setup{GENERATE(Form::Window, Form::Buffered), Aiding::Position, false};
+  setup.mount.leverArmSigma = 1;
+  Rig<> rig(flight, setup);
+  rig.fly(0, 30);
+  CHECK(rig.filter.estimate().alignment == Alignment::HeadingUnknown);
+  rig.fly(30);
+  CHECK(rig.delay().determined);
+  CHECK(std::abs(rig.delayError(0.2)) < 4);
+  CHECK(rig.score().nees < 3.5);
+}
+
 TEST_CASE("a sensor's record shows its latest innovation, rejected or not") {
   const sim::Flight flight = flightOf(sim::excited(), 6);
   Rig<> rig(flight, {GENERATE(Form::Window, Form::Buffered), Aiding::Position});

@@ -213,7 +213,7 @@ auto Intake<Solver>::recover(Solver& solver, const Entry& entry,
   loosenFurther(solver, entry, recoveries);
   solver.solve();
 
-  const std::optional<Test> result = test(solver, entry, rows);
+  std::optional<Test> result = test(solver, entry, rows);
   if (!result || result->innovation.testRatio > 1) {
     solver.smoother.chain().changePrior() = prior;
     solver.solve();

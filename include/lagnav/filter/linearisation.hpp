@@ -15,6 +15,13 @@
 
 namespace lagnav::detail {
 
+/// What is uncertain enough for its second-order terms to count as noise.
+template <class Scalar>
+struct Neglected {
+  Scalar delaySigma = 0;  ///< s
+  Scalar swing = 0;  ///< the variance of (attitude error) × (lever arm error) on one axis, m²
+};
+
 template <class Scalar, class Capacity, class SensorSet>
 class Linearisation {
  public:
@@ -23,11 +30,10 @@ class Linearisation {
   using Derivatives = typename SensorSet::Derivatives;
   using Residual = Vector<Scalar, kSize>;
 
-  /// `offset` is the time that it describes. A `delaySigma` adds the noise of the curvature that
-  /// the delay's column leaves out.
+  /// `offset` is the time that it describes.
   Linearisation(const Estimator& smoother, const SensorSet& sensors, Interpolant interpolant,
                 const Measurement<Scalar, SensorSet>& measurement, Scalar offset,
-                Scalar delaySigma);
+                const Neglected<Scalar>& neglected);
 
   /// If not, the model or the factorisation failed, and nothing else here may be used.
   [[nodiscard]] bool ok() const { return ok_; }
@@ -95,12 +101,13 @@ class Linearisation {
 template <class Scalar, class Capacity, class SensorSet>
 Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
     const Estimator& smoother, const SensorSet& sensors, Interpolant interpolant,
-    const Measurement<Scalar, SensorSet>& measurement, Scalar offset, Scalar delaySigma)
+    const Measurement<Scalar, SensorSet>& measurement, Scalar offset,
+    const Neglected<Scalar>& neglected)
     : rows_(smoother.layout().segment()) {
   const auto& window = smoother.window();
   const auto& slot = sensors[measurement.sensor];
   const SmoothedImu<Scalar> imu =
-      window.smoothed(offset, smoother.bias(), window.reachFor(delaySigma));
+      window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma));
   const bool geodesic = interpolant == Interpolant::Geodesic;
   const Interpolated<Scalar> point =
       geodesic ? window.alongGeodesic(offset) : window.alongImu(offset, imu.mean);
@@ -124,9 +131,11 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
       part(imu.trend, 3) + so3::cross(part(imu.mean, 0), part(imu.mean, 3));
   const Vector3<Scalar> curvature(part(point.slope, block::kVelocity).squaredNorm(),
                                   jerk.squaredNorm(), part(imu.trend, 0).squaredNorm());
-  const Scalar spread = delaySigma * delaySigma / 2;
+  const Scalar spread = neglected.delaySigma * neglected.delaySigma / 2;
+  const Vector3<Scalar> swing(neglected.swing, neglected.swing * imu.rate.squaredNorm(), 0);
   if (!whiten(measurement, slot.size, slot.jitter,
-              point.variance + smoother.historyVariance(offset) + spread * spread * curvature)) {
+              point.variance + smoother.historyVariance(offset) + spread * spread * curvature +
+                  swing)) {
     return;
   }
   writeRows(point, slot, smoother.layout());

@@ -15,6 +15,7 @@
 #include "lagnav/filter/ring.hpp"
 #include "lagnav/filter/smoother.hpp"
 #include "lagnav/models/jacobian_check.hpp"
+#include "lagnav/models/mount.hpp"
 
 namespace lagnav::detail {
 
@@ -55,6 +56,7 @@ class Sensors {
     int size = 0;
     int parameters = 0;                      ///< that the model declares
     Array<int, kMaxParameters> parameterAt;  ///< among the estimated ones, or −1
+    bool looseArm = false;                   ///< its first three are a lever arm, and are estimated
     Delay delay;
     int delayAt = -1;  ///< among the estimated ones, or −1
     Scalar jitter = 0;
@@ -188,6 +190,10 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
   }
   if (const Status placed = placeParameters(model, options, slot, layout); placed != Status::Ok) {
     return placed;
+  }
+  if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {
+    slot.looseArm = slot.parameters >= 3 &&
+                    std::min({slot.parameterAt[0], slot.parameterAt[1], slot.parameterAt[2]}) >= 0;
   }
   slot.delay = delay.isShared ? slots_[delay.owner.index].delay : delay;
   slot.delayAt = delay.isShared ? slots_[delay.owner.index].delayAt : -1;

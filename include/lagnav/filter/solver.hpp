@@ -77,11 +77,12 @@ class Solver {
   }
 
   [[nodiscard]] Linearised linearise(const Entry& entry) const {
-    const int delay = sensors[entry.sensor].delayAt;
-    const Scalar delaySigma = config.secondOrder && delay >= 0
-                                  ? smoother.chain().sigma(smoother.layout().delay(delay))
-                                  : 0;
-    return {smoother, sensors, config.interpolant, entry, offsetOf(entry), delaySigma};
+    return {smoother,
+            sensors,
+            config.interpolant,
+            entry,
+            offsetOf(entry),
+            config.secondOrder ? neglected(sensors[entry.sensor]) : Neglected<Scalar>{}};
   }
 
   /// Puts a measurement's rows into the chain. `chiSquare` sets its weight.
@@ -201,6 +202,7 @@ class Solver {
     return smoother.window().knot(smoother.firstLinked() + link);
   }
 
+  [[nodiscard]] Neglected<Scalar> neglected(const typename SensorSet::Slot& slot) const;
   void place(Entry& entry, bool mayFreeze);
   [[nodiscard]] bool settled() const;
   [[nodiscard]] bool headingSpoilsDelays() const;
@@ -234,6 +236,26 @@ void Solver<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows, Sc
   entry.spent = notes.frozen;
   ++notes.added;
   rows.addTo(smoother.chain(), weight);
+}
+
+// While an attitude and a lever arm are both uncertain, the product of their errors dwarfs a
+// precise sensor's noise, and would fake a heading. E|φ × l|² is ⅔·E|φ|²·E|l|², shared by three
+// axes.
+template <class Scalar, class Capacity, class... Models>
+Neglected<Scalar> Solver<Scalar, Capacity, Models...>::neglected(
+    const typename SensorSet::Slot& slot) const {
+  constexpr auto kMeasurementsItLasts = Scalar(4);
+  constexpr auto kAnyTurn = Scalar(3);  // rad²
+  Neglected<Scalar> result;
+  if (slot.delayAt >= 0) {
+    result.delaySigma = smoother.chain().sigma(smoother.layout().delay(slot.delayAt));
+  }
+  for (int axis = 0; slot.looseArm && slot.seesHeading && axis < 3; ++axis) {
+    const Scalar sigma = smoother.chain().sigma(Layout::parameter(slot.parameterAt[axis]));
+    result.swing +=
+        kMeasurementsItLasts * 2 / 9 * std::min(uncertainty_.turn, kAnyTurn) * sigma * sigma;
+  }
+  return result;
 }
 
 /// What enters a frozen link stays there, so it may not enter in the middle of an iteration.

@@ -31,6 +31,7 @@ struct Uncertainty {
   SlopeUncertainty<Scalar> slope;
   Scalar attitude = 0;  ///< the sigma about the worst world axis, rad
   Scalar heading = 0;   ///< the sigma about the vertical, rad
+  Scalar turn = 0;      ///< the mean square of the attitude error's angle, rad²
 };
 
 /// At `back` knots before the newest. The chain must be eliminated.
@@ -69,7 +70,8 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
   const Vector3<Scalar> up = smoother.up();
   return {{covarianceOf(0), covarianceOf(1)},
           std::sqrt(std::max({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
-          std::sqrt(std::max(Scalar(0), up.dot(times(attitude, up))))};
+          std::sqrt(std::max(Scalar(0), up.dot(times(attitude, up)))),
+          attitude(0, 0) + attitude(1, 1) + attitude(2, 2)};
 }
 
 /// The estimate at one time inside the window, and its covariance on request. A `Dof` of 16 leaves
