@@ -111,6 +111,21 @@ TEST_CASE("ten minutes at rest teach nothing about the delay", "[slow]") {
         4 * std::sqrt(rig.covariance()(block::kGyroBias + 2, block::kGyroBias + 2)));
 }
 
+TEST_CASE("a heading that wanders on a straight line teaches nothing about two delays") {
+  const sim::Flight flight = flightOf(sim::line(), 20, 0.2, 2);
+  Rig<> rig(flight, {GENERATE(Form::Window, Form::Buffered), Aiding::Position, false});
+  const auto velocity = rig.filter.addSensor(Velocity<>{}, Delay::unknown());
+  double narrowest = 1;
+  flight.play(
+      [&](const ImuSample<>& sample) { rig.imu(sample); },
+      [&](const sim::Fix& fix) {
+        rig.filter.addMeasurement(velocity, fix.stamp, fix.velocity, isotropic<3>(0.1));
+        rig.fix(fix);
+        narrowest = std::min({narrowest, rig.delay().sigma, rig.filter.delay(velocity).sigma});
+      });
+  CHECK(narrowest > 0.18);
+}
+
 TEST_CASE("an outlier that came while the state was unknown is taken back") {
   const sim::Flight clean = flightOf(sim::excited(), 35);
   sim::Flight flight = clean;

@@ -99,7 +99,7 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
     for (int a = 0; hold.kind == Kind::Everything && a < delays; ++a) {
       std::fill_n(rows.row(a) + first, delays + 1, Scalar(0));
     }
-    return {};
+    return hold.tally;
   }
 
   // From here on each delay is measured in units that make its F equal to 1.

@@ -289,7 +289,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::marginalise(
     const NavState<Scalar>& nextKnot) {
   auto& smoother = solver_.smoother;
   while (smoother.chain().size() >= (buffering() ? 1 : config().knots)) {
-    const Scalar acceleration = solver_.levelAcceleration(smoother.firstLinked());
+    const Scalar acceleration = smoother.window().acceleration(smoother.firstLinked()).level;
     solver_.retireOldest(nextKnot);
     startUp_.discount(solver_, acceleration);
   }

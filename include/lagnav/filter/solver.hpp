@@ -185,9 +185,6 @@ class Solver {
     return wasLearning_[delay] || smoother.chain().information(delay) > 0;
   }
 
-  /// A segment's mean level acceleration in m/s², or 0 if noise could account for it.
-  [[nodiscard]] Scalar levelAcceleration(int segment) const;
-
  private:
   using Links = typename Estimator::Links;
   static constexpr Scalar kReach = Window<Scalar, Capacity>::kReach;
@@ -452,29 +449,25 @@ bool Solver<Scalar, Capacity, Models...>::settled() const {
   return result;
 }
 
-template <class Scalar, class Capacity, class... Models>
-Scalar Solver<Scalar, Capacity, Models...>::levelAcceleration(int segment) const {
-  const auto& window = smoother.window();
-  const Vector3<Scalar> inBody =
-      window[segment].imu.head().velocity() + part(window[segment].correction, block::kVelocity);
-  const Vector3<Scalar> gain = times(window[segment].start.attitude, inBody);
-  const Scalar level = so3::cross(gain, smoother.up()).norm() / window.length();
-  const Scalar noise = std::sqrt(window.power(segment).accel / window.length());
-  return level > 4 * noise + Scalar(0.03) ? level : 0;
-}
-
-/// With a wrong heading, level acceleration leaves residuals that a wrong delay would absorb.
+/// With a wrong heading, level motion leaves residuals that a wrong delay would absorb, and the
+/// heading's own wandering reads as information. Only straight up and down is safe.
 template <class Scalar, class Capacity, class... Models>
 bool Solver<Scalar, Capacity, Models...>::headingSpoilsDelays() const {
+  constexpr auto kCreep = Scalar(0.5);  // m/s
   if (!coarse || uncertainty_.attitude < kAlignedSigma<Scalar> || !sensors.seeHeading()) {
     return false;
   }
-  for (int segment = 0; segment < smoother.window().size(); ++segment) {
-    if (levelAcceleration(segment) > 0) {
+  const auto& window = smoother.window();
+  bool climbs = false;
+  for (int segment = 0; segment < window.size(); ++segment) {
+    const Acceleration<Scalar> mean = window.acceleration(segment);
+    if (mean.level > 0 ||
+        so3::cross(window[segment].start.velocity, smoother.up()).norm() > kCreep) {
       return true;
     }
+    climbs = climbs || mean.vertical > 0;
   }
-  return false;
+  return !climbs;
 }
 
 /// For the oldest `links` links.
@@ -482,7 +475,7 @@ template <class Scalar, class Capacity, class... Models>
 auto Solver<Scalar, Capacity, Models...>::hold(int links) const -> typename Links::DelayHold {
   using Kind = typename Links::DelayHold::Kind;
   if (!config.holdDelays || headingSpoilsDelays()) {
-    return {config.holdDelays ? Kind::Everything : Kind::Nothing, {}, 1};
+    return {config.holdDelays ? Kind::Everything : Kind::Nothing, tally_, 1};
   }
   Vector<Scalar, Links::kMaxDelays> fake = Vector<Scalar, Links::kMaxDelays>::Zero();
   Scalar usual = 0;

@@ -42,6 +42,13 @@ struct SmoothedImu {
   bool incomplete;  ///< later samples will improve it
 };
 
+/// The sizes of its two parts in m/s². Each is 0 if noise could account for it.
+template <class Scalar>
+struct Acceleration {
+  Scalar level = 0;
+  Scalar vertical = 0;
+};
+
 template <class Scalar, class Capacity>
 class Window {
  public:
@@ -133,6 +140,19 @@ class Window {
 
   [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias,
                                              Scalar reach = kReach) const;
+
+  /// The mean over a segment.
+  [[nodiscard]] Acceleration<Scalar> acceleration(int index) const {
+    const Segment& segment = segments_[index];
+    const Vector3<Scalar> inBody =
+        segment.imu.head().velocity() + part(segment.correction, block::kVelocity);
+    const Vector3<Scalar> mean =
+        (times(segment.start.attitude, inBody) + segment.imu.elapsed() * gravity_) / length_;
+    const Vector3<Scalar> down = gravity_ / gravity_.norm();
+    const Scalar least = 4 * std::sqrt(power(index).accel / length_) + Scalar(0.03);
+    const auto beyondNoise = [least](Scalar size) { return size > least ? size : 0; };
+    return {beyondNoise(so3::cross(mean, down).norm()), beyondNoise(std::abs(mean.dot(down)))};
+  }
 
   /// How far to smooth for a delay with this sigma, in s. Motion that is faster than the delay is
   /// uncertain, or than the accelerometer can resolve, says nothing about it and acts as noise.

@@ -129,8 +129,8 @@ class SGal3 {
   /// The rotation is orthonormal to the precision of the new scalar.
   template <class Other>
   [[nodiscard]] SGal3<Other> cast() const {
-    const SGal3<Other> rounded(rotation_.template cast<Other>(), velocity_.template cast<Other>(),
-                               position_.template cast<Other>(), static_cast<Other>(time_));
+    SGal3<Other> rounded(rotation_.template cast<Other>(), velocity_.template cast<Other>(),
+                         position_.template cast<Other>(), static_cast<Other>(time_));
     if constexpr (sizeof(Other) > sizeof(Scalar)) {
       return rounded.normalised().normalised();
     } else {
