@@ -5,6 +5,7 @@
 
 #include "lagnav/sim/scenarios.hpp"
 #include "replay/engine/scatter.hpp"
+#include "replay/engine/tuning.hpp"
 #include "replay/simulated_log.hpp"
 #include "replay/stand_in.hpp"
 
@@ -217,7 +218,7 @@ TEST_CASE("a long gap in the IMU restarts the filter, and every row is accounted
   const SensorSummary& sensor = replay.sensors.at(0);
   checkDelay(sensor, 0.2, 0.008);
   CHECK(has(replay.summary, "\"restarts\": 1,"));
-  CHECK(sensor.number({"withheld"}) == SimulatedLog::kRows / 4);
+  CHECK(sensor.number({"withheld"}) == SimulatedLog::kRows / 4.0);
   CHECK(sensor.used + sensor.rejected == SimulatedLog::kRows * 3 / 4);
   CHECK(sensor.number({"withheld_rms", "position"}) == Approx(0.1 * std::sqrt(3)).epsilon(0.25));
 }
@@ -243,6 +244,16 @@ TEST_CASE("a window that cannot hold the delay is bad usage") {
   const Replay replay = log.attempt("--knots 3 --knot-spacing 0.1", log.gnss(0.2));
   CHECK(replay.status == 2);
   CHECK(has(replay.error, "cannot hold a delay of 0.8 s"));
+}
+
+TEST_CASE("only the noise that tuning added grows with a sensor's full rate") {
+  const replay::Excerpt excerpt{{}, {std::vector<replay::SensorRow>(10)}, {30}};
+  replay::Plan guessed;
+  guessed.channels.emplace_back().sigma = {3, 3, 3};
+  replay::Plan plan = guessed;
+  plan.channels[0].sigma = {5, 3, 2};
+  replay::allowForFullRate(plan, guessed, excerpt);
+  CHECK(plan.channels[0].sigma == replay::Vec3{std::sqrt(9.0 + 4 * 16), 3, 2});
 }
 
 TEST_CASE("the error bar widens by as much as the errors are correlated") {

@@ -41,6 +41,13 @@ TEST_CASE("a fixed wing's velocity is 260 ms late", "[logs]") {
   checkDelay(replay.sensors.at(0), 0.260, 0.025);
 }
 
+TEST_CASE("a poorly calibrated magnetometer does not spoil the receiver's delay", "[logs]") {
+  const Replay replay =
+      replayLog("px4_plane_gnss", "--imu /imu.csv --aid /gnss.csv --use velocity --aid /mag.csv");
+  checkDelay(replay.sensors.at(0), 0.260, 0.025);
+  CHECK(replay.sensors[0].number({"sigma", "velocity"}) < 0.5);
+}
+
 TEST_CASE("a car's position and velocity are early, by different amounts", "[logs]") {
   const Replay replay = replayLog("car_rtk", kTwoSensors);
   checkDelay(replay.sensors.at(0), -0.274, 0.015);

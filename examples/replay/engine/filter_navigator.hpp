@@ -47,7 +47,6 @@ class FilterNavigator final : public Navigator {
   }
 
   Status addImu(const ImuRow& row) override {
-    rateSquared_ = static_cast<Scalar>(dot(row.gyro, row.gyro));
     return filter_->addImu({row.stamp, toEigen<Scalar>(row.gyro), toEigen<Scalar>(row.accel)});
   }
 
@@ -139,22 +138,6 @@ class FilterNavigator final : public Navigator {
     return toEigen<double>(position - plan_.origin);
   }
 
-  /// Of the attitude's error crossed with the lever arm's, which linearising leaves out, on one
-  /// axis. While both are large it dwarfs a precise sensor's noise, and would fake a heading.
-  template <template <class> class Model>
-  [[nodiscard]] Scalar armVariance(std::size_t channel) const {
-    constexpr auto kRowsItLasts = Scalar(4);
-    constexpr auto kAnyAngle = Scalar(3);  // rad²
-    if (!sensorOf(channel).estimateLeverArm) {
-      return 0;
-    }
-    const Vector3<Scalar> arm =
-        filter_->calibration(handle<Model>(channel))->sigmas.template head<3>().cwiseAbs2();
-    const Vector3<Scalar> attitude =
-        filter_->covariance().diagonal().template segment<3>(block::kRotation).cwiseMin(kAnyAngle);
-    return kRowsItLasts * (arm.sum() * attitude.sum() - arm.dot(attitude)) / 3;
-  }
-
   void add(std::size_t channel);
   Status addModel(std::size_t channel, const Delay& delay, const SensorOptions& options);
 
@@ -164,7 +147,6 @@ class FilterNavigator final : public Navigator {
 
   const Plan& plan_;
   std::unique_ptr<Window> filter_;
-  Scalar rateSquared_ = 0;  ///< of the newest IMU sample
 };
 
 template <class Scalar>
@@ -240,10 +222,8 @@ auto FilterNavigator<Scalar>::withRow(std::size_t channel, const SensorRow& row,
   const Matrix<Scalar, 1> variance = Matrix<Scalar, 1>::Constant(covariance(0, 0));
   switch (own.quantity) {
     case Quantity::Position:
-      covariance.diagonal().array() += armVariance<Position>(channel);
       return use(handle<Position>(channel), pointOf(*row.position), covariance);
     case Quantity::Velocity:
-      covariance.diagonal().array() += rateSquared_ * armVariance<Velocity>(channel);
       return use(handle<Velocity>(channel), toEigen<Scalar>(*row.velocity), covariance);
     case Quantity::Orientation:
       return use(handle<Orientation>(channel),
@@ -258,8 +238,7 @@ auto FilterNavigator<Scalar>::withRow(std::size_t channel, const SensorRow& row,
     case Quantity::Direction:
       return use(handle<Direction>(channel), toEigen<Scalar>(*row.direction), covariance);
     case Quantity::Range:
-      return use(handle<Range>(channel), static_cast<Scalar>(*row.range),
-                 Matrix<Scalar, 1>(variance.array() + armVariance<Range>(channel)));
+      return use(handle<Range>(channel), static_cast<Scalar>(*row.range), variance);
     case Quantity::Altitude:
       break;
   }
