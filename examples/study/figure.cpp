@@ -28,10 +28,10 @@ constexpr std::array<Quantity, 5> kQuantities{{
     {"delay NEES", &Moment::delayNees, 1, {0.1, 1000}, &Result::delayExpected},
 }};
 
-using Column = std::vector<const Result*>;
+using Rivals = std::vector<const Result*>;
 
-std::vector<Column> byProblem(const std::vector<Result>& results) {
-  std::vector<Column> columns;
+std::vector<Rivals> byProblem(const std::vector<Result>& results) {
+  std::vector<Rivals> columns;
   for (const Result& result : results) {
     if (columns.empty() || !(columns.back().front()->row.problem == result.row.problem)) {
       columns.emplace_back();
@@ -82,7 +82,7 @@ void addSeries(plot::Chart& chart, const Quantity& quantity, const std::vector<M
   chart.bands.push_back(band);
 }
 
-plot::Chart chartOf(const Quantity& quantity, const Column& column) {
+plot::Chart chartOf(const Quantity& quantity, const Rivals& column) {
   const bool top = &quantity == &kQuantities.front();
   plot::Chart chart{top ? titleOf(column.front()->row.problem) : "", "time (s)", quantity.label};
   chart.logY = true;
@@ -104,10 +104,10 @@ plot::Chart chartOf(const Quantity& quantity, const Column& column) {
 }  // namespace
 
 std::string studyFigure(const std::vector<Result>& results) {
-  const std::vector<Column> columns = byProblem(results);
+  const std::vector<Rivals> columns = byProblem(results);
   std::vector<plot::Chart> charts;
   for (const Quantity& quantity : kQuantities) {
-    for (const Column& column : columns) {
+    for (const Rivals& column : columns) {
       charts.push_back(chartOf(quantity, column));
     }
   }

@@ -26,7 +26,7 @@ Replay replayLog(const std::string& name, const std::string& options,
   return replay;
 }
 
-void checkDelay(const SensorSummary& sensor, double expected, double margin) {
+void checkWithin(const SensorSummary& sensor, double expected, double margin) {
   CAPTURE(sensor.json);
   CHECK(sensor.determined);
   CHECK(sensor.delay == Approx(expected).margin(margin));
@@ -38,40 +38,40 @@ constexpr const char* kTwoSensors =
 TEST_CASE("a fixed wing's velocity is 260 ms late", "[logs]") {
   const Replay replay =
       replayLog("px4_plane_gnss", "--imu /imu.csv --aid /gnss.csv --use velocity");
-  checkDelay(replay.sensors.at(0), 0.260, 0.025);
+  checkWithin(replay.sensors.at(0), 0.260, 0.025);
 }
 
 TEST_CASE("a poorly calibrated magnetometer does not spoil the receiver's delay", "[logs]") {
   const Replay replay =
       replayLog("px4_plane_gnss", "--imu /imu.csv --aid /gnss.csv --use velocity --aid /mag.csv");
-  checkDelay(replay.sensors.at(0), 0.260, 0.025);
+  checkWithin(replay.sensors.at(0), 0.260, 0.025);
   CHECK(replay.sensors[0].number({"sigma", "velocity"}) < 0.5);
 }
 
 TEST_CASE("a car's position and velocity are early, by different amounts", "[logs]") {
   const Replay replay = replayLog("car_rtk", kTwoSensors);
-  checkDelay(replay.sensors.at(0), -0.274, 0.015);
-  checkDelay(replay.sensors.at(1), -0.137, 0.015);
+  checkWithin(replay.sensors.at(0), -0.274, 0.015);
+  checkWithin(replay.sensors.at(1), -0.137, 0.015);
 }
 
 TEST_CASE("an unknown lever arm does not spoil a start from rest with centimetre fixes", "[logs]") {
   const Replay replay =
       replayLog("car_rtk", "--imu /imu.csv --aid /gnss.csv --use position --estimate-lever-arm");
-  checkDelay(replay.sensors.at(0), -0.274, 0.015);
+  checkWithin(replay.sensors.at(0), -0.274, 0.015);
   CHECK(replay.sensors[0].number({"lever_arm_m"}) == Approx(0).margin(0.1));
 }
 
 TEST_CASE("a quadrotor's position and velocity are late, by different amounts", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", kTwoSensors);
-  checkDelay(replay.sensors.at(0), 0.080, 0.050);
-  checkDelay(replay.sensors.at(1), 0.210, 0.035);
+  checkWithin(replay.sensors.at(0), 0.080, 0.050);
+  checkWithin(replay.sensors.at(1), 0.210, 0.035);
 }
 
 TEST_CASE("one command finds the delays in a ULog that ends in a crash", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", "/raw/ekf_failure.ulg");
   REQUIRE(replay.sensors.size() == 2);
   CHECK(replay.sensors[1].name == "gnss_velocity");
-  checkDelay(replay.sensors[1], 0.210, 0.035);
+  checkWithin(replay.sensors[1], 0.210, 0.035);
   CHECK(has(replay.out, "EKF2_GPS_DELAY is 110 ms"));
 }
 
@@ -81,7 +81,7 @@ TEST_CASE("motion capture gives back any shift of its stamps", "[logs]") {
       replayLog("tumvi_room4_mocap",
                 "--imu /imu.csv --aid /mocap.csv --position-sigma 0.003 --orientation-sigma 0.01",
                 {"--time-offset", fmt::format("{}", shift)});
-  checkDelay(replay.sensors.at(0), shift, 0.003);
+  checkWithin(replay.sensors.at(0), shift, 0.003);
 }
 
 TEST_CASE("EuRoC files give the same delay as their plain conversion", "[logs]") {

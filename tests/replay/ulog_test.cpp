@@ -81,8 +81,8 @@ Bytes flight(std::uint64_t from, std::uint64_t to) {
   return bytes;
 }
 
-struct Reading : StandIn {
-  explicit Reading(const Bytes& bytes, std::vector<std::string> options = {}) {
+struct LogReading : StandIn {
+  explicit LogReading(const Bytes& bytes, std::vector<std::string> options = {}) {
     Scratch scratch;
     options.insert(options.begin(), scratch.write("flight.ulg", bytes));
     replay = run(options);
@@ -92,10 +92,10 @@ struct Reading : StandIn {
 };
 
 TEST_CASE("a ULog gives an IMU, a position and a velocity, with its own parameters") {
-  const Reading reading(header() + parameter("EKF2_GPS_DELAY", 110) +
-                        parameter("EKF2_GPS_POS_X", 0.5F) + parameter("EKF2_IMU_POS_X", 0.125F) +
-                        definitions() + fix(900, 0, 1, 0) + flight(1000, 2000) +
-                        parameter("EKF2_GPS_DELAY", 200));
+  const LogReading reading(header() + parameter("EKF2_GPS_DELAY", 110) +
+                           parameter("EKF2_GPS_POS_X", 0.5F) + parameter("EKF2_IMU_POS_X", 0.125F) +
+                           definitions() + fix(900, 0, 1, 0) + flight(1000, 2000) +
+                           parameter("EKF2_GPS_DELAY", 200));
   CAPTURE(reading.replay.error);
   REQUIRE(reading.imu.size() == 100);
   CHECK(reading.imu[1].stamp == 1010ms);
@@ -133,7 +133,7 @@ TEST_CASE("newer ULogs have floating-point fields, and the newest nest them") {
                 subscribe(2, nested ? "vehicle_gnss" : "sensor_gps") + imu(1000) + imu(1100);
   bytes += data(2, (nested ? pack(std::uint64_t{1'070'000}) : "") +
                        pack(std::uint64_t{1'050'000}, 1e-5, 10.0, 52.0, 1.0F, 2.0F, 3.0F));
-  const Reading reading(bytes, {"--origin", "0,10,50", "--frame", "ned"});
+  const LogReading reading(bytes, {"--origin", "0,10,50", "--frame", "ned"});
   CAPTURE(nested, reading.replay.error);
   CHECK(reading.sensors.at(0).at(0).stamp == 1050ms);
   CHECK(norm(reading.sensors.at(0).at(0).position.value() - Vec3{1.10574, 0, -2}) < 1e-4);
@@ -144,13 +144,13 @@ TEST_CASE("newer ULogs have floating-point fields, and the newest nest them") {
 TEST_CASE("a ULog's receivers are kept apart, and sensor options apply to the one chosen") {
   const Bytes bytes = header() + definitions() + subscribe(2, "vehicle_gps_position", 1) +
                       flight(1000, 2000) + fix(1550, 0, 2);
-  const Reading first(bytes, {"--share-delay", "1", "--velocity-sigma", "2"});
+  const LogReading first(bytes, {"--share-delay", "1", "--velocity-sigma", "2"});
   CHECK(first.sensors.at(0).size() == 10);
   CHECK(first.settings.sensors.at(1).sharesDelayWith == 0U);
   CHECK(first.sensors.at(1).at(0).sigma[Quantity::Velocity] == Vec3{2, 2, 2});
   CHECK(has(first.replay.error, "--gnss-instance 1"));
 
-  const Reading second(bytes, {"--gnss-instance", "1", "--use", "velocity"});
+  const LogReading second(bytes, {"--gnss-instance", "1", "--use", "velocity"});
   REQUIRE(second.sensors.size() == 1);
   REQUIRE(second.sensors[0].size() == 1);
   CHECK(second.sensors[0][0].stamp == 1550ms);
@@ -169,8 +169,8 @@ TEST_CASE("what lies between a ULog's data loses none of them") {
       {pack(std::uint16_t{60000}, 'D', std::uint16_t{0}), "skipped 5 bytes"},
       {pack(std::uint16_t{60000}, 'L'), "skipped 3 bytes"},
   }));
-  const Reading reading(header() + definitions() + flight(1000, 1500) + between +
-                        flight(1500, 2000));
+  const LogReading reading(header() + definitions() + flight(1000, 1500) + between +
+                           flight(1500, 2000));
   CAPTURE(warning, reading.replay.error);
   CHECK(reading.imu.size() == 100);
   CHECK(reading.sensors.at(0).size() == 10);
@@ -182,13 +182,12 @@ TEST_CASE("a ULog that is cut short keeps its whole messages, and those appended
   const Bytes last = imu(1500);
   for (std::size_t kept = 1; kept < last.size(); kept += 4) {
     const Bytes body = definitions() + flight(1000, 1500) + last.substr(0, kept);
-    const Reading cut(header() + body);
+    const LogReading cut(header() + body);
     CAPTURE(kept, cut.replay.error);
     CHECK(cut.imu.size() == 50);
     CHECK(has(cut.replay.error, "cut short"));
-    CHECK(
-        Reading(header(1, header().size() + body.size()) + body + flight(1600, 2000)).imu.size() ==
-        90);
+    CHECK(LogReading(header(1, header().size() + body.size()) + body + flight(1600, 2000))
+              .imu.size() == 90);
   }
 }
 
@@ -212,7 +211,7 @@ TEST_CASE("a ULog that cannot be used is refused with the cause") {
       {imuAs("uint64_t timestamp;double[60000] large;"), "larger than 65535 bytes"},
       {header() + manyFormats, "exceed the limit"},
   }));
-  const Reading reading(bytes);
+  const LogReading reading(bytes);
   CAPTURE(cause, reading.replay.error);
   CHECK(reading.replay.status == 1);
   CHECK(has(reading.replay.error, "flight.ulg"));

@@ -114,7 +114,7 @@ void requireFiles(const Request& request) {
   }
 }
 
-std::string describe(const Option& option) {
+std::string helpFor(const Option& option) {
   constexpr std::size_t kIndent = 32;
   constexpr std::size_t kWidth = 96;
   std::vector<std::string> words = split(option.help, ' ');
@@ -181,7 +181,7 @@ std::string helpText() {
   const auto section = [&](Scope scope, std::string_view title) {
     text += fmt::format("\n{}:\n", title);
     for (const Option& option : options()) {
-      text += option.scope == scope ? describe(option) : "";
+      text += option.scope == scope ? helpFor(option) : "";
     }
   };
   section(Scope::General, "Files and actions (an example is in brackets)");

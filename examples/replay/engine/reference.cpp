@@ -16,7 +16,7 @@ Quat mountingOf(const SensorSettings& sensor) {
 
 /// Of the readings in the best phase that the filter reached. With no heading only the first
 /// counts, because the heading then wanders.
-struct Mean {
+struct WorldMean {
   std::size_t sensor = 0;
   std::size_t nextRow = 0;
   Vec3 sum{};
@@ -37,7 +37,7 @@ struct Mean {
 void findReferenceDirections(Plan& plan, const Excerpt& excerpt) {
   Plan blind = plan;
   blind.settings.filter = FilterKind::SlidingWindow;
-  std::vector<Mean> means;
+  std::vector<WorldMean> means;
   for (Channel& channel : blind.channels) {
     channel.muted = channel.quantity == Quantity::Direction &&
                     !plan.settings.sensors[channel.sensor].referenceDirection;
@@ -52,7 +52,7 @@ void findReferenceDirections(Plan& plan, const Excerpt& excerpt) {
   Pass pass(blind);
   Estimate estimate;
   pass.onStep = [&](Stamp now) {
-    for (Mean& mean : means) {
+    for (WorldMean& mean : means) {
       const SensorSettings& sensor = plan.settings.sensors[mean.sensor];
       const std::vector<SensorRow>& rows = excerpt.sensors[mean.sensor];
       const Duration delay = fromSeconds(pass.delay(mean.sensor).value);
@@ -70,7 +70,7 @@ void findReferenceDirections(Plan& plan, const Excerpt& excerpt) {
   Inputs inputs = excerpt.streams();
   pass.run(inputs);
 
-  for (const Mean& mean : means) {
+  for (const WorldMean& mean : means) {
     if (const double length = norm(mean.sum); length > 0) {
       plan.settings.sensors[mean.sensor].referenceDirection = (1 / length) * mean.sum;
     }

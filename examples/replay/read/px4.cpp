@@ -18,11 +18,10 @@ namespace {
 constexpr std::string_view kImuTopic = "sensor_combined";
 
 constexpr const char* kNumbering = ", byte ";
-constexpr const char* kImpossible = "impossible value";
 
 // Far beyond any sensor's range. Damaged bytes seldom make a number this small.
-constexpr double kLargestRate = 1e3;   // rad/s
-constexpr double kLargestValue = 1e5;  // m/s², m/s or m
+constexpr double kLargestRate = 1e3;     // rad/s
+constexpr double kLargestReading = 1e5;  // m/s², m/s or m
 
 bool isChosenReceiver(std::string_view topic) {
   return topic == "vehicle_gps_position" || topic == "vehicle_gnss";
@@ -96,7 +95,7 @@ class ImuTopic {
     const ImuRow row{stamp.value_or(Stamp{}), vector(gyro_), vector(accel_)};
     if (accelAge_ && accelAge_->read(sample.data) == kNoAccelerometer) {
       tally_.skip("missing value", sample.position, "the accelerometer's reading is not valid");
-    } else if (stamp && norm(row.gyro) < kLargestRate && norm(row.accel) < kLargestValue) {
+    } else if (stamp && norm(row.gyro) < kLargestRate && norm(row.accel) < kLargestReading) {
       builder_.add(row, sample.position);
     } else {
       tally_.skip(kImpossible, sample.position, "an IMU value is impossible");
@@ -166,7 +165,7 @@ class GnssTopic {
   [[nodiscard]] std::optional<Vec3> sigma(Quantity quantity, std::string_view data) const {
     const auto read = [&](const std::optional<UlogField>& field) {
       const double value = field ? field->read(data) : 0;
-      return value < kLargestValue ? value : 0;
+      return value < kLargestReading ? value : 0;
     };
     const bool position = quantity == Quantity::Position;
     const double level = read(position ? horizontalSigma_ : speedSigma_);
@@ -196,7 +195,7 @@ class GnssTopic {
   void addVelocity(Stamp stamp, const UlogSample& sample) {
     const Vec3 enu{velocity_[0].read(sample.data), velocity_[1].read(sample.data),
                    -velocity_[2].read(sample.data)};
-    if (!(norm(enu) < kLargestValue) ||
+    if (!(norm(enu) < kLargestReading) ||
         (velocityValid_ && velocityValid_->read(sample.data) == 0)) {
       velocityTally_.skip("missing value", sample.position, "the receiver's velocity is not valid");
       return;

@@ -20,7 +20,6 @@ constexpr Names kPosition{"px", "py", "pz"};
 constexpr Names kVelocity{"vx", "vy", "vz"};
 constexpr Names kBodyVelocity{"bvx", "bvy", "bvz"};
 constexpr Names kDirection{"mx", "my", "mz"};
-constexpr const char* kImpossible = "impossible value";
 
 bool hasAny(const Table& table, std::initializer_list<std::string_view> fields) {
   return std::any_of(fields.begin(), fields.end(), [&](auto field) { return table.has(field); });

@@ -10,6 +10,9 @@
 
 namespace lagnav::replay {
 
+/// A reason to skip a row that every reader has.
+inline constexpr const char* kImpossible = "impossible value";
+
 class Tally {
  public:
   /// `numbering` stands between the path and a row's number: ":" for lines.
