@@ -31,3 +31,7 @@ check_cxx_source_runs("int main() { return __builtin_cpu_supports(\"avx\") ? 0 :
 if(LAGNAV_HOST_HAS_AVX)
   lagnav_add_client(copied-avx copied_client ${client} -DFLAG=-mavx)
 endif()
+
+# Never built here: it puts the client in compile_commands.json, for clang-tidy and editors.
+add_library(lagnav-client-sources OBJECT EXCLUDE_FROM_ALL client/main.cpp)
+target_link_libraries(lagnav-client-sources PRIVATE lagnav::lagnav)
