@@ -142,14 +142,18 @@ TEST_CASE("a compass aligns the filter at rest, and two axes of odometry reveal 
   CHECK(rig.filter.status(odometry).innovation->dof == 2);
 }
 
-TEST_CASE("an unknown lever arm and centimetre fixes fake no heading at rest") {
+TEST_CASE("a lever arm, known or not, and centimetre fixes fake no heading at rest") {
   sim::FlightSettings settings;
   settings.aiding.leverArm = {0.6, -0.5, 0.6};
   settings.aiding.positionSigma = 0.01;
   settings.aiding.jitter = 0;
   const sim::Flight flight = sim::simulate(sim::parked(), settings, GENERATE(1U, 2U, 3U));
   Setup<> setup{GENERATE(Form::Window, Form::Buffered), Aiding::Position, false};
-  setup.mount.leverArmSigma = 1;
+  if (GENERATE(true, false)) {
+    setup.mount.leverArm = settings.aiding.leverArm;
+  } else {
+    setup.mount.leverArmSigma = 1;
+  }
   Rig<> rig(flight, setup);
   rig.fly(0, 30);
   CHECK(rig.filter.estimate().alignment == Alignment::HeadingUnknown);
@@ -157,6 +161,24 @@ TEST_CASE("an unknown lever arm and centimetre fixes fake no heading at rest") {
   CHECK(rig.delay().determined);
   CHECK(std::abs(rig.delayError(0.2)) < 4);
   CHECK(rig.score().nees < 3.5);
+}
+
+TEST_CASE("a velocity at a lever arm shows the gyro's bias") {
+  // At rest, an antenna 2 m along x would move along y at twice any true rate about z.
+  sim::FlightSettings settings;
+  settings.duration = 0.2;
+  settings.initialSigmas = {0, 0, 0, 0, 0};
+  settings.imu.noise = {0, 0, 0, 0};
+  settings.imu.bias.gyro = {0, 0, 0.03};
+  const sim::Flight flight = sim::simulate(sim::stationary(), settings);
+  Rig<> rig(flight, {GENERATE(Form::Window, Form::Buffered), Aiding::None, false});
+  const auto antenna = rig.filter.addSensor(Velocity<>({2, 0, 0}), Delay::known(0s));
+  InitialState<> still;
+  still.velocitySigma = still.tiltSigma = still.headingSigma = 1e-4;
+  rig.filter.initialise(still);
+  rig.fly(0, 0.006);
+  rig.filter.addMeasurement(antenna, 5ms, Vector3<double>::Zero(), isotropic<3>(0.001));
+  CHECK(rig.filter.estimate().bias.gyro.z() == Approx(0.03).margin(0.001));
 }
 
 TEST_CASE("a sensor's record shows its latest innovation, rejected or not") {

@@ -30,7 +30,12 @@ struct Estimate : NavState<Scalar> {
 template <class Scalar = double>
 using StateCovariance = Matrix<Scalar, kStateDof>;
 
-/// What addSensor returns. It is false if the sensor was refused.
+namespace block {
+inline constexpr int kDelay = kStateDof;  ///< s, in `covarianceWithDelay`
+}  // namespace block
+
+/// What addSensor returns. It serves that filter and its copies. It is false if the sensor was
+/// refused.
 template <class Model>
 struct Sensor : SensorId {
   Status status = Status::UnknownSensor;

@@ -82,7 +82,7 @@ class Linearisation {
   [[nodiscard]] const Scalar* derivatives(int i) const { return &whitened_.rows(i, 0); }
 
   void writeRows(const Interpolated<Scalar>& point, const typename SensorSet::Slot& slot,
-                 const Layout& layout);
+                 const Estimator& smoother);
   bool whiten(const Measurement<Scalar, SensorSet>& measurement, int size, Scalar jitter,
               const Vector3<Scalar>& variance);
 
@@ -138,7 +138,7 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
                   swing)) {
     return;
   }
-  writeRows(point, slot, smoother.layout());
+  writeRows(point, slot, smoother);
   link_ = smoother.linkRows(point.segment, rows_);
   ok_ = true;
 }
@@ -146,7 +146,8 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
 template <class Scalar, class Capacity, class SensorSet>
 void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Scalar>& point,
                                                            const typename SensorSet::Slot& slot,
-                                                           const Layout& layout) {
+                                                           const Estimator& smoother) {
+  const Layout& layout = smoother.layout();
   // Row k holds the state's entry k as a function of (q, y).
   std::array<Scalar, std::size_t{kNavDof} * kShared> byKnots;
   for (int k = 0; k < kNavDof; ++k) {
@@ -168,7 +169,11 @@ void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Sc
     if (slot.delayAt >= 0) {
       row[kShared + layout.delay(slot.delayAt)] = -from[Derivatives::kByTime];
     }
-    row[layout.segment()] = -from[Derivatives::kResidual];
+    // The model was given the rate less the estimated bias, not less the linearisation point's.
+    const Vector3<Scalar> byRate = triple(from + Derivatives::kByRate);
+    put<Scalar>(-byRate, row + kShared);
+    row[layout.segment()] =
+        -from[Derivatives::kResidual] - byRate.dot(triple(smoother.chain().shared().data()));
   }
 }
 

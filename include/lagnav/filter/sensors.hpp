@@ -54,9 +54,10 @@ class Sensors {
   struct Slot {
     std::variant<std::monostate, Models...> model;
     int size = 0;
-    int parameters = 0;                      ///< that the model declares
-    Array<int, kMaxParameters> parameterAt;  ///< among the estimated ones, or −1
-    bool looseArm = false;                   ///< its first three are a lever arm, and are estimated
+    int parameters = 0;                                  ///< that the model declares
+    Array<int, kMaxParameters> parameterAt;              ///< among the estimated ones, or −1
+    Vector3<Scalar> leverArm = Vector3<Scalar>::Zero();  ///< as given, m
+    bool looseArm = false;                               ///< the first three parameters change it
     Delay delay;
     int delayAt = -1;  ///< among the estimated ones, or −1
     Scalar jitter = 0;
@@ -66,6 +67,7 @@ class Sensors {
     /// Found from its first measurement.
     bool probed = false;
     bool seesHeading = false;
+    bool seesPlace = false;  ///< the level position
     int dof = 0;
     Thresholds<Scalar> thresholds;
 
@@ -100,6 +102,17 @@ class Sensors {
       any = any || slots_[i].seesHeading;
     }
     return any;
+  }
+
+  /// Where the first sensor that fixes the level position sits, unless that is at the IMU.
+  [[nodiscard]] std::optional<Vector3<Scalar>> pivot() const {
+    for (int i = 0; i < count_; ++i) {
+      if (slots_[i].seesPlace) {
+        return slots_[i].leverArm.squaredNorm() > 0 ? std::optional(slots_[i].leverArm)
+                                                    : std::nullopt;
+      }
+    }
+    return std::nullopt;
   }
 
   Slot& operator[](int i) { return slots_[i]; }
@@ -192,6 +205,7 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
     return placed;
   }
   if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {
+    slot.leverArm = model.leverArm;
     slot.looseArm = slot.parameters >= 3 &&
                     std::min({slot.parameterAt[0], slot.parameterAt[1], slot.parameterAt[2]}) >= 0;
   }
@@ -344,6 +358,7 @@ void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
     const NavVector<Scalar> row = load<kNavDof>(&derivatives.rows(i, 0));
     // A range does not change with a turn about its own anchor, so it is asked about position too.
     const Scalar sideways = so3::cross(part(row, block::kPosition), times(toBody, up)).norm();
+    slot.seesPlace |= sideways > Scalar(0.01) * row.norm();
     slot.seesHeading |=
         std::abs(dot(row.data(), turn.data(), 0, kNavDof)) + sideways > Scalar(0.01) * row.norm();
     slot.dof +=

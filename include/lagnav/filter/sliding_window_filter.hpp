@@ -37,8 +37,8 @@ class SlidingWindowFilter {
 
   /// Sensors are added before the first IMU sample.
   template <class Model>
-  Sensor<Model> addSensor(const Model& model, const Delay& delay,
-                          const SensorOptions& options = {});
+  [[nodiscard]] Sensor<Model> addSensor(const Model& model, const Delay& delay,
+                                        const SensorOptions& options = {});
 
   /// A first guess for the time of the newest IMU sample, or of the first if there is none yet.
   /// Without one, the filter aligns itself. Delays and calibration are kept.
@@ -77,7 +77,7 @@ class SlidingWindowFilter {
     return covarianceAt(clock_.now()).value_or(Scalar(1e12) * StateCovariance<Scalar>::Identity());
   }
 
-  /// `covariance()` with a 16th row and column for this sensor's delay, which are zero if it is
+  /// `covariance()` with this sensor's delay at `block::kDelay`, where it is zero if that is
   /// known. Empty before the first IMU sample, and for a sensor that the filter does not have.
   [[nodiscard]] std::optional<Matrix<Scalar, kStateDof + 1>> covarianceWithDelay(
       SensorId sensor) const {
@@ -100,10 +100,10 @@ class SlidingWindowFilter {
     return covers(stamp) ? std::optional(snapshot(stamp).covariance()) : std::nullopt;
   }
 
-  /// All zero and false for a sensor that the filter does not have.
+  /// For a sensor that the filter does not have, it is undetermined with a sigma of 10⁶ s.
   [[nodiscard]] DelayEstimate<Scalar> delay(SensorId sensor) const {
     if (!solver_.sensors.has(sensor)) {
-      return {};
+      return {0, Scalar(1e6)};
     }
     const int at = solver_.sensors[sensor.index].delayAt;
     return detail::delayOf(solver_.sensors, sensor, belief_,
@@ -310,6 +310,7 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(SensorId sensor, c
   }
   if (!solver_.sensors[arrival.sensor].probed) {
     solver_.sensors.probe(arrival.sensor, arrival.value, solver_.smoother.up());
+    solver_.smoother.turnAbout(solver_.sensors.pivot());
   }
   ++solver_.sensors[arrival.sensor].status.counts[Status::Held];
   Entry& entry = solver_.store.push(arrival);
@@ -433,8 +434,10 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
   restart();
   for (int i = 0; i < solver_.sensors.count(); ++i) {
     solver_.sensors[i].status = {};
-    solver_.sensors[i].probed = solver_.sensors[i].seesHeading = false;
+    solver_.sensors[i].probed = solver_.sensors[i].seesHeading = solver_.sensors[i].seesPlace =
+        false;
   }
+  solver_.smoother.turnAbout(std::nullopt);
   belief_ = solver_.sensors.prior(config());
   imuCounts_ = {};
   divergences_ = 0;

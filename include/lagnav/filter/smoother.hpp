@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "lagnav/filter/chain.hpp"
 #include "lagnav/filter/estimate.hpp"
@@ -47,6 +48,10 @@ class Smoother {
 
   /// Replaces the prior, and moves the window on to its mean.
   void believe(const InitialState<Scalar>& initial, const SharedBelief<Scalar, Capacity>& shared);
+
+  /// Large turns of the estimate are then about this point of the body, in m. Fixes hold a sensor
+  /// still while the heading is free, so it is the IMU that must swing round on an exact circle.
+  void turnAbout(const std::optional<Vector3<Scalar>>& pivot) { pivot_ = pivot; }
 
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const Window<Scalar, Capacity>& window() const { return window_; }
@@ -101,7 +106,12 @@ class Smoother {
   /// vector's length is the sigma that is added.
   void loosen(int part, const Vector3<Scalar>& direction) {
     const Vector3<Scalar> inBody = transposeTimes(window_[firstLinked()].start.attitude, direction);
-    chain_.changePrior().diffuse(part, inBody);
+    NavVector<Scalar> change = NavVector<Scalar>::Zero();
+    put(inBody, &change[part]);
+    if (part == block::kRotation && pivot_) {
+      put(so3::cross(*pivot_, inBody), &change[block::kPosition]);
+    }
+    chain_.changePrior().diffuse(0, change);
   }
 
   /// The same along every axis.
@@ -155,7 +165,7 @@ class Smoother {
   /// Call after each solve.
   void cacheEstimate() {
     const int link = chain_.size() - 1;
-    knotEstimate_ = perturbed(window_.newest().start, chain_.start(link));
+    knotEstimate_ = moved(window_.newest().start, chain_.start(link));
     correctionEstimate_ = window_.newest().correction + chain_.end(link) - chain_.start(link);
   }
 
@@ -228,6 +238,17 @@ class Smoother {
     shiftPositions(-shift);
   }
 
+  /// As `perturbed`, but it is the pivot that moves in a straight line.
+  [[nodiscard]] NavState<Scalar> moved(const NavState<Scalar>& state,
+                                       const NavVector<Scalar>& error) const {
+    NavState<Scalar> result = perturbed(state, error);
+    if (pivot_) {
+      const Vector3<Scalar> swung = *pivot_ + so3::cross(part(error, block::kRotation), *pivot_);
+      result.position += times(state.attitude, swung) - times(result.attitude, *pivot_);
+    }
+    return result;
+  }
+
   [[nodiscard]] ImuVector<Scalar> biasPoint() const { return load<kBiasDof>(shared_.data()); }
 
   /// The correction that the biases alone call for.
@@ -255,9 +276,11 @@ class Smoother {
   Links chain_;
   Shared shared_ = Shared::Zero();
   Vector3<Scalar> origin_ = Vector3<Scalar>::Zero();
+  std::optional<Vector3<Scalar>> pivot_;
 
   /// Where the prior was linearised. It stays there until the next marginalisation.
   NavState<Scalar> anchor_;
+  bool anchorIsGuess_ = true;  ///< which is of the IMU, not of the pivot
   Shared sharedAnchor_ = Shared::Zero();
   ImuVector<Scalar> anchorReading_ = ImuVector<Scalar>::Zero();
   TimeShiftTie<Scalar, Capacity::kDelays> tie_;
@@ -288,6 +311,7 @@ void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
 
   origin_ = wholeTiles(initial.state.position);
   anchor_ = initial.state;
+  anchorIsGuess_ = true;
   anchor_.position -= origin_;
   sharedAnchor_ = shared_ = shared.mean;
   tie_ = {};
@@ -322,8 +346,8 @@ NavState<Scalar> Smoother<Scalar, Capacity>::close() {
   window_.listen();
   const SGal3<Scalar> increment = window_.newest().increment();
   chain_.setHandover(link, increment.navAdjoint(), chain_.end(link));
-  return perturbed(lagnav::propagate(window_.newest().start, increment, window_.gravity()),
-                   increment.inverse().navAdjoint() * chain_.end(link));
+  return moved(lagnav::propagate(window_.newest().start, increment, window_.gravity()),
+               increment.inverse().navAdjoint() * chain_.end(link));
 }
 
 template <class Scalar, class Capacity>
@@ -334,6 +358,7 @@ void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHo
       lagnav::propagate(oldest.start, oldest.increment(), window_.gravity());
   chain_.marginaliseOldest(hold);
   anchor_ = chain_.size() > 0 ? window_[firstLinked()].start : next;
+  anchorIsGuess_ = false;
   sharedAnchor_ = shared_;
   anchorReading_ =
       window_.smoothed(window_.offsetOf(window_.knot(firstLinked())), ImuVector<Scalar>::Zero())
@@ -346,7 +371,7 @@ void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHo
 
 template <class Scalar, class Capacity>
 auto Smoother<Scalar, Capacity>::estimatedPoint(Scalar fraction) const -> Point {
-  Point result{perturbed<Scalar>(window_[firstLinked()].start, fraction * chain_.start(0)),
+  Point result{moved(window_[firstLinked()].start, fraction * chain_.start(0)),
                {},
                shared_ + fraction * chain_.shared()};
   for (int link = 0; link < chain_.size(); ++link) {
@@ -400,11 +425,16 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point) {
 
   const Matrix3<Scalar>& attitude = point.first.attitude;
   typename Links::KnotVector offset;
-  put(transposeTimes<Scalar>(attitude, point.first.position - anchor_.position),
-      &offset[block::kPosition]);
+  const Vector3<Scalar> turn = headingAndTilt(anchor_.attitude, attitude, looseAxis());
+  Vector3<Scalar> shift = transposeTimes<Scalar>(attitude, point.first.position - anchor_.position);
+  if (pivot_ && !anchorIsGuess_) {
+    shift += *pivot_ - transposeTimes(attitude, times(anchor_.attitude, *pivot_)) -
+             so3::cross(turn, *pivot_);
+  }
+  put(shift, &offset[block::kPosition]);
   put(transposeTimes<Scalar>(attitude, point.first.velocity - anchor_.velocity),
       &offset[block::kVelocity]);
-  put(headingAndTilt(anchor_.attitude, attitude, looseAxis()), &offset[block::kRotation]);
+  put(turn, &offset[block::kRotation]);
   for (int i = 0; i < kMaxShared<Capacity>; ++i) {
     offset[kNavDof + i] = shared_[i] - sharedAnchor_[i];
   }
