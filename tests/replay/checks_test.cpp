@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include "lagnav/sim/random.hpp"
 #include "replay/demo.hpp"
 #include "replay/stand_in.hpp"
 #include "replay/text.hpp"
@@ -76,6 +77,26 @@ TEST_CASE("each usual mistake is named with the option that fixes it") {
   CHECK(forced.status == 0);
   CHECK(has(forced.error, "warning: "));
   CHECK(advice(check(scaled(demo.imuTable, 1, 1, 1, 0.08), demo.gnssTable, "--frame enu")).empty());
+}
+
+TEST_CASE("a few turns show the frame of a level car with a noisy receiver") {
+  constexpr double kSpeed = 12;
+  sim::Random random(1);
+  std::string imu = "t,gx,gy,gz,ax,ay,az\n";
+  std::string ned = "t,vx,vy,vz\n";
+  double heading = 0;
+  for (int i = 0; i < 10000; ++i) {
+    const double rate = i % 2500 >= 2000 && i % 2500 < 2250 ? 0.4 : 0;
+    heading += rate / 50;
+    imu += fmt::format("{},0,0,{},0,{},9.81\n", i / 50.0, rate, kSpeed * rate);
+    if (i % 10 == 0) {
+      const Vector3<double> noise = random.normal3(0.12);
+      ned += fmt::format("{},{},{},{}\n", i / 50.0, kSpeed * std::sin(heading) + noise.x(),
+                         kSpeed * std::cos(heading) + noise.y(), noise.z());
+    }
+  }
+  CHECK(advice(check(imu, ned, "--frame enu")) == "--frame ned");
+  CHECK(advice(check(imu, ned, "--frame ned")).empty());
 }
 
 TEST_CASE("an orientation at rest shows the frame, through the sensor's mounting") {

@@ -190,6 +190,7 @@ TEST_CASE("the answer says what the delay means, or why there is none") {
        },
        " 0 ± 4 ms: its readings are in step"},
       {+[](SensorResult& s) { s.determined = false; }, "stood still or moved steadily"},
+      {+[](SensorResult& s) { s.determined = false, s.atBound = true; }, "found no good fit"},
       {+[](SensorResult& s) { s = {}; }, "none of its readings could be used"},
       {+[](SensorResult& s) { s.meanNis = 9; }, "3.0 times as large as the noise settings allow"},
       {+[](SensorResult& s) { s.meanNis = 0.04; }, "only 0.2 times as large"},

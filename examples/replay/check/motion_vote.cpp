@@ -145,17 +145,21 @@ class Ballot {
     cast(declared > kFarBetter * suspected + kNegligible,
          suspected > kFarBetter * declared + kNegligible);
     troubled_ += declared > kNegligible ? 1 : 0;
+    excess_ += declared - 2 * suspected;
   }
 
-  /// Where nothing fits, as when the clocks are far apart, a few stretches vote by chance.
+  /// Where nothing fits, as when the clocks are far apart, a few stretches vote by chance. A
+  /// level vehicle with a noisy sensor also has few votes, from its turns, but they halve the
+  /// misfit.
   [[nodiscard]] bool carried() const {
-    return for_ >= 2 && for_ > 4 * against_ && 3 * for_ >= troubled_;
+    return for_ >= 2 && for_ > 4 * against_ && (3 * for_ >= troubled_ || excess_ > 0);
   }
 
  private:
   int for_ = 0;
   int against_ = 0;
   int troubled_ = 0;
+  double excess_ = 0;
 };
 
 class Jury {

@@ -59,9 +59,14 @@ std::string whyUndetermined(const SensorSettings& sensor, const RunResult& run,
   if (result.used == 0) {
     return "none of its readings could be used";
   }
-  const std::string_view cause =
+  if (result.atBound || result.meanNis.value_or(1) > kHighestNis) {
+    return "the filter found no good fit to its readings. The warnings say what to check";
+  }
+  const std::string cause =
       learningTime < 1
-          ? "the vehicle stood still or moved steadily, and then any delay looks the same"
+          ? fmt::format(
+                "the vehicle stood still or moved steadily{}, and then any delay looks the same",
+                run.headingFound ? "" : ", or too mildly to show its heading")
           : "the motion was too gentle or too brief for a sensor this noisy";
   return fmt::format("{}. To reveal it, {}, for a minute or so", cause, revealingMotion(sensor));
 }
