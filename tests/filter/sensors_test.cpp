@@ -163,6 +163,27 @@ TEST_CASE("a lever arm, known or not, and centimetre fixes fake no heading at re
   CHECK(rig.score().nees < 3.5);
 }
 
+TEST_CASE(
+    "a heading that was given is reported as lost after a long rest, however precise the fixes") {
+  sim::FlightSettings settings;
+  settings.duration = 30;
+  settings.aiding.leverArm = {1, 0, 0.3};
+  settings.aiding.positionSigma = 0.02;
+  settings.aiding.velocitySigma = 0.03;
+  const sim::Flight flight = sim::simulate(sim::stationary(), settings, 3);
+  Setup<> setup{GENERATE(Form::Window, Form::Buffered), Aiding::Position};
+  setup.mount.leverArm = settings.aiding.leverArm;
+  Rig<> rig(flight, setup);
+  const auto velocity =
+      rig.filter.addSensor(Velocity<>(settings.aiding.leverArm), Delay::unknown());
+  flight.play([&](const ImuSample<>& sample) { rig.imu(sample); },
+              [&](const sim::Fix& fix) {
+                rig.filter.addMeasurement(velocity, fix.stamp, fix.velocity, isotropic<3>(0.03));
+                rig.fix(fix);
+              });
+  CHECK(rig.filter.estimate().alignment == Alignment::HeadingUnknown);
+}
+
 TEST_CASE("a velocity at a lever arm shows the gyro's bias") {
   // At rest, an antenna 2 m along x would move along y at twice any true rate about z.
   sim::FlightSettings settings;

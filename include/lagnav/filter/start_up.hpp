@@ -181,7 +181,10 @@ void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
     return;
   }
   const Scalar heading = solver.uncertainty().heading;
-  if (acceleration <= 0 && solver.coarse) {
+  // Precise fixes can fake enough to keep a heading from ever counting as lost, so this comes
+  // sooner.
+  const bool adrift = solver.coarse || heading > Scalar(1.2) * kAlignedSigma<Scalar>;
+  if (acceleration <= 0 && adrift) {
     constexpr auto kMemory = Scalar(5);  // s
     solver.smoother.forgetVerticalBias(belief_, seconds / (kMemory + seconds));
   }
@@ -190,7 +193,7 @@ void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
                            acceleration * std::min(heading * heading, Scalar(2)) * seconds);
   } else if (acceleration <= 0 && heading > kNegligibleSigma<Scalar> && heading < kAnyHeading) {
     // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
-    const Scalar k = solver.coarse ? Scalar(1.5) : Scalar(0.5);
+    const Scalar k = adrift ? Scalar(1.5) : Scalar(0.5);
     const Scalar sigma = heading * std::min(k * heading, Scalar(0.5));
     solver.smoother.loosen(block::kRotation, Vector3<Scalar>(sigma * solver.smoother.up()));
   }
