@@ -69,7 +69,7 @@ TEST_CASE("options reach the engine, each for its own sensor") {
 
   const auto numbers = [](const SensorSettings& s) {
     return std::vector{s.delay.guess,   s.delay.sigma, s.delay.lowest,
-                       s.delay.highest, s.delay.walk,  *s.jitter};
+                       s.delay.highest, s.delay.walk,  s.jitter.value_or(-1)};
   };
   const SensorSettings& first = settings.sensors[0];
   CHECK(first.name == "gnss_position_orientation");
@@ -78,7 +78,7 @@ TEST_CASE("options reach the engine, each for its own sensor") {
   CHECK((first.estimateLeverArm && first.estimateMounting && first.withholdEvery == 4));
   CHECK(numbers(first) == std::vector{-0.1, 0.05, -0.3, 0.4, 0.002, 0.005});
   CHECK(settings.sensors[1].name == "gnss_velocity");
-  CHECK(numbers(settings.sensors[1]) == std::vector{0.0, 0.2, -0.5, 0.8, 0.0, 0.0});
+  CHECK(numbers(settings.sensors[1]) == std::vector{0.0, 0.2, -0.5, 0.8, 0.0, -1.0});
   CHECK(settings.sensors[2].name == "baro");
   CHECK(settings.sensors[2].estimateOffset);
   CHECK(settings.sensors[2].sharesDelayWith == 0U);
