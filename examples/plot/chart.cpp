@@ -1,7 +1,7 @@
 // Lays out a chart's title, legend, axes and data area.
 #include "plot/chart.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <string_view>

@@ -1,6 +1,6 @@
 #include "replay/demo.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "lagnav/sim/flight.hpp"
 #include "lagnav/sim/scenarios.hpp"

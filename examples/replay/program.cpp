@@ -1,6 +1,6 @@
 #include "replay/program.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <sstream>
 

@@ -1,6 +1,6 @@
 #include "replay/text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstdint>
 

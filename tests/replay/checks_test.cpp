@@ -1,7 +1,7 @@
 // The usual mistakes, and the raw formats of the recorded logs.
 #include "support/catch.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "lagnav/sim/random.hpp"
 #include "replay/demo.hpp"

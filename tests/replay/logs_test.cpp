@@ -1,7 +1,7 @@
 // The whole program on recorded logs, with no IMU noise given. docs/logs.md describes them.
 #include "support/catch.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "replay/stand_in.hpp"
 #include "replay/text.hpp"

@@ -1,6 +1,6 @@
 #include "replay/check/mistakes.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

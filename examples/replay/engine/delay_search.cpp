@@ -1,6 +1,6 @@
 #include "replay/engine/delay_search.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

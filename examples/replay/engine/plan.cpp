@@ -1,6 +1,6 @@
 #include "replay/engine/plan.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 #include "replay/read/line_reader.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -1,6 +1,6 @@
 #include "replay/read/load.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/stat.h>
 
 #include <algorithm>

@@ -1,6 +1,6 @@
 #include "replay/write/charts.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

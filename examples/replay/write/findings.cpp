@@ -1,6 +1,6 @@
 #include "replay/write/findings.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

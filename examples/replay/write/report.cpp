@@ -1,6 +1,6 @@
 #include "replay/write/report.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "plot/markup.hpp"
 #include "replay/cli/choices.hpp"

@@ -1,6 +1,6 @@
 #include "replay/write/summary.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 #include "replay/write/trajectory.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <cstdint>

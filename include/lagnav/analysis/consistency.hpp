@@ -99,7 +99,7 @@ inline double chiSquareQuantile(double probability, double dof) {
   }
   // Bisection of the logarithm: 64 halvings take the whole range of doubles down to one digit's
   // gap.
-  double low = std::numeric_limits<double>::min();
+  double low = (std::numeric_limits<double>::min)();
   double high = 2 * dof + 200;
   for (int halving = 0; halving < 64; ++halving) {
     const double middle = std::sqrt(low) * std::sqrt(high);

@@ -17,8 +17,8 @@
 #include "lagnav/filter/hold.hpp"
 #include "lagnav/filter/layout.hpp"
 #include "lagnav/filter/link.hpp"
-#include "lagnav/filter/ring.hpp"
-#include "lagnav/filter/square_root.hpp"
+#include "lagnav/linear/ring.hpp"
+#include "lagnav/linear/square_root.hpp"
 
 namespace lagnav::detail {
 
@@ -27,7 +27,7 @@ class Chain {
  public:
   static constexpr int kMaxKnot = kNavDof + kMaxShared<Capacity>;
   static constexpr int kMaxSegment = kShared + kMaxShared<Capacity>;
-  static constexpr int kMaxDelays = std::max(Capacity::kDelays, 1);
+  static constexpr int kMaxDelays = std::max<>(Capacity::kDelays, 1);
   using KnotFactor = SquareRoot<Scalar, kMaxKnot>;
   using KnotVector = Vector<Scalar, kMaxKnot>;
   using SegmentVector = Vector<Scalar, kMaxSegment>;
@@ -158,7 +158,7 @@ class Chain {
 
   /// A link can only be eliminated again after one whose `outgoing` is up to date.
   void touch(int link) {
-    firstStale_ = std::min(firstStale_, std::min(link, firstPassed_));
+    firstStale_ = std::min<>(firstStale_, std::min<>(link, firstPassed_));
     firstPassed_ = Capacity::kKnots;
   }
 
@@ -205,7 +205,7 @@ void Chain<Scalar, Capacity>::writeIncoming(int link, int k, Scalar* row, int sh
   const int size = layout_.knot();
   const int skipped = sharedAt - kNavDof;
   const Scalar* const from = link == 0 ? prior_.row(k) : links_[link - 1].outgoing.row(k);
-  const int firstShared = std::max(k, kNavDof);
+  const int firstShared = std::max<>(k, kNavDof);
   std::copy(from + firstShared, from + size + 1, row + skipped + firstShared);
   std::copy(from + k, from + firstShared, row + k);
   if (link == 0) {
@@ -247,7 +247,7 @@ void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& mea
   SegmentRows<Count> rows(measured.size());
   rows.append(measured);
   for (int index = first; index + 1 < size(); ++index) {
-    firstPassed_ = std::min(firstPassed_, index);
+    firstPassed_ = std::min<>(firstPassed_, index);
     links_[index].conditional.fold(rows);
     for (int i = 0; i < rows.count(); ++i) {
       Scalar* const row = rows.row(i);
@@ -296,7 +296,7 @@ void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* del
     int beyond = count;
     Scalar furthest = 0;
     for (int i = 0; i < count; ++i) {
-      const Scalar excess = std::max(limits[i].low - delays[i], delays[i] - limits[i].high);
+      const Scalar excess = std::max<>(limits[i].low - delays[i], delays[i] - limits[i].high);
       const Scalar sigmas = excess > Scalar(1e-5) ? excess / sigmaIn(marginal, i) : 0;
       if (sigmas > furthest) {
         furthest = sigmas;

@@ -11,7 +11,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "lagnav/filter/square_root.hpp"
+#include "lagnav/linear/square_root.hpp"
 
 namespace lagnav::detail {
 
@@ -110,7 +110,7 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
   sum.reset(delays);
   Rows<Scalar, 2 * MaxDelays, MaxDelays> terms(delays);
   for (int a = 0; a < delays; ++a) {
-    unit[a] = std::sqrt(std::max(tally.fake[a], Scalar(1e-12)));
+    unit[a] = std::sqrt(std::max<>(tally.fake[a], Scalar(1e-12)));
   }
   for (int a = 0; a < delays; ++a) {
     Scalar* const earlier = terms.add();
@@ -134,7 +134,7 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
   orthogonalise(fresh, delays);
 
   // G/F scatters less the more segments it sums.
-  const Scalar beyondChance = 1 + 4 / std::sqrt(std::max(tally.fake.sum(), Scalar(1)));
+  const Scalar beyondChance = 1 + 4 / std::sqrt(std::max<>(tally.fake.sum(), Scalar(1)));
   for (int a = 0; a < delays; ++a) {
     Vector<Scalar, MaxDelays> kept = Vector<Scalar, MaxDelays>::Zero();
     Scalar noise = 0;

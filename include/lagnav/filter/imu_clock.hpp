@@ -13,7 +13,7 @@ namespace lagnav::detail {
 
 /// Stamps within ±146 years can be subtracted without overflow. Others are refused.
 inline Status checkRange(Stamp stamp) {
-  constexpr Stamp kLimit = Stamp::max() / 2 - std::chrono::hours(24);
+  constexpr Stamp kLimit = (Stamp::max)() / 2 - std::chrono::hours(24);
   return stamp > kLimit ? Status::TooNew : stamp < -kLimit ? Status::TooOld : Status::Ok;
 }
 
@@ -61,7 +61,7 @@ class ImuClock {
         result.reading = previous_;
       }
     }
-    samples_ = std::min(samples_ + 1, 2);
+    samples_ = std::min<>(samples_ + 1, 2);
     now_ = sample.stamp;
     previous_ = reading;
     stray_.reset();

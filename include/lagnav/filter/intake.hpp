@@ -71,7 +71,7 @@ class Intake {
       return Status::TooOld;
     }
     const Scalar span = static_cast<Scalar>(solver.config.knots) * window.length();
-    if (offset > window.latest() + std::max(span, toSeconds<Scalar>(solver.config.longestGap))) {
+    if (offset > window.latest() + std::max<>(span, toSeconds<Scalar>(solver.config.longestGap))) {
       return Status::TooNew;
     }
     return isRepeat(solver, entry) ? Status::Repeated : Status::Ok;
@@ -84,7 +84,7 @@ class Intake {
       record.recent.pop();
     }
     record.recent.push() = entry.stamp;
-    record.newest = std::max(record.newest, entry.stamp);
+    record.newest = std::max<>(record.newest, entry.stamp);
   }
 
   /// Empty if the measurement's time is outside the window.
@@ -107,7 +107,7 @@ class Intake {
 
   struct Record {
     Ring<Stamp, kRecent> recent;  ///< a frozen link keeps no stamps
-    Stamp newest = Stamp::min();
+    Stamp newest = (Stamp::min)();
 
     int rejections = 0;  ///< in a row
     Stamp rejectedSince{};
@@ -186,7 +186,7 @@ bool Intake<Solver>::lockedOut(const Solver& solver, const Entry& entry) {
   constexpr int kFewest = 3;
   Record& record = records_[entry.sensor];
   record.rejectedSince = record.rejections == 0 ? entry.stamp : record.rejectedSince;
-  record.rejections = std::min(record.rejections + 1, kFewest);
+  record.rejections = std::min<>(record.rejections + 1, kFewest);
   if (record.rejections < kFewest || entry.stamp - record.rejectedSince < solver.config.lockout) {
     return false;
   }
@@ -219,7 +219,7 @@ auto Intake<Solver>::recover(Solver& solver, const Entry& entry,
     solver.solve();
     return std::nullopt;
   }
-  record.recoveries = std::min(recoveries + 1, 3);
+  record.recoveries = std::min<>(recoveries + 1, 3);
   record.recoveredAt = entry.stamp;
   return result;
 }

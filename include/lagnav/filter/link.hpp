@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "lagnav/filter/layout.hpp"
-#include "lagnav/filter/square_root.hpp"
 #include "lagnav/lie/nav_map.hpp"
+#include "lagnav/linear/square_root.hpp"
 
 namespace lagnav::detail {
 

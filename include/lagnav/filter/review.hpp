@@ -88,7 +88,7 @@ class Review {
     int count = 0;
     for (const Entry& entry : solver_.store) {
       if (entry.sensor == sensor && entry.misfit) {
-        sum += std::log(std::max(*entry.misfit / dof, Scalar(1)));
+        sum += std::log(std::max<>(*entry.misfit / dof, Scalar(1)));
         ++count;
       }
     }

@@ -12,8 +12,8 @@
 #include "lagnav/filter/estimate.hpp"
 #include "lagnav/filter/gate.hpp"
 #include "lagnav/filter/layout.hpp"
-#include "lagnav/filter/ring.hpp"
 #include "lagnav/filter/smoother.hpp"
+#include "lagnav/linear/ring.hpp"
 #include "lagnav/models/jacobian_check.hpp"
 #include "lagnav/models/mount.hpp"
 
@@ -37,8 +37,8 @@ class Sensors {
   static_assert((meetsContract<Models, Scalar>() && ...));
 
  public:
-  static constexpr int kMaxSize = std::max({Models::kSize...});
-  static constexpr int kMaxParameters = std::max({parameterCount<Models>()...});
+  static constexpr int kMaxSize = std::max<>({Models::kSize...});
+  static constexpr int kMaxParameters = std::max<>({parameterCount<Models>()...});
   using Value = std::variant<std::monostate, typename Models::Value...>;
   using Derivatives = Evaluation<Scalar, kMaxSize, kMaxParameters>;
   using Shared = SharedVector<Scalar, Capacity>;
@@ -91,7 +91,7 @@ class Sensors {
     --record.counts[before];
     ++record.counts[status];
     if (accepted(status) && status != Status::Held) {
-      record.lastUsed = std::max(stamp, record.lastUsed.value_or(stamp));
+      record.lastUsed = std::max<>(stamp, record.lastUsed.value_or(stamp));
     }
   }
 
@@ -206,8 +206,8 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
   }
   if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {
     slot.leverArm = model.leverArm;
-    slot.looseArm = slot.parameters >= 3 &&
-                    std::min({slot.parameterAt[0], slot.parameterAt[1], slot.parameterAt[2]}) >= 0;
+    slot.looseArm = slot.parameters >= 3 && std::min<>({slot.parameterAt[0], slot.parameterAt[1],
+                                                        slot.parameterAt[2]}) >= 0;
   }
   slot.delay = delay.isShared ? slots_[delay.owner.index].delay : delay;
   slot.delayAt = delay.isShared ? slots_[delay.owner.index].delayAt : -1;
@@ -364,7 +364,7 @@ void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
     slot.dof +=
         largestOf(&derivatives.rows(i, 0), Derivatives::kByParameter + kMaxParameters) > 0 ? 1 : 0;
   }
-  slot.dof = std::max(slot.dof, 1);
+  slot.dof = std::max<>(slot.dof, 1);
   slot.thresholds = Thresholds<Scalar>(slot.dof, slot.gate);
 }
 

@@ -239,7 +239,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::propagate(
   const bool solved = gap || solver_.smoother.window().nextKnot() <= now;
   for (Stamp reached = step.from; reached < now;) {
     const Stamp knot = solver_.smoother.window().nextKnot();
-    const Stamp next = std::min(now, knot);
+    const Stamp next = std::min<>(now, knot);
     solver_.smoother.propagate(step.reading, next);
     if (gap) {
       const Scalar squared = toSeconds<Scalar>(now - step.from) * toSeconds<Scalar>(next - reached);

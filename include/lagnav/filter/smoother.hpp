@@ -210,7 +210,8 @@ class Smoother {
 
   /// The IMU noise that running backwards to `offset` leaves out, as in Interpolated::variance.
   [[nodiscard]] Vector3<Scalar> historyVariance(Scalar offset) const {
-    const Scalar age = std::max(Scalar(0), window_.offsetOf(window_.knot(firstLinked())) - offset);
+    const Scalar age =
+        std::max<>(Scalar(0), window_.offsetOf(window_.knot(firstLinked())) - offset);
     const NoisePower<Scalar> power = window_.power(window_.segmentAt(offset));
     return age * Vector3<Scalar>(power.accel * age * age / 3, power.accel, power.gyro);
   }

@@ -123,7 +123,7 @@ class Solver {
     Scalar enough = config.lazy ? slack : kTight;
     for (int i = 0; i < config.iterations && mayMove() && distance() > enough; ++i) {
       step();
-      enough = std::min(enough, Scalar(1));
+      enough = std::min<>(enough, Scalar(1));
     }
   }
 
@@ -250,7 +250,7 @@ Neglected<Scalar> Solver<Scalar, Capacity, Models...>::neglected(
   for (int axis = 0; slot.looseArm && slot.seesHeading && axis < 3; ++axis) {
     const Scalar sigma = smoother.chain().sigma(Layout::parameter(slot.parameterAt[axis]));
     result.swing +=
-        kMeasurementsItLasts * 2 / 9 * std::min(uncertainty_.turn, kAnyTurn) * sigma * sigma;
+        kMeasurementsItLasts * 2 / 9 * std::min<>(uncertainty_.turn, kAnyTurn) * sigma * sigma;
   }
   return result;
 }
@@ -316,7 +316,7 @@ Scalar Solver<Scalar, Capacity, Models...>::distance() const {
   constexpr auto kShift = Scalar(0.25);
   constexpr auto kParameter = Scalar(0.01);
   const Links& chain = smoother.chain();
-  const Scalar headingTolerance = std::max(kTurn, coarse ? uncertainty_.heading / 8 : 0);
+  const Scalar headingTolerance = std::max<>(kTurn, coarse ? uncertainty_.heading / 8 : 0);
   const Vector3<Scalar> up = smoother.up();
   Scalar largest = 0;
   for (int link = 0; link < chain.size(); ++link) {
@@ -326,13 +326,13 @@ Scalar Solver<Scalar, Capacity, Models...>::distance() const {
               part(error, block::kRotation));
     const Scalar heading = up.dot(turn);
     const Vector3<Scalar> tilt = turn - heading * up;
-    largest = std::max({largest, largestOf(error.data(), 6) / kShift,
-                        largestOf(tilt.data(), 3) / kTurn, std::abs(heading) / headingTolerance});
+    largest = std::max<>({largest, largestOf(error.data(), 6) / kShift,
+                          largestOf(tilt.data(), 3) / kTurn, std::abs(heading) / headingTolerance});
   }
   const Layout& layout = smoother.layout();
   for (int i = kBiasDof; i < layout.shared(); ++i) {
-    largest = std::max(largest,
-                       std::abs(chain.shared()[i]) / (i < layout.delay(0) ? kParameter : kDelay));
+    largest = std::max<>(largest,
+                         std::abs(chain.shared()[i]) / (i < layout.delay(0) ? kParameter : kDelay));
   }
   return largest;
 }
@@ -375,7 +375,7 @@ void Solver<Scalar, Capacity, Models...>::step() {
     }
   }
   const Scalar turn = part(smoother.chain().start(0), block::kRotation).norm();
-  moveTo(smoother.estimatedPoint(kLongestTurn / std::max(turn, kLongestTurn)));
+  moveTo(smoother.estimatedPoint(kLongestTurn / std::max<>(turn, kLongestTurn)));
   rebuild();
   assessAndSolve();
 }
@@ -484,7 +484,7 @@ auto Solver<Scalar, Capacity, Models...>::hold(int links) const -> typename Link
     for (int link = 0; link < notes_.size(); ++link) {
       const Scalar own = notes_[link].exposure[delay].fakeInformation(uncertainty_.slope);
       fake[delay] += link < links ? own : 0;
-      largest = std::max(largest, own);
+      largest = std::max<>(largest, own);
     }
     usual += largest;
   }

@@ -23,8 +23,8 @@ class StartUp {
             const Belief& belief, bool eager) {
     belief_ = belief;
     guessed_ = initial.has_value();
-    solver.coarse =
-        !initial || std::max(initial->headingSigma, initial->tiltSigma) > 2 * kAlignedSigma<Scalar>;
+    solver.coarse = !initial || std::max<>(initial->headingSigma, initial->tiltSigma) >
+                                    2 * kAlignedSigma<Scalar>;
     bool narrow = solver.config.startAfter == 0;
     for (int i = 0; i < solver.smoother.layout().delays; ++i) {
       narrow = narrow && belief.sigma[solver.smoother.layout().delay(i)] <= Scalar(0.02);
@@ -163,7 +163,7 @@ NoisePower<typename Solver::Scalar> StartUp<Solver>::neglectedProducts(const Sol
                    covariance(i, j) * covariance(bias + i, bias + j);
       }
     }
-    return kLasts * std::max(squares, Scalar(0)) / 12;
+    return kLasts * std::max<>(squares, Scalar(0)) / 12;
   };
   return {power(3), power(6)};
 }
@@ -190,11 +190,11 @@ void StartUp<Solver>::discount(Solver& solver, Scalar acceleration) const {
   }
   if (acceleration > 0 && solver.coarse) {
     solver.smoother.loosen(block::kVelocity,
-                           acceleration * std::min(heading * heading, Scalar(2)) * seconds);
+                           acceleration * std::min<>(heading * heading, Scalar(2)) * seconds);
   } else if (acceleration <= 0 && heading > kNegligibleSigma<Scalar> && heading < kAnyHeading) {
     // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
     const Scalar k = adrift ? Scalar(1.5) : Scalar(0.5);
-    const Scalar sigma = heading * std::min(k * heading, Scalar(0.5));
+    const Scalar sigma = heading * std::min<>(k * heading, Scalar(0.5));
     solver.smoother.loosen(block::kRotation, Vector3<Scalar>(sigma * solver.smoother.up()));
   }
 }

@@ -4,10 +4,10 @@
 #include <algorithm>
 #include <optional>
 
-#include "lagnav/filter/ring.hpp"
 #include "lagnav/filter/status.hpp"
 #include "lagnav/inertial/time.hpp"
 #include "lagnav/lie/types.hpp"
+#include "lagnav/linear/ring.hpp"
 
 namespace lagnav::detail {
 

@@ -10,9 +10,9 @@
 #include <algorithm>
 
 #include "lagnav/filter/layout.hpp"
-#include "lagnav/filter/ring.hpp"
-#include "lagnav/filter/square_root.hpp"
 #include "lagnav/inertial/propagation.hpp"
+#include "lagnav/linear/ring.hpp"
+#include "lagnav/linear/square_root.hpp"
 
 namespace lagnav::detail {
 

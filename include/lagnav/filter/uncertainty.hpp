@@ -69,8 +69,8 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
   const Matrix3<Scalar> attitude = covarianceOf(2);
   const Vector3<Scalar> up = smoother.up();
   return {{covarianceOf(0), covarianceOf(1)},
-          std::sqrt(std::max({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
-          std::sqrt(std::max(Scalar(0), up.dot(times(attitude, up)))),
+          std::sqrt(std::max<>({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
+          std::sqrt(std::max<>(Scalar(0), up.dot(times(attitude, up)))),
           attitude(0, 0) + attitude(1, 1) + attitude(2, 2)};
 }
 

@@ -12,9 +12,9 @@
 #include <cmath>
 
 #include "lagnav/filter/config.hpp"
-#include "lagnav/filter/ring.hpp"
 #include "lagnav/inertial/imu_segment.hpp"
 #include "lagnav/lie/interpolation.hpp"
+#include "lagnav/linear/ring.hpp"
 
 namespace lagnav::detail {
 
@@ -91,8 +91,8 @@ class Window {
   /// Takes note of the newest segment's roughness, once it is complete.
   void listen() {
     const NoisePower<Scalar> heard = newest().imu.roughness().value_or(power_);
-    white_ = {(white_.gyro + std::min(heard.gyro, 2 * power_.gyro)) / 2,
-              (white_.accel + std::min(heard.accel, 2 * power_.accel)) / 2};
+    white_ = {(white_.gyro + std::min<>(heard.gyro, 2 * power_.gyro)) / 2,
+              (white_.accel + std::min<>(heard.accel, 2 * power_.accel)) / 2};
   }
 
   void pop() { segments_.pop(); }
@@ -134,8 +134,8 @@ class Window {
   [[nodiscard]] NoisePower<Scalar> whitePower(int segment) const {
     constexpr auto kMargin = Scalar(1.5);  // for the scatter of the measurement
     const NoisePower<Scalar> stated = power(segment);
-    return {stated.gyro - std::max(power_.gyro - kMargin * white_.gyro, Scalar(0)),
-            stated.accel - std::max(power_.accel - kMargin * white_.accel, Scalar(0))};
+    return {stated.gyro - std::max<>(power_.gyro - kMargin * white_.gyro, Scalar(0)),
+            stated.accel - std::max<>(power_.accel - kMargin * white_.accel, Scalar(0))};
   }
 
   [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias,
@@ -159,8 +159,8 @@ class Window {
   [[nodiscard]] Scalar reachFor(Scalar delaySigma) const {
     constexpr auto kWidest = Scalar(0.2);
     constexpr auto kSlopeVariance = Scalar(0.04);  // (m/s²)²
-    const Scalar forNoise = std::min(white_.accel, power_.accel) / (2 * kSlopeVariance);
-    return std::clamp(std::max(Scalar(1.5) * delaySigma, forNoise), kReach, kWidest);
+    const Scalar forNoise = std::min<>(white_.accel, power_.accel) / (2 * kSlopeVariance);
+    return std::clamp(std::max<>(Scalar(1.5) * delaySigma, forNoise), kReach, kWidest);
   }
 
   [[nodiscard]] Interpolated<Scalar> alongImu(Scalar offset, const ImuVector<Scalar>& input) const {
@@ -214,8 +214,8 @@ SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset, const ImuV
                                                        Scalar reach) const {
   constexpr auto kRateReach = Scalar(0.015);
   const Scalar inside = std::clamp(offset, earliest(), latest());
-  const Scalar from = std::max(inside - reach, earliest());
-  const Scalar to = std::max(std::min(inside + reach, latest()), from + kReach);
+  const Scalar from = std::max<>(inside - reach, earliest());
+  const Scalar to = std::max<>(std::min<>(inside + reach, latest()), from + kReach);
   const Scalar span = to - from;
   const Scalar centre = from + span / 2;
   const int base = segmentAt(from);
@@ -274,7 +274,7 @@ Interpolated<Scalar> Window<Scalar, Capacity>::alongImu(int index, Scalar d,
 template <class Scalar, class Capacity>
 Interpolated<Scalar> Window<Scalar, Capacity>::alongGeodesic(Scalar offset) const {
   const int index = segmentAt(offset);
-  const Scalar span = std::max(segments_[index].imu.elapsed(), std::min(kReach, length_));
+  const Scalar span = std::max<>(segments_[index].imu.elapsed(), std::min<>(kReach, length_));
   const NavState<Scalar>& start = segments_[index].start;
   Interpolated<Scalar> point = alongImu(index, span, ImuVector<Scalar>::Zero());
   const NavState<Scalar>& end = point.state;

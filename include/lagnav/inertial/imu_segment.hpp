@@ -13,7 +13,7 @@
 
 #include "lagnav/inertial/imu.hpp"
 #include "lagnav/inertial/propagation.hpp"
-#include "lagnav/lie/strip.hpp"
+#include "lagnav/linear/strip.hpp"
 
 namespace lagnav::detail {
 

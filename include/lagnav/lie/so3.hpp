@@ -5,9 +5,9 @@
 #include <cmath>
 #include <optional>
 
-#include "lagnav/lie/dense.hpp"
 #include "lagnav/lie/remainders.hpp"
 #include "lagnav/lie/types.hpp"
+#include "lagnav/linear/dense.hpp"
 
 namespace lagnav {
 

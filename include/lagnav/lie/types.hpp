@@ -1,21 +1,9 @@
-// Short names for the fixed-size Eigen types that the library uses.
+// The order of the group's tangent.
 #pragma once
 
-#include <Eigen/Core>
+#include "lagnav/linear/types.hpp"
 
 namespace lagnav {
-
-template <class Scalar, int Rows, int Cols = Rows>
-using Matrix = Eigen::Matrix<Scalar, Rows, Cols>;
-
-template <class Scalar, int Rows>
-using Vector = Eigen::Matrix<Scalar, Rows, 1>;
-
-template <class Scalar>
-using Matrix3 = Matrix<Scalar, 3>;
-
-template <class Scalar>
-using Vector3 = Vector<Scalar, 3>;
 
 /// Where each part starts in a tangent (ρ, ν, φ, ι) and in a navigation error (ρ, ν, φ).
 namespace block {

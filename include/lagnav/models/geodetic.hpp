@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "lagnav/inertial/world.hpp"
-#include "lagnav/lie/dense.hpp"
+#include "lagnav/linear/dense.hpp"
 
 namespace lagnav {
 

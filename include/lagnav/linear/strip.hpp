@@ -8,7 +8,7 @@
 #include <cstddef>
 #include <type_traits>
 
-#include "lagnav/lie/types.hpp"
+#include "lagnav/linear/types.hpp"
 
 namespace lagnav::detail {
 
@@ -140,7 +140,7 @@ template <int Size, class Scalar>
 void combineSparse(const Scalar* weights, const Scalar* from, int count, Scalar* to) {
   Strip<Scalar, Size> sum;
   for (int k = 0; k < count; ++k) {
-    if (weights[k] != 0) {
+    if (!isZero(weights[k])) {
       sum.add(weights[k], from + k * Size);
     }
   }
@@ -169,7 +169,7 @@ void addOuterProducts(const Scalar* vectors, int count, int columns, Matrix<Scal
     }
     column.store(&sum(top(), j));
   };
-  for (int j = 0; j < std::min(kHalf, columns); ++j) {
+  for (int j = 0; j < std::min<>(kHalf, columns); ++j) {
     addFrom(std::integral_constant<int, 0>(), j);
   }
   for (int j = kHalf; j < columns; ++j) {

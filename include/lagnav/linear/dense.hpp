@@ -8,8 +8,8 @@
 #include <cmath>
 #include <cstring>
 
-#include "lagnav/lie/strip.hpp"
-#include "lagnav/lie/types.hpp"
+#include "lagnav/linear/strip.hpp"
+#include "lagnav/linear/types.hpp"
 
 namespace lagnav::detail {
 
@@ -31,7 +31,7 @@ template <class Scalar>
 inline Scalar largestOf(const Scalar* first, int count) {
   Scalar largest = 0;
   for (int i = 0; i < count; ++i) {
-    largest = std::max(largest, std::abs(first[i]));
+    largest = std::max<>(largest, std::abs(first[i]));
   }
   return largest;
 }

@@ -12,9 +12,9 @@
 #include <limits>
 #include <utility>
 
-#include "lagnav/filter/ring.hpp"
-#include "lagnav/lie/dense.hpp"
-#include "lagnav/lie/strip.hpp"
+#include "lagnav/linear/dense.hpp"
+#include "lagnav/linear/ring.hpp"
+#include "lagnav/linear/strip.hpp"
 
 namespace lagnav::detail {
 
@@ -61,7 +61,7 @@ class Rows {
       for (int j = size_ + 1; j % kLanes<Scalar> != 0; ++j) {
         row(i)[j] = 0;
       }
-      leads_[static_cast<std::size_t>(i)] = std::max(leads()[i] - unknowns, 0);
+      leads_[static_cast<std::size_t>(i)] = std::max<>(leads()[i] - unknowns, 0);
     }
   }
 
@@ -80,7 +80,7 @@ class Rows {
 
 /// Squares below this count as zero. It leaves room above underflow.
 template <class Scalar>
-inline constexpr Scalar kNothing = std::numeric_limits<Scalar>::min() * Scalar(1e6);
+inline constexpr Scalar kNothing = (std::numeric_limits<Scalar>::min)() * Scalar(1e6);
 
 /// A Householder reflection that takes the column (`before`, u) to its first entry, which it
 /// returns. It is applied to `Packets` packets of a pivot row and of one or more rows under it,
@@ -173,7 +173,7 @@ EIGEN_DONT_INLINE void foldRows(Scalar* factor, const int* origins, int columns,
       ++open;
     }
     Scalar* const pivot = factor + origins[k];
-    if (pivot[k] == 0) {
+    if (isZero(pivot[k])) {
       if (open == 0 || !promote(k, width, pivot, rows, stride, open)) {
         continue;
       }
@@ -193,7 +193,7 @@ class SquareRoot {
   /// No information about `size` unknowns.
   void reset(int size) {
     size_ = size;
-    for (int k = 0; k < std::min(size, MaxRows); ++k) {
+    for (int k = 0; k < std::min<>(size, MaxRows); ++k) {
       clearRow(k);
     }
   }
@@ -223,7 +223,7 @@ class SquareRoot {
   /// each row is what they still say about the later unknowns.
   template <int Count, int RowSize>
   void fold(Rows<Scalar, Count, RowSize>& rows, int columns = MaxRows) {
-    foldRows(data_.data(), kOrigins.data(), std::min(size_, columns), rowWidth<Scalar>(size_),
+    foldRows(data_.data(), kOrigins.data(), std::min<>(size_, columns), rowWidth<Scalar>(size_),
              rows.row(0), rowWidth<Scalar>(RowSize), rows.leads(), rows.count());
   }
 
@@ -253,7 +253,7 @@ class SquareRoot {
   void substitute(Scalar* a, int begin, int end) const {
     for (int j = begin; j < size_; ++j) {
       Strip<Scalar, Count> sum(a + j * Count);
-      const int pivots = std::min(j, end);
+      const int pivots = std::min<>(j, end);
       for (int k = begin; k < pivots; ++k) {
         sum.add(row(k)[j], a + k * Count);
       }
@@ -303,7 +303,7 @@ void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Sca
   for (int k = end - 1; k >= 0; --k) {
     Scalar* const own = row(k);
     Scalar entry = 0;
-    for (int j = std::max(k, begin); j < end; ++j) {
+    for (int j = std::max<>(k, begin); j < end; ++j) {
       entry += own[j] * direction[j - begin];
     }
     const Scalar length = Eigen::numext::sqrt(pivot * pivot + entry * entry);
