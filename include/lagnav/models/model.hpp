@@ -10,10 +10,25 @@
 //                                               ∂residual/∂(ρ, ν, φ); otherwise finite differences
 //   bool validate();                            tidies the model's own settings, or refuses them
 //   bool validate(Value&) const;                the same for a measurement
+//   void splitNoise(Value&, Matrix<Scalar, kSize>& covariance) const;
+//                                               leaves the white part of a stated covariance, and
+//                                               may note the rest in the value
 //
 //   static constexpr int kParameters;           calibration for the filter to estimate
 //   Vector<Scalar, kParameters> parameterSigmas() const;       0 keeps a parameter fixed
 //   void adjust(const Vector<Scalar, kParameters>& change);
+//
+// A model with parameters may also add:
+//
+//   Drift<Scalar> parameterDrift(int parameter) const;         otherwise all are constant
+//   static constexpr int kOwnParameters;        how many of the last ones are never shared
+//                                               through SensorOptions::sharesCalibrationWith
+//   Matrix<Scalar, kSize, kParameters> parameterJacobian(const ModelState<Scalar>&,
+//                                                        const Value&) const;
+//                                               ∂residual/∂change; otherwise finite differences
+//   Vector<Scalar, kParameters> parametersFrom(const ModelState<Scalar>&, const Value&) const;
+//                                               the change that makes this reading fit this state,
+//                                               for a sensor with a frame of its own
 //
 // The filter owns interpolation, the delay and timing jitter.
 #pragma once
@@ -48,6 +63,15 @@ struct ModelState : NavState<Scalar> {
   }
 };
 
+/// How a parameter moves. With both at zero it is constant.
+template <class Scalar = double>
+struct Drift {
+  Scalar walk = 0;  ///< the sigma that a random walk gains in 1 s
+  /// s. If positive, the parameter is Gauss–Markov about its nominal value, with its entry of
+  /// `parameterSigmas()` as the stationary sigma.
+  Scalar correlationTime = 0;
+};
+
 namespace detail {
 
 template <class, template <class...> class Expression, class... Arguments>
@@ -77,6 +101,26 @@ template <class Model, class Scalar>
 using AdjustOf =
     decltype(std::declval<Model&>().adjust(std::declval<Vector<Scalar, Model::kParameters>>()));
 template <class Model>
+using DriftOf = decltype(std::declval<const Model&>().parameterDrift(0));
+template <class Model>
+using OwnParameterCountOf = std::integral_constant<int, Model::kOwnParameters>;
+template <class Member, class Class>
+Class* declarerOf(Member Class::*);
+/// One that is inherited does not describe a residual that the derived model has replaced.
+template <class Model, class Scalar>
+using ParameterJacobianOf =
+    std::enable_if_t<std::is_same_v<decltype(declarerOf(&Model::parameterJacobian)),
+                                    decltype(declarerOf(&Model::residual))>,
+                     decltype(std::declval<const Model&>().parameterJacobian(
+                         std::declval<const ModelState<Scalar>&>(),
+                         std::declval<const ValueOf<Model>&>()))>;
+template <class Model, class Scalar>
+using SplitNoiseOf = decltype(std::declval<const Model&>().splitNoise(
+    std::declval<ValueOf<Model>&>(), std::declval<Matrix<Scalar, Model::kSize>&>()));
+template <class Model, class Scalar>
+using ParametersFromOf = decltype(std::declval<const Model&>().parametersFrom(
+    std::declval<const ModelState<Scalar>&>(), std::declval<const ValueOf<Model>&>()));
+template <class Model>
 using ValidateModelOf = decltype(std::declval<Model&>().validate());
 template <class Model>
 using ValidateValueOf =
@@ -88,6 +132,32 @@ constexpr int parameterCount() {
     return Model::kParameters;
   } else {
     return 0;
+  }
+}
+
+template <class Model>
+constexpr int ownParameterCount() {
+  if constexpr (kDetected<OwnParameterCountOf, Model>) {
+    return Model::kOwnParameters;
+  } else {
+    return 0;
+  }
+}
+
+template <class Scalar, class Model>
+Drift<Scalar> driftOf([[maybe_unused]] const Model& model, [[maybe_unused]] int parameter) {
+  if constexpr (kDetected<DriftOf, Model>) {
+    return model.parameterDrift(parameter);
+  } else {
+    return {};
+  }
+}
+
+template <class Model, class Scalar>
+void splitNoise([[maybe_unused]] const Model& model, [[maybe_unused]] ValueOf<Model>& value,
+                [[maybe_unused]] Matrix<Scalar, Model::kSize>& covariance) {
+  if constexpr (kDetected<SplitNoiseOf, Model, Scalar>) {
+    model.splitNoise(value, covariance);
   }
 }
 
