@@ -14,10 +14,6 @@ std::string cells(const Vec3& v) {
   return fmt::format(",{:.6f},{:.6f},{:.6f}", v[0], v[1], v[2]);
 }
 
-Vec3 plain(const Vector3<double>& v) {
-  return {v.x(), v.y(), v.z()};
-}
-
 }  // namespace
 
 Demo simulateDemo(const Settings& settings) {
@@ -30,15 +26,14 @@ Demo simulateDemo(const Settings& settings) {
   Demo demo{"t,gx,gy,gz,ax,ay,az\n", "t,px,py,pz,vx,vy,vz,sp_x,sp_y,sp_z,sv_x,sv_y,sv_z\n",
             plan.aiding.delay};
   for (const ImuSample<double>& sample : flight.imu) {
-    demo.imuTable +=
-        stampText(sample.stamp) + cells(plain(sample.gyro)) + cells(plain(sample.accel)) + "\n";
+    demo.imuTable += stampText(sample.stamp) + cells(sample.gyro) + cells(sample.accel) + "\n";
   }
   const World world(settings.frame);
   const std::string sigmas = fmt::format(",{0},{0},{0},{1},{1},{1}\n", plan.aiding.positionSigma,
                                          plan.aiding.velocitySigma);
   for (const sim::Fix& fix : flight.fixes) {
-    demo.gnssTable += stampText(fix.stamp) + cells(world.fromEnu(plain(fix.position))) +
-                      cells(world.fromEnu(plain(fix.velocity))) + sigmas;
+    demo.gnssTable += stampText(fix.stamp) + cells(world.fromEnu(fix.position)) +
+                      cells(world.fromEnu(fix.velocity)) + sigmas;
   }
   return demo;
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "replay/autopilot.hpp"
 #include "replay/inputs.hpp"
 #include "replay/settings.hpp"
 
@@ -23,7 +24,9 @@ struct Log {
   Inputs inputs;
   std::vector<std::optional<ReferenceDelay>> references;  ///< as Settings::sensors
   std::optional<Vec3> origin;  ///< in degrees and m, if a sensor gave latitude and longitude
+  std::optional<Autopilot> autopilot;
   Warnings warnings;
+  std::vector<std::string> notes;  ///< what a reader chose, such as a recording's topics
 
   void add(const SensorSettings& sensor, Stream<SensorRow> stream,
            const std::optional<ReferenceDelay>& reference = std::nullopt) {

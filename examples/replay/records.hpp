@@ -1,7 +1,7 @@
-// One row of a log, in SI units and the run's world frame. No Eigen, so the readers compile
-// quickly.
+// One row of a log, in SI units and the run's world frame.
 #pragma once
 
+#include <Eigen/Geometry>
 #include <array>
 #include <cstddef>
 #include <optional>
@@ -11,10 +11,13 @@
 
 namespace lagnav::replay {
 
-using Vec3 = std::array<double, 3>;
+using Vec3 = Eigen::Vector3d;
 
-/// w, x, y, z, of unit length. Turns body vectors into world vectors.
-using Quat = std::array<double, 4>;
+/// Of unit length. Turns body vectors into world vectors.
+using Quat = Eigen::Quaterniond;
+
+inline constexpr double kPi = 3.14159265358979323846;
+inline constexpr double kDegree = kPi / 180;
 
 enum class Quantity { Position, Velocity, Orientation, Altitude, BodyVelocity, Direction, Range };
 
@@ -51,8 +54,12 @@ constexpr std::string_view unitOf(Quantity quantity) {
 
 struct ImuRow {
   Stamp stamp{};
-  Vec3 gyro{};   ///< rad/s
-  Vec3 accel{};  ///< specific force, m/s²
+  Vec3 gyro = Vec3::Zero();   ///< rad/s
+  Vec3 accel = Vec3::Zero();  ///< specific force, m/s²
+
+  /// The log says that the sensor reached the end of its range since the row before.
+  bool gyroClipped = false;
+  bool accelClipped = false;
 };
 
 /// Holds exactly the quantities that its sensor uses, all finite.

@@ -43,11 +43,11 @@ struct SensorSettings {
   std::optional<std::size_t> sharesDelayWith;
   std::optional<double> jitter;  ///< standard deviation of each stamp, s
 
-  Vec3 leverArm{};  ///< the sensor's place in the IMU frame, m
+  Vec3 leverArm = Vec3::Zero();  ///< the sensor's place in the IMU frame, m
   bool estimateLeverArm = false;
 
   /// Roll, pitch, yaw in rad. Rz(yaw)·Ry(pitch)·Rx(roll) turns sensor axes into IMU axes.
-  Vec3 mounting{};
+  Vec3 mounting = Vec3::Zero();
   bool estimateMounting = false;
 
   /// Altitude only: the rows are the world's z plus an unknown constant, which may be large.
@@ -61,6 +61,17 @@ struct SensorSettings {
 
   /// If not 0 it is at least 2, and rows N, 2N, … are predicted but not fused.
   int withholdEvery = 0;
+
+  /// The position or the velocity has no vertical part. Its z is 0, and must not be fused.
+  PerQuantity<bool> horizontalOnly;
+
+  /// By its format, the pose is in a frame of its own, as odometry's is, and not in the world's.
+  bool ownFrame = false;
+
+  bool throughAir = false;  ///< the body velocity is an airspeed, so the wind is part of it
+
+  /// A reader added it unasked, as it does an autopilot's barometer. It must not spoil the others.
+  bool secondary = false;
 };
 
 inline bool uses(const SensorSettings& sensor, Quantity quantity) {

@@ -7,7 +7,6 @@
 #include "replay/demo.hpp"
 #include "replay/stand_in.hpp"
 #include "replay/text.hpp"
-#include "replay/vec3.hpp"
 #include "support/logs.hpp"
 
 namespace lagnav::test {
@@ -147,7 +146,7 @@ struct Differences {
 
   void add(const std::optional<Vec3>& raw, const std::optional<Vec3>& plain) {
     if (raw) {
-      value = std::max(value, norm(*raw - plain.value()));
+      value = std::max(value, (*raw - plain.value()).norm());
     }
   }
 
@@ -165,8 +164,8 @@ struct Differences {
         add(rows[i].velocity, expected.velocity);
         add(rows[i].sigma[Quantity::Position], expected.sigma[Quantity::Position]);
         add(rows[i].sigma[Quantity::Velocity], expected.sigma[Quantity::Velocity]);
-        add(vectorPart(rows[i].orientation.value_or(Quat{})),
-            vectorPart(expected.orientation.value_or(Quat{})));
+        add(rows[i].orientation.value_or(Quat::Identity()).vec(),
+            expected.orientation.value_or(Quat::Identity()).vec());
       }
     }
   }

@@ -1,5 +1,5 @@
 // A libFuzzer target for the readers and the checks. An input that starts like a ULog is read as
-// one, and any other as a table. docs/replay.md shows how to run it.
+// one, and any other as a table. docs/formats.md shows how to run it.
 #include <cmath>
 #include <cstdint>
 #include <cstdlib>
@@ -10,24 +10,23 @@
 #include "replay/read/px4.hpp"
 #include "replay/read/table_streams.hpp"
 #include "replay/text.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
 
 bool isFinite(const ImuRow& row) {
-  return std::isfinite(norm(row.gyro) + norm(row.accel));
+  return std::isfinite(row.gyro.norm() + row.accel.norm());
 }
 
 bool isFinite(const SensorRow& row) {
   double sum = row.altitude.value_or(0) + row.range.value_or(0);
   for (const auto& vector : {row.position, row.velocity, row.bodyVelocity, row.direction}) {
-    sum += norm(vector.value_or(Vec3{}));
+    sum += vector.value_or(Vec3::Zero()).norm();
   }
   for (const Quantity quantity : kQuantities) {
-    sum += norm(row.sigma[quantity].value_or(Vec3{}));
+    sum += row.sigma[quantity].value_or(Vec3::Zero()).norm();
   }
-  return std::isfinite(sum + row.orientation.value_or(Quat{})[0]);
+  return std::isfinite(sum + row.orientation.value_or(Quat::Identity()).w());
 }
 
 /// What the engine relies on: as many rows as stated, finite, with increasing stamps.

@@ -1,7 +1,6 @@
 #include "support/catch.hpp"
 
 #include "replay/stand_in.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::test {
 namespace {
@@ -133,7 +132,7 @@ TEST_CASE("options name the columns, units and clock of any table") {
   CAPTURE(columns, reading.replay.error);
   REQUIRE(reading.rows.size() == 1);
   CHECK(reading.rows[0].stamp == 1s);
-  CHECK(norm(reading.rows[0].velocity.value() - Vec3{10, 20, -5}) < 1e-12);
+  CHECK((reading.rows[0].velocity.value() - Vec3{10, 20, -5}).norm() < 1e-12);
 }
 
 TEST_CASE("--decimal settles an ambiguous comma") {
@@ -170,7 +169,7 @@ TEST_CASE("an RTKLIB solution is read by date or by GPS week, into either frame"
   CHECK(row.stamp == 1752003258499ms);
   // At the equator a degree is 110 574 m northwards and 111 319 m eastwards.
   const Vec3 place = ned ? Vec3{1.10574, 2.22638, -3} : Vec3{2.22638, 1.10574, 3};
-  CHECK(norm(row.position.value() - place) < 1e-4);
+  CHECK((row.position.value() - place).norm() < 1e-4);
   CHECK(row.velocity == (ned ? Vec3{4, 5, -6} : Vec3{5, 4, 6}));
   CHECK(row.sigma[Quantity::Position] == (ned ? Vec3{0.1, 0.2, 0.3} : Vec3{0.2, 0.1, 0.3}));
 }
@@ -178,7 +177,7 @@ TEST_CASE("an RTKLIB solution is read by date or by GPS week, into either frame"
 TEST_CASE("the first real fix is the origin") {
   const Reading reading("time,lat,lon,alt\n0.1,0,0,0\n0.2,47,8,400\n0.3,47,8,402\n");
   REQUIRE(reading.rows.size() == 2);
-  CHECK(norm(reading.rows[1].position.value() - Vec3{0, 0, 2}) < 1e-6);
+  CHECK((reading.rows[1].position.value() - Vec3{0, 0, 2}).norm() < 1e-6);
   CHECK(has(reading.replay.summary, "\"origin\": [47, 8, 400]"));
 }
 

@@ -4,7 +4,6 @@
 #include <cstring>
 
 #include "replay/stand_in.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::test {
 namespace {
@@ -107,7 +106,7 @@ TEST_CASE("a ULog gives an IMU, a position and a velocity, with its own paramete
   // 100 units are 1e-5 degrees of latitude, or 1.10574 m, and 0.1 m of height.
   const SensorRow& position = reading.sensors.at(0).at(1);
   CHECK(position.stamp == 1100ms);
-  CHECK(norm(position.position.value() - Vec3{0, 1.10574, 0.1}) < 1e-4);
+  CHECK((position.position.value() - Vec3{0, 1.10574, 0.1}).norm() < 1e-4);
   CHECK(position.sigma[Quantity::Position] == Vec3{0.5, 0.5, 1.5});
   const SensorRow& velocity = reading.sensors.at(1).at(1);
   CHECK(velocity.velocity == Vec3{2, 1, -3});
@@ -136,7 +135,7 @@ TEST_CASE("newer ULogs have floating-point fields, and the newest nest them") {
   const LogReading reading(bytes, {"--origin", "0,10,50", "--frame", "ned"});
   CAPTURE(nested, reading.replay.error);
   CHECK(reading.sensors.at(0).at(0).stamp == 1050ms);
-  CHECK(norm(reading.sensors.at(0).at(0).position.value() - Vec3{1.10574, 0, -2}) < 1e-4);
+  CHECK((reading.sensors.at(0).at(0).position.value() - Vec3{1.10574, 0, -2}).norm() < 1e-4);
   CHECK(reading.sensors.at(1).at(0).velocity == Vec3{1, 2, 3});
   CHECK(has(reading.replay.out, "0_DELAY is 90 ms"));
 }

@@ -8,7 +8,6 @@
 #include "replay/error.hpp"
 #include "replay/histogram.hpp"
 #include "replay/text.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -85,8 +84,8 @@ Magnitudes measure(Stream<ImuRow>& imu) {
     sum.accel = sum.accel + row->accel;
     ++count;
     if (row->stamp - sum.stamp >= kMoment || row->stamp == imu.summary.last) {
-      rates.add(norm(sum.gyro) / count);
-      forces.add(norm(sum.accel) / count);
+      rates.add(sum.gyro.norm() / count);
+      forces.add(sum.accel.norm() / count);
       sum = {row->stamp};
       count = 0;
     }

@@ -4,7 +4,7 @@
 #include <deque>
 #include <limits>
 
-#include "replay/vec3.hpp"
+#include "lagnav/lie/so3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -29,9 +29,9 @@ class ImuTrace {
   struct Point {
     double time = 0;    ///< s since the first sample
     double turned = 0;  ///< the integral of the rate's length, in the gyro's declared unit
-    PerUnit<Vec3> velocity{};
-    PerUnit<Vec3> position{};
-    Vec3 force{};  ///< the integral of the specific force in the IMU's own axes
+    PerUnit<Vec3> velocity{Vec3::Zero(), Vec3::Zero()};
+    PerUnit<Vec3> position{Vec3::Zero(), Vec3::Zero()};
+    Vec3 force = Vec3::Zero();  ///< the integral of the specific force in the IMU's own axes
   };
 
   explicit ImuTrace(Stream<ImuRow>& imu) : imu_(imu) {
@@ -56,7 +56,7 @@ class ImuTrace {
                                             [&](const Point& p) { return p.time <= time; });
     const Point& before = *(after - 1);
     const double part = (time - before.time) / (after->time - before.time);
-    return (1 - part) * of(before) + part * of(*after);
+    return decltype(of(before))((1 - part) * of(before) + part * of(*after));
   }
 
  private:
@@ -69,11 +69,11 @@ class ImuTrace {
     const double time = toSeconds(row->stamp - imu_.summary.first);
     const double dt = time - now_.time;
     now_.time = time;
-    now_.turned += dt * norm(row->gyro);
+    now_.turned += dt * row->gyro.norm();
     now_.force = now_.force + dt * row->accel;
     for (std::size_t unit = 0; unit < kGyroScales.size(); ++unit) {
-      attitudes_[unit] = multiply(attitudes_[unit], rotationBy(dt * kGyroScales[unit] * row->gyro));
-      const Vec3 change = dt * rotate(attitudes_[unit], row->accel);
+      attitudes_[unit] = attitudes_[unit] * so3::exp<double>(dt * kGyroScales[unit] * row->gyro);
+      const Vec3 change = dt * (attitudes_[unit] * row->accel);
       now_.position[unit] = now_.position[unit] + dt * (now_.velocity[unit] + 0.5 * change);
       now_.velocity[unit] = now_.velocity[unit] + change;
     }
@@ -84,7 +84,7 @@ class ImuTrace {
   }
 
   Stream<ImuRow>& imu_;
-  PerUnit<Quat> attitudes_{Quat{1, 0, 0, 0}, Quat{1, 0, 0, 0}};
+  PerUnit<Eigen::Matrix3d> attitudes_{Eigen::Matrix3d::Identity(), Eigen::Matrix3d::Identity()};
   Point now_;
   std::deque<Point> points_;
 };
@@ -104,23 +104,23 @@ std::vector<Vec3> differentiate(std::vector<Vec3> values, std::vector<double> ti
 /// The least mean of |a + offset − R·b|² over rotations R. With B = Σ a·bᵀ, the best Σ a·R·b is the
 /// largest root of (λ² − |B|²)² − 8λ·det B − 4|adj B|², which Newton's method finds from above.
 double alignedMisfit(const std::vector<Vec3>& as, const Vec3& offset, const std::vector<Vec3>& bs) {
-  std::array<Vec3, 3> rows{};
+  std::array<Vec3, 3> rows{Vec3::Zero(), Vec3::Zero(), Vec3::Zero()};
   double perfect = 0;
   for (std::size_t i = 0; i < as.size(); ++i) {
     const Vec3 a = as[i] + offset;
-    perfect += (dot(a, a) + dot(bs[i], bs[i])) / 2;
+    perfect += (a.squaredNorm() + bs[i].squaredNorm()) / 2;
     for (std::size_t r = 0; r < rows.size(); ++r) {
-      rows[r] = rows[r] + a[r] * bs[i];
+      rows[r] = rows[r] + a[static_cast<Eigen::Index>(r)] * bs[i];
     }
   }
   double size = 0;
   double adjugate = 0;
   for (std::size_t r = 0; r < rows.size(); ++r) {
-    const Vec3 cofactors = cross(rows[r], rows[(r + 1) % 3]);
-    size += dot(rows[r], rows[r]);
-    adjugate += dot(cofactors, cofactors);
+    const Vec3 cofactors = rows[r].cross(rows[(r + 1) % 3]);
+    size += rows[r].squaredNorm();
+    adjugate += cofactors.squaredNorm();
   }
-  const double determinant = dot(rows[0], cross(rows[1], rows[2]));
+  const double determinant = rows[0].dot(rows[1].cross(rows[2]));
   double best = perfect;
   for (double step = best; step > 1e-7 * perfect; best -= std::max(step, 0.0)) {
     const double excess = best * best - size;
@@ -209,7 +209,7 @@ class Jury {
     const int order = rows.front().velocity ? 1 : 2;
     std::vector<Vec3> values(rows.size());
     std::transform(rows.begin(), rows.end(), values.begin(), [](const SensorRow& row) {
-      return row.velocity.value_or(row.position.value_or(Vec3{}));
+      return row.velocity.value_or(row.position.value_or(Vec3::Zero()));
     });
     const std::vector<Vec3> measured = differentiate(values, times, order);
 
@@ -235,9 +235,9 @@ class Jury {
                        bool fast) {
     constexpr double kHalfSpan = 0.1;  // s, over which the force is averaged
     const Vec3& angles = sensor_.mounting;
-    const Quat imuToSensor =
-        multiply(multiply(rotationBy({-angles[0], 0, 0}), rotationBy({0, -angles[1], 0})),
-                 rotationBy({0, 0, -angles[2]}));
+    const Eigen::Matrix3d imuToSensor = so3::exp<double>({-angles[0], 0, 0}) *
+                                        so3::exp<double>({0, -angles[1], 0}) *
+                                        so3::exp<double>({0, 0, -angles[2]});
     double lift = 0;
     double angle = 0;
     for (std::size_t i = 1; i + 1 < rows.size(); ++i) {
@@ -245,12 +245,12 @@ class Jury {
         return trace_.at(times[i] - sensor_.delay.guess + offset,
                          [](const ImuTrace::Point& p) { return p.force; });
       };
-      const Quat now = rows[i].orientation.value_or(Quat{});
+      const Quat now = rows[i].orientation.value_or(Quat::Identity());
       const Vec3 mean = (0.5 / kHalfSpan) * (force(kHalfSpan) - force(-kHalfSpan));
-      lift += dot(rotate(multiply(now, imuToSensor), mean), up_) / (kKnots - 2);
-      angle += angleBetween(now, rows[i + 1].orientation.value_or(Quat{}));
+      lift += up_.dot(now * (imuToSensor * mean)) / (kKnots - 2);
+      angle += now.angularDistance(rows[i + 1].orientation.value_or(Quat::Identity()));
     }
-    const double clearly = dot(up_, up_) / 2;
+    const double clearly = up_.squaredNorm() / 2;
     for (Ballot& frame : frames_) {
       frame.cast(lift<-clearly, lift> clearly);
     }

@@ -6,7 +6,6 @@
 #include "replay/error.hpp"
 #include "replay/read/world.hpp"
 #include "replay/text.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -75,7 +74,7 @@ void setMounting(Target& t, Arg a) {
 }
 
 void setReferenceDirection(Target& t, Arg a) {
-  const double length = norm(a.vector());
+  const double length = a.vector().norm();
   if (length == 0) {
     a.refuse("a vector that is not zero");
   }

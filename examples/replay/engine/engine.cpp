@@ -11,7 +11,6 @@
 #include "replay/engine/rehearsal.hpp"
 #include "replay/engine/scatter.hpp"
 #include "replay/engine/tuning.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -117,7 +116,7 @@ class FinalPass {
     Record& record = records_[channel.sensor];
     if (trial.verdict == Verdict::Withheld) {
       if (started_) {
-        record.withheldSquares[channel.quantity].add(dot(surprise.residual, surprise.residual), 1);
+        record.withheldSquares[channel.quantity].add(surprise.residual.squaredNorm(), 1);
       }
     } else {
       // A row beyond the gate counts as one at the gate, so that a wild one does not decide.

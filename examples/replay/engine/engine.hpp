@@ -22,17 +22,17 @@ struct DelayEstimate {
 /// The filter's state at one stamp of the IMU's clock.
 struct Estimate {
   Stamp stamp{};
-  Vec3 position{};  ///< m, world
-  Vec3 velocity{};  ///< m/s, world
+  Vec3 position = Vec3::Zero();  ///< m, world
+  Vec3 velocity = Vec3::Zero();  ///< m/s, world
   Quat orientation{1, 0, 0, 0};
-  Vec3 gyroBias{};   ///< rad/s
-  Vec3 accelBias{};  ///< m/s²
+  Vec3 gyroBias = Vec3::Zero();   ///< rad/s
+  Vec3 accelBias = Vec3::Zero();  ///< m/s²
 
-  Vec3 positionSigma{};     ///< world axes
-  Vec3 velocitySigma{};     ///< world axes
-  Vec3 orientationSigma{};  ///< rad, about the world axes
-  Vec3 gyroBiasSigma{};
-  Vec3 accelBiasSigma{};
+  Vec3 positionSigma = Vec3::Zero();     ///< world axes
+  Vec3 velocitySigma = Vec3::Zero();     ///< world axes
+  Vec3 orientationSigma = Vec3::Zero();  ///< rad, about the world axes
+  Vec3 gyroBiasSigma = Vec3::Zero();
+  Vec3 accelBiasSigma = Vec3::Zero();
 
   std::vector<DelayEstimate> delays;  ///< as Settings::sensors
 };
@@ -44,8 +44,8 @@ struct FixOutcome {
   std::size_t sensor = 0;
   Stamp stamp{};  ///< the row's
   Quantity quantity = Quantity::Position;
-  Vec3 innovation{};     ///< measured − predicted, in unitOf(quantity); unused axes are 0
-  double testRatio = 0;  ///< χ² over the gate's threshold: above 1 fails the gate
+  Vec3 innovation = Vec3::Zero();  ///< measured − predicted, in unitOf(quantity); unused axes are 0
+  double testRatio = 0;            ///< χ² over the gate's threshold: above 1 fails the gate
   Verdict verdict = Verdict::Used;
 };
 

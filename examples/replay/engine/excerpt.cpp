@@ -6,7 +6,6 @@
 #include <deque>
 
 #include "replay/playback.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -73,8 +72,8 @@ class Search {
     constexpr double kAtRest = 0.01;
     const ImuRow mean{sum_.stamp, (1 / count_) * sum_.gyro, (1 / count_) * sum_.accel};
     const ImuRow before = previous_.value_or(mean);
-    const double change =
-        norm(mean.gyro - before.gyro) / kBriskRate + norm(mean.accel - before.accel) / kBriskForce;
+    const double change = (mean.gyro - before.gyro).norm() / kBriskRate +
+                          (mean.accel - before.accel).norm() / kBriskForce;
     const auto heard =
         std::count_if(heardUntil_.begin(), heardUntil_.end(),
                       [&](const auto& until) { return until && *until >= mean.stamp; });

@@ -10,7 +10,6 @@
 #include "replay/engine/navigator.hpp"
 #include "replay/engine/translation.hpp"
 #include "replay/error.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 

@@ -5,7 +5,6 @@
 #include <limits>
 
 #include "replay/histogram.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -21,7 +20,7 @@ double meanPeriod(const std::vector<ImuRow>& imu) {
 }
 
 std::vector<Vec3> blockMeans(const std::vector<ImuRow>& imu, Reading reading, std::size_t size) {
-  std::vector<Vec3> means(imu.size() / size);
+  std::vector<Vec3> means(imu.size() / size, Vec3::Zero());
   for (std::size_t i = 0; i < means.size() * size; ++i) {
     means[i / size] = means[i / size] + (1 / static_cast<double>(size)) * (imu[i].*reading);
   }
@@ -42,7 +41,7 @@ double whiteDensity(const std::vector<ImuRow>& imu, Reading reading) {
     const std::vector<Vec3> means = blockMeans(imu, reading, size);
     Histogram bends;
     for (std::size_t i = 2; i < means.size(); ++i) {
-      bends.add(norm(means[i] - 2.0 * means[i - 1] + means[i - 2]));
+      bends.add((means[i] - 2.0 * means[i - 1] + means[i - 2]).norm());
     }
     least = std::min(least, bends.median() / kMedianLength * std::sqrt(time / 6));
   }
@@ -58,7 +57,7 @@ double swingOf(const std::vector<ImuRow>& imu, Reading reading) {
   Histogram swings;
   const auto size = static_cast<std::size_t>(std::clamp(0.2 / meanPeriod(imu), 1.0, 1e4));
   for (const Vec3& block : blockMeans(imu, reading, size)) {
-    swings.add(norm(block - mean));
+    swings.add((block - mean).norm());
   }
   return swings.quantile(0.9);
 }
@@ -89,9 +88,9 @@ std::vector<Vec3> valuesOf(const std::vector<SensorRow>& rows, Quantity quantity
         break;
       case Quantity::Orientation: {
         const Quat& before = *rows[i == 0 ? 0 : i - 1].orientation;
-        const Quat turn = multiply({-before[0], before[1], before[2], before[3]}, *row.orientation);
-        values.push_back((i == 0 ? Vec3{} : values.back()) +
-                         std::copysign(2.0, turn[0]) * vectorPart(turn));
+        const Quat turn = before.conjugate() * *row.orientation;
+        values.push_back((i == 0 ? Vec3(0, 0, 0) : values.back()) +
+                         std::copysign(2.0, turn.w()) * turn.vec());
       }
     }
   }
@@ -110,7 +109,7 @@ std::optional<Vec3> scatterOf(const std::vector<SensorRow>& rows, Quantity quant
   const std::vector<Vec3> values = valuesOf(rows, quantity);
   std::array<Histogram, 3> sizes;
   for (std::size_t first = 0; first + kPoints <= rows.size(); ++first) {
-    Vec3 sum{};
+    Vec3 sum = Vec3::Zero();
     double gain = 0;
     for (std::size_t i = first; i < first + kPoints; ++i) {
       double weight = 1;
@@ -121,7 +120,8 @@ std::optional<Vec3> scatterOf(const std::vector<SensorRow>& rows, Quantity quant
       gain += weight * weight;
     }
     for (std::size_t axis = 0; axis < 3; ++axis) {
-      sizes.at(axis).add(std::abs(sum.at(axis)) / std::sqrt(gain) / kGaussianAtQuantile);
+      sizes.at(axis).add(std::abs(sum[static_cast<Eigen::Index>(axis)]) / std::sqrt(gain) /
+                         kGaussianAtQuantile);
     }
   }
   Vec3 sigma{sizes[0].quantile(kQuantile), sizes[1].quantile(kQuantile),
@@ -141,7 +141,7 @@ std::optional<Vec3> statedSigma(const std::vector<SensorRow>& rows, Quantity qua
     if (const std::optional<Vec3>& sigma = row.sigma[quantity]) {
       ++count;
       for (std::size_t axis = 0; axis < 3; ++axis) {
-        sigmas.at(axis).add(sigma->at(axis));
+        sigmas.at(axis).add((*sigma)[static_cast<Eigen::Index>(axis)]);
       }
     }
   }
@@ -191,8 +191,9 @@ void guessNoise(Plan& plan, const Excerpt& excerpt) {
         scatterOf(rows, channel.quantity)
             .value_or(channel.stated.value_or(kUnseenSigma * Vec3{least, least, least}));
     for (std::size_t axis = 0; axis < 3; ++axis) {
-      channel.sigma.at(axis) =
-          std::max({channel.sigma.at(axis), least, channel.stated.value_or(Vec3{}).at(axis)});
+      channel.sigma[static_cast<Eigen::Index>(axis)] =
+          std::max({channel.sigma[static_cast<Eigen::Index>(axis)], least,
+                    channel.stated.value_or(Vec3::Zero())[static_cast<Eigen::Index>(axis)]});
     }
   }
 }

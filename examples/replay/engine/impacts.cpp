@@ -7,7 +7,6 @@
 
 #include "replay/histogram.hpp"
 #include "replay/text.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -20,7 +19,7 @@ void forEachJolt(Source<ImuRow>& source, const Use& use) {
   source.rewind();
   std::optional<ImuRow> before = source.next();
   while (const std::optional<ImuRow> row = source.next()) {
-    use(row->stamp, norm(row->accel - before->accel));
+    use(row->stamp, (row->accel - before->accel).norm());
     before = row;
   }
 }

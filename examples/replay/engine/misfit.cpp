@@ -4,8 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "replay/vec3.hpp"
-
 namespace lagnav::replay {
 namespace {
 
@@ -20,21 +18,22 @@ void Misfit::add(const Surprise& surprise, const Vec3& sigma) {
   const bool failedBefore = std::exchange(failing_, surprise.testRatio > 1);
   const Vec3& residual = surprise.residual;
   Vec3 scaled{residual[0] / sigma[0], residual[1] / sigma[1], residual[2] / sigma[2]};
-  const double length = norm(scaled);
+  const double length = scaled.norm();
   if ((failing_ && !failedBefore) || length == 0) {
     return;
   }
 
   // The state's uncertainty is taken to have the shape of the noise.
-  Vec3 whitened{};
+  Vec3 whitened = Vec3::Zero();
   for (std::size_t axis = first_; axis < end_; ++axis) {
-    whitened.at(axis) = scaled.at(axis) * std::sqrt(surprise.chiSquare) / length;
+    whitened[static_cast<Eigen::Index>(axis)] =
+        scaled[static_cast<Eigen::Index>(axis)] * std::sqrt(surprise.chiSquare) / length;
   }
-  rowSquares_ += std::min(dot(whitened, whitened) / dof_, kLargestSquare);
+  rowSquares_ += std::min(whitened.squaredNorm() / dof_, kLargestSquare);
   run_ = run_ + whitened;
   if (++rows_ % kRun == 0) {
-    runSquares_ += std::min(dot(run_, run_) / (kRun * dof_), kLargestSquare);
-    run_ = {};
+    runSquares_ += std::min(run_.squaredNorm() / (kRun * dof_), kLargestSquare);
+    run_.setZero();
   }
 }
 

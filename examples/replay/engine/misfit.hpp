@@ -29,7 +29,7 @@ class Misfit {
   bool failing_ = false;  ///< the row before was beyond the gate
   std::size_t rows_ = 0;
   double rowSquares_ = 0;
-  Vec3 run_{};
+  Vec3 run_ = Vec3::Zero();
   double runSquares_ = 0;
 };
 

@@ -13,7 +13,7 @@ namespace lagnav::replay {
 
 /// A row against its prediction.
 struct Surprise {
-  Vec3 residual{};  ///< measured − predicted
+  Vec3 residual = Vec3::Zero();  ///< measured − predicted
   double chiSquare = 0;
   double logDeterminant = 0;  ///< of the residual's covariance
   double testRatio = 0;

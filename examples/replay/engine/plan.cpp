@@ -7,7 +7,6 @@
 #include <tuple>
 
 #include "replay/error.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -19,9 +18,9 @@ SensorRow firstRow(Stream<SensorRow>& stream) {
 
 /// The first position fix. Failing that, a point just above the anchors, where no range is zero.
 Vec3 originOf(const Settings& settings, Inputs& inputs) {
-  Vec3 anchorSum{};
+  Vec3 anchorSum = Vec3::Zero();
   double anchors = 0;
-  Vec3 origin{};
+  Vec3 origin = Vec3::Zero();
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
     const SensorRow row = firstRow(inputs.sensors[i]);
     if (row.position) {

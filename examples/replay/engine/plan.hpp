@@ -33,7 +33,10 @@ struct Channel {
     if (!own || !stated) {
       return own.value_or(sigma);
     }
-    const auto along = [&](std::size_t i) { return own->at(i) * (sigma.at(i) / stated->at(i)); };
+    const auto along = [&](std::size_t i) {
+      return (*own)[static_cast<Eigen::Index>(i)] *
+             (sigma[static_cast<Eigen::Index>(i)] / (*stated)[static_cast<Eigen::Index>(i)]);
+    };
     return {along(0), along(1), along(2)};
   }
 };
@@ -41,7 +44,7 @@ struct Channel {
 struct Plan {
   Settings settings;              ///< no setting of the run is empty
   std::vector<Channel> channels;  ///< in the order of the sensors
-  Vec3 origin{};                  ///< the filter works relative to this point of the world, m
+  Vec3 origin = Vec3::Zero();     ///< the filter works relative to this point of the world, m
   double longestGap = 1;          ///< in the IMU, s; a longer one restarts the filter
   std::vector<Impact> impacts;    ///< the filter restarts after each
 };

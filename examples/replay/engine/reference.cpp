@@ -3,15 +3,15 @@
 #include <algorithm>
 
 #include "replay/engine/pass.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
 
 Quat mountingOf(const SensorSettings& sensor) {
-  const auto [roll, pitch, yaw] = sensor.mounting;
-  return multiply(rotationBy({0, 0, yaw}),
-                  multiply(rotationBy({0, pitch, 0}), rotationBy({roll, 0, 0})));
+  const auto about = [&](int axis) {
+    return Eigen::AngleAxisd(sensor.mounting[axis], Vec3::Unit(axis));
+  };
+  return about(2) * about(1) * about(0);
 }
 
 /// Of the readings in the best phase that the filter reached. With no heading only the first
@@ -19,7 +19,7 @@ Quat mountingOf(const SensorSettings& sensor) {
 struct WorldMean {
   std::size_t sensor = 0;
   std::size_t nextRow = 0;
-  Vec3 sum{};
+  Vec3 sum = Vec3::Zero();
   std::optional<Phase> phase;
 
   void add(const Vec3& inWorld, Phase now) {
@@ -61,7 +61,7 @@ void findReferenceDirections(Plan& plan, const Excerpt& excerpt) {
         const SensorRow& row = rows[mean.nextRow];
         if (const std::optional<Quat> attitude =
                 pass.navigator().orientationAt(row.stamp - delay)) {
-          mean.add(rotate(multiply(*attitude, mountingOf(sensor)), *row.direction),
+          mean.add(*attitude * mountingOf(sensor) * *row.direction,
                    pass.navigator().readState(estimate));
         }
       }
@@ -71,7 +71,7 @@ void findReferenceDirections(Plan& plan, const Excerpt& excerpt) {
   pass.run(inputs);
 
   for (const WorldMean& mean : means) {
-    if (const double length = norm(mean.sum); length > 0) {
+    if (const double length = mean.sum.norm(); length > 0) {
       plan.settings.sensors[mean.sensor].referenceDirection = (1 / length) * mean.sum;
     }
   }

@@ -21,12 +21,11 @@ Vec3 toPlain(const Vector3<Scalar>& v) {
 }
 
 inline Matrix3<double> toMatrix(const Quat& q) {
-  return Eigen::Quaterniond(q[0], q[1], q[2], q[3]).toRotationMatrix();
+  return q.toRotationMatrix();
 }
 
 inline Quat toQuat(const Matrix3<double>& rotation) {
-  const Eigen::Quaterniond q = Eigen::Quaterniond(rotation).normalized();
-  return {q.w(), q.x(), q.y(), q.z()};
+  return Quat(rotation).normalized();
 }
 
 inline Matrix3<double> fromRollPitchYaw(const Vec3& angles) {

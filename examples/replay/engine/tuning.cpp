@@ -37,16 +37,20 @@ std::vector<AxisGroup> axisGroupsOf(const Plan& plan, const Settings& given) {
       const Vec3 guess = channel.sigma;
       const auto set = [=](Plan& target, double value) {
         for (std::size_t axis = first; axis < end; ++axis) {
-          target.channels[i].sigma.at(axis) = guess.at(axis) * (value / guess.at(first));
+          target.channels[i].sigma[static_cast<Eigen::Index>(axis)] =
+              guess[static_cast<Eigen::Index>(axis)] *
+              (value / guess[static_cast<Eigen::Index>(first)]);
         }
       };
       const double least =
-          std::max(channel.stated.value_or(Vec3{}).at(first), leastSigmaOf(channel.quantity));
-      const bool vouched = channel.stated && guess[0] < 2 * channel.stated->at(0);
+          std::max(channel.stated.value_or(Vec3::Zero())[static_cast<Eigen::Index>(first)],
+                   leastSigmaOf(channel.quantity));
+      const bool vouched = channel.stated && guess[0] < 2 * channel.stated->x();
       groups.push_back({i,
                         vouched,
                         {first, end, dof},
-                        {set, guess.at(first), least, kRange * guess.at(first), 0.5}});
+                        {set, guess[static_cast<Eigen::Index>(first)], least,
+                         kRange * guess[static_cast<Eigen::Index>(first)], 0.5}});
     };
     if (given.sensors[channel.sensor].sigma[channel.quantity] || channel.muted) {
       continue;
@@ -220,8 +224,9 @@ void allowForFullRate(Plan& plan, const Plan& guessed, const Excerpt& excerpt) {
   for (std::size_t i = 0; i < plan.channels.size(); ++i) {
     Channel& channel = plan.channels[i];
     for (std::size_t axis = 0; axis < 3; ++axis) {
-      double& sigma = channel.sigma.at(axis);
-      const double slow = sigma * sigma - std::pow(guessed.channels[i].sigma.at(axis), 2);
+      double& sigma = channel.sigma[static_cast<Eigen::Index>(axis)];
+      const double slow =
+          sigma * sigma - std::pow(guessed.channels[i].sigma[static_cast<Eigen::Index>(axis)], 2);
       sigma =
           std::sqrt(sigma * sigma + (excerpt.thinning(channel.sensor) - 1) * std::max(slow, 0.0));
     }

@@ -10,7 +10,6 @@
 #include "replay/read/number.hpp"
 #include "replay/read/stream_builder.hpp"
 #include "replay/read/ulog.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -95,7 +94,7 @@ class ImuTopic {
     const ImuRow row{stamp.value_or(Stamp{}), vector(gyro_), vector(accel_)};
     if (accelAge_ && accelAge_->read(sample.data) == kNoAccelerometer) {
       tally_.skip("missing value", sample.position, "the accelerometer's reading is not valid");
-    } else if (stamp && norm(row.gyro) < kLargestRate && norm(row.accel) < kLargestReading) {
+    } else if (stamp && row.gyro.norm() < kLargestRate && row.accel.norm() < kLargestReading) {
       builder_.add(row, sample.position);
     } else {
       tally_.skip(kImpossible, sample.position, "an IMU value is impossible");
@@ -195,7 +194,7 @@ class GnssTopic {
   void addVelocity(Stamp stamp, const UlogSample& sample) {
     const Vec3 enu{velocity_[0].read(sample.data), velocity_[1].read(sample.data),
                    -velocity_[2].read(sample.data)};
-    if (!(norm(enu) < kLargestReading) ||
+    if (!(enu.norm() < kLargestReading) ||
         (velocityValid_ && velocityValid_->read(sample.data) == 0)) {
       velocityTally_.skip("missing value", sample.position, "the receiver's velocity is not valid");
       return;

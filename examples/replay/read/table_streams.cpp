@@ -8,7 +8,6 @@
 
 #include "replay/read/stream_builder.hpp"
 #include "replay/read/table.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -160,10 +159,9 @@ class SensorColumns {
     const Table::Slot scalar = table_.select("qw");
     return [this, scalar, read = selectVec3(table_, {"qx", "qy", "qz"})](SensorRow& row) {
       const Vec3 v = read();
-      const double length = std::hypot(table_.value(scalar), norm(v));
+      const double length = std::hypot(table_.value(scalar), v.norm());
       if (std::abs(length - 1) < 0.05) {
-        row.orientation = {table_.value(scalar) / length, v[0] / length, v[1] / length,
-                           v[2] / length};
+        row.orientation = Quat(table_.value(scalar), v[0], v[1], v[2]).normalized();
       }
       return row.orientation ? nullptr : "the quaternion's length is not 1";
     };
@@ -198,8 +196,8 @@ class SensorColumns {
   Step direction() {
     return [read = selectVec3(table_, kDirection)](SensorRow& row) {
       const Vec3 vector = read();
-      if (norm(vector) > 0) {
-        row.direction = (1 / norm(vector)) * vector;
+      if (vector.norm() > 0) {
+        row.direction = (1 / vector.norm()) * vector;
       }
       return row.direction ? nullptr : "mx, my and mz are all zero";
     };

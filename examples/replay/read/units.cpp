@@ -4,8 +4,8 @@
 #include <array>
 #include <vector>
 
+#include "replay/records.hpp"
 #include "replay/text.hpp"
-#include "replay/vec3.hpp"
 
 namespace lagnav::replay {
 namespace {

@@ -16,7 +16,7 @@ Geodetic toGeodetic(const Vec3& point) {
 bool World::isPlace(const Vec3& geodetic) {
   const Geodetic point = toGeodetic(geodetic);
   return std::abs(point.latitudeDeg) <= 90 && std::abs(point.longitudeDeg) <= 360 &&
-         std::abs(point.height) < 1e6 && geodetic != Vec3{};
+         std::abs(point.height) < 1e6 && geodetic != Vec3::Zero();
 }
 
 Vec3 World::fromGeodetic(const Vec3& geodetic) {

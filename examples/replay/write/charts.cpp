@@ -96,7 +96,10 @@ plot::Chart innovationChart(const Outcome& outcome, std::size_t sensor, Quantity
   for (std::size_t axis = 0; axis < axesOf(quantity); ++axis) {
     chart.scatters.push_back(
         {times(outcome, accepted),
-         series(accepted, [&](const FixOutcome& fix) { return fix.innovation.at(axis); }),
+         series(accepted,
+                [&](const FixOutcome& fix) {
+                  return fix.innovation[static_cast<Eigen::Index>(axis)];
+                }),
          {axesOf(quantity) > 1 ? kAxes.at(axis) : "accepted", kAxisColours.at(axis)}});
   }
 
@@ -183,7 +186,9 @@ std::string trackFigure(const Outcome& outcome) {
   const auto draw = [&](const auto& history, const plot::Style& style, auto& inMap,
                         auto& inHeight) {
     const auto along = [&](std::size_t axis, double sign) {
-      return series(history, [&](const auto& item) { return sign * item.position.at(axis); });
+      return series(history, [&](const auto& item) {
+        return sign * item.position[static_cast<Eigen::Index>(axis)];
+      });
     };
     inMap.push_back({along(east, 1), along(north, 1), style});
     inHeight.push_back({times(outcome, history), along(2, upward), style});
@@ -222,7 +227,8 @@ std::string biasFigure(const Outcome& outcome) {
     plot::Chart chart = overTime(outcome, title, unit);
     for (std::size_t axis = 0; axis < kAxes.size(); ++axis) {
       addEstimate(chart, outcome, {kAxes.at(axis), kAxisColours.at(axis)}, [&](const Estimate& e) {
-        return Estimated<double>{(e.*value).at(axis), (e.*sigma).at(axis)};
+        return Estimated<double>{(e.*value)[static_cast<Eigen::Index>(axis)],
+                                 (e.*sigma)[static_cast<Eigen::Index>(axis)]};
       });
     }
     chart.yRange = settledRange(chart);

@@ -46,7 +46,7 @@ class Thinned {
 
 struct PositionFix {
   Stamp stamp{};  ///< the time that it describes, on the IMU's clock
-  Vec3 position{};
+  Vec3 position = Vec3::Zero();
 };
 
 struct SensorHistory {

@@ -154,7 +154,7 @@ Html sensorTable(const SensorSettings& sensor, const StreamSummary& stream,
   rows += row("--delay-walk", fmt::format("{:g} s/√s", delay.walk));
   rows += row("--jitter", result.jitter, "s");
   rows += row("--lever-arm", describe(sensor.leverArm) + " m");
-  if (sensor.mounting != Vec3{}) {
+  if (sensor.mounting != Vec3::Zero()) {
     rows += row("--mounting", describe(sensor.mounting) + " rad");
   }
   if (sensor.anchor) {

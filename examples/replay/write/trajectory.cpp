@@ -78,7 +78,7 @@ void TrajectoryWriter::add(const Estimate& estimate) {
   line_ = stamp;
   appendAll(line_, ',', estimate.position);
   appendAll(line_, ',', estimate.velocity);
-  appendAll(line_, ',', q);
+  appendAll(line_, ',', Eigen::Vector4d(q.w(), q.x(), q.y(), q.z()));
   appendAll(line_, ',', estimate.gyroBias);
   appendAll(line_, ',', estimate.accelBias);
   for (const DelayEstimate& delay : estimate.delays) {
@@ -96,7 +96,7 @@ void TrajectoryWriter::add(const Estimate& estimate) {
 
   line_ = stamp;
   appendAll(line_, ' ', estimate.position);
-  appendAll(line_, ' ', Quat{q[1], q[2], q[3], q[0]});
+  appendAll(line_, ' ', q.coeffs());
   tum_.write(line_ += '\n');
 }
 
