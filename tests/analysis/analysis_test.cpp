@@ -90,7 +90,7 @@ TEST_CASE("The measurement Jacobian agrees with finite differences of dead recko
   const auto residual = [&](const Coordinates& delta) {
     Group::Tangent xi = Group::Tangent::Zero();
     xi.head<kNavDof>() = delta.head<kNavDof>();
-    const Group start = detail::isochronous(manoeuvre.at(5).state) * Group::exp(xi);
+    const Group start = detail::groupElementOf(manoeuvre.at(5).state) * Group::exp(xi);
     const NavState<double> end = deadReckon(
         manoeuvre, {start.rotation(), start.velocity(), start.position()}, 5,
         time - delta[coordinate::kDelay],

@@ -1,1 +1,1 @@
-lagnav_add_test(sim SOURCES sim_test.cpp)
+lagnav_add_test(sim SOURCES sim_test.cpp real_errors_test.cpp)

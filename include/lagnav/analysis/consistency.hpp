@@ -38,6 +38,12 @@ std::optional<Scalar> nees(const Vector<Scalar, Dof>& error,
   return factor.matrixL().solve(error).squaredNorm();
 }
 
+/// The same for Eigen expressions, such as parts of an error and of a covariance.
+template <class Error, class Covariance, class Scalar = detail::ScalarOf<Error>>
+std::optional<Scalar> nees(const Error& error, const Covariance& covariance) {
+  return nees<Scalar, Error::RowsAtCompileTime>(error, covariance);
+}
+
 namespace detail {
 
 struct GammaTails {
@@ -94,8 +100,8 @@ inline double chiSquareQuantile(double probability, double dof) {
   if (!detail::isChiSquareDof(dof) || !(probability >= 0 && probability <= 1)) {
     return std::numeric_limits<double>::quiet_NaN();
   }
-  if (probability == 0 || probability == 1) {
-    return probability == 0 ? 0 : std::numeric_limits<double>::infinity();
+  if (probability <= 0 || probability >= 1) {
+    return probability <= 0 ? 0 : std::numeric_limits<double>::infinity();
   }
   // Bisection of the logarithm: 64 halvings take the whole range of doubles down to one digit's
   // gap.

@@ -22,15 +22,15 @@ using StackedJacobian = Eigen::Matrix<double, Eigen::Dynamic, coordinate::kCount
 
 namespace detail {
 
-inline SGal3<double> isochronous(const NavState<double>& state) {
+inline SGal3<double> groupElementOf(const NavState<double>& state) {
   return {state.attitude, state.velocity, state.position, 0};
 }
 
 /// Φ = N(from)⁻¹·U(to − from)⁻¹·N(to): what a perfect IMU integrates to.
 inline SGal3<double> bodyMotion(const Manoeuvre& manoeuvre, double from, double to) {
-  return isochronous(manoeuvre.at(from).state).inverse() *
+  return groupElementOf(manoeuvre.at(from).state).inverse() *
          SGal3<double>::freeFall(manoeuvre.gravity(), from - to) *
-         isochronous(manoeuvre.at(to).state);
+         groupElementOf(manoeuvre.at(to).state);
 }
 
 /// N⁻¹·Ṅ, as a right perturbation per second.
@@ -95,7 +95,7 @@ inline NavState<double> symmetryMap(const Manoeuvre& manoeuvre, double reference
                                     double measurementTime, double delayChange) {
   const SGal3<double> shifted =
       SGal3<double>::freeFall(manoeuvre.gravity(), delayChange) *
-      detail::isochronous(manoeuvre.at(referenceTime).state) *
+      detail::groupElementOf(manoeuvre.at(referenceTime).state) *
       detail::bodyMotion(manoeuvre, referenceTime, measurementTime) *
       detail::bodyMotion(manoeuvre, referenceTime, measurementTime - delayChange).inverse();
   return {shifted.rotation(), shifted.velocity(), shifted.position()};
@@ -111,7 +111,7 @@ inline Vector<double, kNavDof> nullDirection(const Manoeuvre& manoeuvre, double 
   gamma << Vector3<double>::Zero(), manoeuvre.gravity(), Vector3<double>::Zero(), -1;
   SGal3<double>::Tangent omega;
   omega << Vector3<double>::Zero(), specificForce, measured.rate, 1;
-  const SGal3<double> reference = detail::isochronous(manoeuvre.at(referenceTime).state);
+  const SGal3<double> reference = detail::groupElementOf(manoeuvre.at(referenceTime).state);
   const SGal3<double> phi = detail::bodyMotion(manoeuvre, referenceTime, measurementTime);
   return (reference.inverse().adjoint().lazyProduct(gamma) + phi.adjoint().lazyProduct(omega))
       .head<kNavDof>();
@@ -170,7 +170,7 @@ inline Observability observability(StackedJacobian columns) {
   }
   Observability result;
   Lengths scales = columns.colwise().norm();
-  if (scales.maxCoeff() == 0) {
+  if (detail::isZero(scales.maxCoeff())) {
     return result;
   }
   scales = scales.cwiseMax(kSmallestScale * scales.maxCoeff());

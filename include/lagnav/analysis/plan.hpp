@@ -52,7 +52,7 @@ class Manoeuvre {
   Vector3<double> gravity_;
 };
 
-enum class AidingKind { FullState, Pose, Position, Velocity, Orientation };
+enum class AidingKind { FullState, Pose, Position, Velocity, Orientation, PositionVelocity };
 
 /// A sensor at the IMU's origin. Sigmas are for one axis. The defaults are the paper's.
 struct AidingPlan {
@@ -92,6 +92,7 @@ inline void requireNonNegative(double value, const char* name) {
 inline Vector<double, kNavDof> aidingWeights(const AidingPlan& aiding) {
   const bool full = aiding.kind == AidingKind::FullState;
   const bool pose = full || aiding.kind == AidingKind::Pose;
+  const bool receiver = aiding.kind == AidingKind::PositionVelocity;
   Vector<double, kNavDof> weights = Vector<double, kNavDof>::Zero();
   const auto weigh = [&](bool seen, int start, double sigma, const char* name) {
     if (seen) {
@@ -99,10 +100,10 @@ inline Vector<double, kNavDof> aidingWeights(const AidingPlan& aiding) {
       weights.segment<3>(start).setConstant(1 / sigma);
     }
   };
-  weigh(pose || aiding.kind == AidingKind::Position, block::kPosition, aiding.positionSigma,
-        "positionSigma");
-  weigh(full || aiding.kind == AidingKind::Velocity, block::kVelocity, aiding.velocitySigma,
-        "velocitySigma");
+  weigh(pose || receiver || aiding.kind == AidingKind::Position, block::kPosition,
+        aiding.positionSigma, "positionSigma");
+  weigh(full || receiver || aiding.kind == AidingKind::Velocity, block::kVelocity,
+        aiding.velocitySigma, "velocitySigma");
   weigh(pose || aiding.kind == AidingKind::Orientation, block::kRotation, aiding.attitudeSigma,
         "attitudeSigma");
   return weights;

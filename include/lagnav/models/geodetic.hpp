@@ -53,6 +53,19 @@ inline Geodetic fromEarthCentred(const Vector3<double>& point) {
           height};
 }
 
+/// Columns: the axes of `frame` at a point, in Earth-centred coordinates.
+inline Matrix3<double> levelAxes(const Geodetic& point, WorldFrame frame) {
+  const double latitude = point.latitudeDeg * kRadiansPerDegree;
+  const double longitude = point.longitudeDeg * kRadiansPerDegree;
+  const double x = std::cos(longitude);
+  const double y = std::sin(longitude);
+  const Vector3<double> east(-y, x, 0);
+  const Vector3<double> north(-std::sin(latitude) * x, -std::sin(latitude) * y, std::cos(latitude));
+  const Vector3<double> up(std::cos(latitude) * x, std::cos(latitude) * y, std::sin(latitude));
+  return frame == WorldFrame::Enu ? fromColumns(east, north, up)
+                                  : fromColumns<double>(north, east, -up);
+}
+
 }  // namespace detail::wgs84
 
 /// The plane tangent to the ellipsoid at an origin, usually the first fix. The conversion is exact,
@@ -60,18 +73,10 @@ inline Geodetic fromEarthCentred(const Vector3<double>& point) {
 class LocalFrame {
  public:
   LocalFrame(const Geodetic& origin, WorldFrame frame)
-      : origin_(origin), earthCentredOrigin_(detail::wgs84::toEarthCentred(origin)) {
-    const double latitude = origin.latitudeDeg * detail::wgs84::kRadiansPerDegree;
-    const double longitude = origin.longitudeDeg * detail::wgs84::kRadiansPerDegree;
-    const double x = std::cos(longitude);
-    const double y = std::sin(longitude);
-    const Vector3<double> east(-y, x, 0);
-    const Vector3<double> north(-std::sin(latitude) * x, -std::sin(latitude) * y,
-                                std::cos(latitude));
-    const Vector3<double> up(std::cos(latitude) * x, std::cos(latitude) * y, std::sin(latitude));
-    axes_ = frame == WorldFrame::Enu ? detail::fromColumns(east, north, up)
-                                     : detail::fromColumns<double>(north, east, -up);
-  }
+      : origin_(origin),
+        earthCentredOrigin_(detail::wgs84::toEarthCentred(origin)),
+        axes_(detail::wgs84::levelAxes(origin, frame)),
+        frame_(frame) {}
 
   [[nodiscard]] const Geodetic& origin() const { return origin_; }
 
@@ -86,10 +91,17 @@ class LocalFrame {
     return detail::wgs84::fromEarthCentred(earthCentredOrigin_ + detail::times(axes_, local));
   }
 
+  /// Rotates the level axes at `point`, in which a receiver there gives its velocity, into this
+  /// frame. They differ by 0.009° for each kilometre from the origin.
+  [[nodiscard]] Matrix3<double> axesAt(const Geodetic& point) const {
+    return detail::times(detail::transposed(axes_), detail::wgs84::levelAxes(point, frame_));
+  }
+
  private:
   Geodetic origin_;
   Vector3<double> earthCentredOrigin_;
   Matrix3<double> axes_;  ///< columns: the local axes in Earth-centred coordinates
+  WorldFrame frame_;
 };
 
 }  // namespace lagnav

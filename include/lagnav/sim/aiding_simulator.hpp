@@ -1,6 +1,7 @@
 // A late sensor of position, velocity and attitude. A model uses whichever parts it measures.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <utility>
 
@@ -8,6 +9,7 @@
 #include "lagnav/lie/so3.hpp"
 #include "lagnav/sim/random.hpp"
 #include "lagnav/sim/trajectory.hpp"
+#include "lagnav/sim/wander.hpp"
 
 namespace lagnav::sim {
 
@@ -23,6 +25,30 @@ struct AidingSettings {
   double attitudeSigma = 0.01;                         ///< rad, applied on the right
   double outlierFraction = 0;                          ///< the chance that a fix is an outlier
   double outlierSize = 50;  ///< how far an outlier's position is thrown, in any direction, m
+  double velocityLag = 0;   ///< how much later than the rest the velocity is, s
+  double verticalLag = 0;   ///< how much later again z is, in position and velocity, s
+  double latency = 0;       ///< the mean of an exponential time by which each stamp is late, s
+  Wander positionWander{};  ///< m, on top of the white noise
+  Wander velocityWander{};  ///< m/s, likewise
+  double verticalVelocityRatio = 1;  ///< of the white sigma along z to `velocitySigma`
+
+  /// What a filter should find at t = 0, s. The mean latency counts as delay.
+  double positionDelay() const { return delay + latency; }
+  double velocityDelay() const { return positionDelay() + velocityLag; }
+
+  /// What a receiver states: the covariance of its whole error, white and wandering.
+  Matrix3<double> positionCovariance() const {
+    return covarianceOf(Vector3<double>::Constant(positionSigma), positionWander);
+  }
+  Matrix3<double> velocityCovariance() const {
+    return covarianceOf(velocitySigma * Vector3<double>(1, 1, verticalVelocityRatio),
+                        velocityWander);
+  }
+
+ private:
+  static Matrix3<double> covarianceOf(const Vector3<double>& white, const Wander& wander) {
+    return (white.cwiseAbs2() + wander.sigmas.cwiseAbs2()).asDiagonal();
+  }
 };
 
 /// The sensor's point at the time stamp − delay − jitter, with noise.
@@ -44,26 +70,36 @@ class AidingSimulator {
         settings_(settings),
         noise_(random.stream(0)),
         faults_(random.stream(1)),
-        start_(start) {}
+        wander_(random.stream(2)),
+        queue_(random.stream(3)),
+        start_(start),
+        positionError_(settings.positionWander.draw(wander_)),
+        velocityError_(settings.velocityWander.draw(wander_)),
+        lateness_(queue_.exponential(settings.latency)) {}
 
-  Stamp nextStamp() const {
-    return start_ + fromSeconds(static_cast<double>(count_ + 1) / settings_.rate);
-  }
+  Stamp nextStamp() const { return start_ + nextDue() + fromSeconds(lateness_); }
 
   Fix next() {
     Fix fix;
     fix.stamp = nextStamp();
+    const double t = toSeconds(nextDue());
     ++count_;
-    const double t = toSeconds(fix.stamp - start_);
-    fix.trueDelay = settings_.delay + settings_.delayDrift * t;
+    lateness_ = queue_.exponential(settings_.latency);
+    const double delay = settings_.delay + settings_.delayDrift * t;
+    fix.trueDelay = delay + settings_.latency;
 
-    const Motion motion = trajectory_(t - fix.trueDelay - noise_.normal(settings_.jitter));
-    const NavState<double>& imu = motion.state;
-    const Vector3<double> swing = so3::wedge(motion.rate) * settings_.leverArm;
-    fix.position =
-        imu.position + imu.attitude * settings_.leverArm + noise_.normal3(settings_.positionSigma);
-    fix.velocity = imu.velocity + imu.attitude * swing + noise_.normal3(settings_.velocitySigma);
-    fix.attitude = imu.attitude * so3::exp(noise_.normal3(settings_.attitudeSigma));
+    const double seen = t - delay - noise_.normal(settings_.jitter);
+    const NavState<double> sensor = reported(seen);
+    const Vector3<double> velocity = detail::isZero(settings_.velocityLag)
+                                         ? sensor.velocity
+                                         : reported(seen - settings_.velocityLag).velocity;
+    const Vector3<double> shape(1, 1, settings_.verticalVelocityRatio);
+    fix.position = sensor.position + noise_.normal3(settings_.positionSigma) + positionError_;
+    fix.velocity =
+        velocity + shape.cwiseProduct(noise_.normal3(settings_.velocitySigma)) + velocityError_;
+    fix.attitude = sensor.attitude * so3::exp(noise_.normal3(settings_.attitudeSigma));
+    positionError_ = settings_.positionWander.after(positionError_, 1 / settings_.rate, wander_);
+    velocityError_ = settings_.velocityWander.after(velocityError_, 1 / settings_.rate, wander_);
 
     fix.outlier = faults_.uniform() < settings_.outlierFraction;
     if (fix.outlier) {
@@ -73,11 +109,39 @@ class AidingSimulator {
   }
 
  private:
+  Duration nextDue() const { return fromSeconds(static_cast<double>(count_ + 1) / settings_.rate); }
+
+  /// The motion of the sensor's own point.
+  NavState<double> sensorAt(double t) const {
+    const Motion motion = trajectory_(t);
+    const NavState<double>& imu = motion.state;
+    const Vector3<double> swing = so3::wedge(motion.rate) * settings_.leverArm;
+    return {imu.attitude, imu.velocity + imu.attitude * swing,
+            imu.position + imu.attitude * settings_.leverArm};
+  }
+
+  NavState<double> reported(double t) const {
+    NavState<double> state = sensorAt(t);
+    if (!detail::isZero(settings_.verticalLag)) {
+      const NavState<double> earlier = sensorAt(t - settings_.verticalLag);
+      state.position.z() = earlier.position.z();
+      state.velocity.z() = earlier.velocity.z();
+    }
+    return state;
+  }
+
   Trajectory trajectory_;
   AidingSettings settings_;
+  // A stream for each kind of error, so that adding one leaves the others as they were.
   Random noise_;
-  Random faults_;  ///< apart from the noise, so that outliers leave the other fixes as they were
+  Random faults_;
+  Random wander_;
+  Random queue_;
   Stamp start_;
+  // Of the next fix.
+  Vector3<double> positionError_;
+  Vector3<double> velocityError_;
+  double lateness_;  ///< s
   std::int64_t count_ = 0;
 };
 

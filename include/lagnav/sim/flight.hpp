@@ -11,6 +11,28 @@
 #include "lagnav/sim/aiding_simulator.hpp"
 #include "lagnav/sim/imu_simulator.hpp"
 
+namespace lagnav::detail {
+
+/// The streams of a flight's seed.
+enum FlightStream : std::uint8_t {
+  kGuessStream,
+  kImuStream,
+  kAidingStream,
+  kCalibrationStream,
+  kDelayStream,
+  kJourneyStream
+};
+
+inline Matrix3<double> drawScaleError(sim::Random& random, double scale, double crossAxis) {
+  Matrix3<double> error;
+  for (int i = 0; i < 9; ++i) {
+    error(i) = random.normal(i % 4 == 0 ? scale : crossAxis);
+  }
+  return error;
+}
+
+}  // namespace lagnav::detail
+
 namespace lagnav::sim {
 
 /// How wrong a filter's first guess is, for each axis.
@@ -20,6 +42,9 @@ struct InitialSigmas {
   double attitude = 0.1;    ///< rad
   double gyroBias = 0.01;   ///< rad/s
   double accelBias = 0.05;  ///< m/s²
+  double imuScale = 0;      ///< of the gyro's and the accelerometer's scale factors
+  double imuCrossAxis = 0;  ///< of their cross-axis terms
+  double leverArm = 0;      ///< m
 };
 
 struct FlightSettings {
@@ -39,6 +64,10 @@ struct Flight {
   std::vector<ImuSample<double>> imu;
   std::vector<ImuBias<double>> biases;  ///< the truth, one for each IMU sample
   std::vector<Fix> fixes;
+  /// The truth: the values in `settings`, with errors drawn from `settings.initialSigmas`.
+  Vector3<double> leverArm = Vector3<double>::Zero();
+  Matrix3<double> gyroScale = Matrix3<double>::Zero();
+  Matrix3<double> accelScale = Matrix3<double>::Zero();
 
   Motion truthAt(Stamp stamp) const { return trajectory(toSeconds(stamp - settings.start)); }
 
@@ -74,7 +103,7 @@ inline Flight simulate(const Trajectory& trajectory, const FlightSettings& setti
   const Random random(seed);
   const Stamp end = settings.start + fromSeconds(settings.duration);
 
-  Random errors = random.stream(0);
+  Random errors = random.stream(detail::kGuessStream);
   const InitialSigmas& sigmas = settings.initialSigmas;
   flight.initialGuess.position += errors.normal3(sigmas.position);
   flight.initialGuess.velocity += errors.normal3(sigmas.velocity);
@@ -83,16 +112,27 @@ inline Flight simulate(const Trajectory& trajectory, const FlightSettings& setti
   biased.bias.gyro += errors.normal3(sigmas.gyroBias);
   biased.bias.accel += errors.normal3(sigmas.accelBias);
 
-  ImuSimulator imu(trajectory, biased, random.stream(1), settings.start);
+  Random calibration = random.stream(detail::kCalibrationStream);
+  AidingSettings mounted = settings.aiding;
+  flight.leverArm = mounted.leverArm += calibration.normal3(sigmas.leverArm);
+  flight.gyroScale = biased.gyroScale +=
+      detail::drawScaleError(calibration, sigmas.imuScale, sigmas.imuCrossAxis);
+  flight.accelScale = biased.accelScale +=
+      detail::drawScaleError(calibration, sigmas.imuScale, sigmas.imuCrossAxis);
+
+  ImuSimulator imu(trajectory, biased, random.stream(detail::kImuStream), settings.start);
   do {
     flight.imu.push_back(imu.next());
     flight.biases.push_back(imu.bias());
   } while (imu.nextStamp() <= end);
 
-  AidingSimulator aiding(trajectory, settings.aiding, random.stream(2), settings.start);
+  AidingSimulator aiding(trajectory, mounted, random.stream(detail::kAidingStream), settings.start);
   while (aiding.nextStamp() <= end) {
     flight.fixes.push_back(aiding.next());
   }
+  // Latency can exceed the time between fixes.
+  std::sort(flight.fixes.begin(), flight.fixes.end(),
+            [](const Fix& a, const Fix& b) { return a.stamp < b.stamp; });
   return flight;
 }
 

@@ -1,22 +1,40 @@
-// An IMU that samples the true motion instantaneously, with white noise and wandering biases.
+// An IMU that samples the true motion instantaneously, with white noise, wandering biases, scale
+// errors and vibration.
 #pragma once
 
 #include <cmath>
 #include <cstdint>
+#include <optional>
 #include <utility>
 
 #include "lagnav/inertial/imu.hpp"
 #include "lagnav/inertial/time.hpp"
 #include "lagnav/sim/random.hpp"
+#include "lagnav/sim/round_earth.hpp"
 #include "lagnav/sim/trajectory.hpp"
 
 namespace lagnav::sim {
+
+/// What shakes the IMU while the vehicle moves, on each axis.
+struct Vibration {
+  double gyro = 0;            ///< white, rad/s/√Hz
+  double accel = 0;           ///< white, m/s²/√Hz
+  double toneGyro = 0;        ///< narrow-band, rms, rad/s
+  double toneAccel = 0;       ///< narrow-band, rms, m/s²
+  double toneFrequency = 37;  ///< Hz
+  double toneWidth = 0.2;     ///< at half power, from a phase that walks, Hz
+};
 
 struct ImuSettings {
   double rate = 200;  ///< Hz; positive
   ImuNoise<double> noise;
   ImuBias<double> bias;                  ///< at the first sample
   Vector3<double> gravity{0, 0, -9.81};  ///< world frame, m/s²
+  /// A reading is (I + this) times the truth, before bias and noise.
+  Matrix3<double> gyroScale = Matrix3<double>::Zero();
+  Matrix3<double> accelScale = Matrix3<double>::Zero();
+  Vibration vibration{};
+  std::optional<RoundEarth> earth = std::nullopt;  ///< in place of `gravity`
 };
 
 class ImuSimulator {
@@ -26,8 +44,13 @@ class ImuSimulator {
       : trajectory_(std::move(trajectory)),
         settings_(settings),
         random_(random),
+        shaking_(random.stream(0)),
         start_(start),
-        bias_(settings.bias) {}
+        bias_(settings.bias) {
+    for (double& phase : phases_) {
+      phase = shaking_.uniform(0, kFullTurn);
+    }
+  }
 
   Stamp nextStamp() const {
     return start_ + fromSeconds(static_cast<double>(count_) / settings_.rate);
@@ -44,10 +67,14 @@ class ImuSimulator {
     ImuSample<double> sample;
     sample.stamp = nextStamp();
     const Motion motion = trajectory_(toSeconds(sample.stamp - start_));
-    const Vector3<double> force =
-        motion.state.attitude.transpose() * (motion.acceleration - settings_.gravity);
-    sample.gyro = motion.rate + bias_.gyro + random_.normal3(noise.gyro * rootRate);
-    sample.accel = force + bias_.accel + random_.normal3(noise.accel * rootRate);
+    const ImuSample<double> exact = sense(motion);
+    sample.gyro = exact.gyro + settings_.gyroScale * exact.gyro + bias_.gyro +
+                  random_.normal3(noise.gyro * rootRate);
+    sample.accel = exact.accel + settings_.accelScale * exact.accel + bias_.accel +
+                   random_.normal3(noise.accel * rootRate);
+    if (motion.state.velocity.norm() + motion.rate.norm() > 0) {
+      shake(sample);
+    }
     ++count_;
     return sample;
   }
@@ -56,9 +83,43 @@ class ImuSimulator {
   const ImuBias<double>& bias() const { return bias_; }
 
  private:
+  static constexpr double kFullTurn = 6.283185307179586;
+
+  ImuSample<double> sense(const Motion& motion) const {
+    const NavState<double>& state = motion.state;
+    const Matrix3<double> toBody = state.attitude.transpose();
+    if (!settings_.earth) {
+      return {{}, motion.rate, toBody * (motion.acceleration - settings_.gravity)};
+    }
+    const Vector3<double> spin = settings_.earth->rotation();
+    return {{},
+            motion.rate + toBody * spin,
+            toBody * (motion.acceleration + 2 * so3::cross(spin, state.velocity) -
+                      settings_.earth->gravityAt(state.position))};
+  }
+
+  void shake(ImuSample<double>& sample) {
+    const Vibration& vibration = settings_.vibration;
+    if (vibration.gyro > 0 || vibration.accel > 0) {
+      sample.gyro += shaking_.normal3(vibration.gyro * std::sqrt(settings_.rate));
+      sample.accel += shaking_.normal3(vibration.accel * std::sqrt(settings_.rate));
+    }
+    if (vibration.toneGyro > 0 || vibration.toneAccel > 0) {
+      for (double& phase : phases_) {
+        phase += kFullTurn * vibration.toneFrequency / settings_.rate +
+                 shaking_.normal(std::sqrt(kFullTurn * vibration.toneWidth / settings_.rate));
+      }
+      const Vector<double, 6> tone = std::sqrt(2.0) * phases_.array().sin();
+      sample.gyro += vibration.toneGyro * tone.head<3>();
+      sample.accel += vibration.toneAccel * tone.tail<3>();
+    }
+  }
+
   Trajectory trajectory_;
   ImuSettings settings_;
   Random random_;
+  Random shaking_;            ///< apart from the noise, so that vibration leaves that as it was
+  Vector<double, 6> phases_;  ///< of the tone on the gyro's and the accelerometer's axes, rad
   Stamp start_;
   ImuBias<double> bias_;
   std::int64_t count_ = 0;

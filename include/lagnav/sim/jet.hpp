@@ -49,6 +49,13 @@ struct Jet {
     const double r = std::sqrt(a.value);
     return a.chain(r, 0.5 / r, -0.25 / (r * a.value));
   }
+  friend Jet atan2(const Jet& y, const Jet& x) {
+    const double squared = x.value * x.value + y.value * y.value;
+    const double rate = (x.value * y.first - y.value * x.first) / squared;
+    const double stretch = 2 * (x.value * x.first + y.value * y.first);
+    return {std::atan2(y.value, x.value), rate,
+            (x.value * y.second - y.value * x.second - rate * stretch) / squared};
+  }
 
   double value;
   double first;   ///< d/dt

@@ -43,6 +43,9 @@ class Random {
     return sigma * (radius * std::cos(angle));
   }
 
+  /// Exponential.
+  double exponential(double mean) { return -mean * std::log(1 - uniform()); }
+
   /// Three independent zero-mean Gaussians.
   Vector3<double> normal3(double sigma = 1) {
     const double x = normal(sigma);

@@ -5,5 +5,7 @@
 #include "lagnav/sim/flight.hpp"
 #include "lagnav/sim/imu_simulator.hpp"
 #include "lagnav/sim/random.hpp"
+#include "lagnav/sim/real_errors.hpp"
 #include "lagnav/sim/scenarios.hpp"
 #include "lagnav/sim/trajectory.hpp"
+#include "lagnav/sim/vehicles.hpp"
