@@ -1,4 +1,4 @@
-lagnav_add_test(models SOURCES models_test.cpp)
+lagnav_add_test(models SOURCES models_test.cpp autopilot_models_test.cpp)
 
 # One compilation shows every complaint about the wrong models, in the order of the file.
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
@@ -7,7 +7,7 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
            COMMAND ${CMAKE_CXX_COMPILER} -std=c++17 -fsyntax-only "-I$<JOIN:${includes},;-I>"
                    -x c++ "${CMAKE_CURRENT_SOURCE_DIR}/wrong_models.hpp"
            COMMAND_EXPAND_LISTS)
-  set(complaints "needs `static constexpr int kSize`" "with the filter's Scalar"
+  set(complaints "needs `static constexpr int kSize`" "in double, but the filter is in float"
                  "residual must return Vector" "jacobian must be const"
                  "with kParameters needs")
   list(JOIN complaints ".*" complaints)

@@ -25,6 +25,11 @@ Matrix3<Scalar> levelled(const Vector3<Scalar>& specificForce, const Vector3<Sca
   return so3::exp<Scalar>(Scalar(EIGEN_PI) / level.norm() * level);
 }
 
+template <class A, class B, class Scalar = detail::ScalarOf<A>>
+Matrix3<Scalar> levelled(const A& specificForce, const B& gravity) {
+  return levelled<Scalar>(specificForce, gravity);
+}
+
 namespace detail {
 
 /// The φ with to ≈ from·exp(φ), as a turn about the vertical plus a tilt. Unlike log(fromᵀ·to), its

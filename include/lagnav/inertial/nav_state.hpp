@@ -31,7 +31,8 @@ inline constexpr int kAccelBias = 12;  ///< m/s²
 /// N·exp(error) to first order. The parts move apart from each other, so that a large turn does not
 /// swing a large step in position.
 template <class Scalar>
-NavState<Scalar> perturbed(const NavState<Scalar>& state, const NavVector<Scalar>& error) {
+NavState<Scalar> perturbed(const NavState<Scalar>& state,
+                           const detail::Converted<NavVector<Scalar>>& error) {
   using detail::part, detail::times;
   return {detail::rotationProduct(state.attitude, so3::exp(part(error, block::kRotation))),
           state.velocity + times(state.attitude, part(error, block::kVelocity)),

@@ -16,9 +16,14 @@ ImuVector<Scalar> stacked(const Vector3<Scalar>& gyro, const Vector3<Scalar>& ac
   return detail::joined(gyro, accel);
 }
 
+template <class A, class B, class Scalar = detail::ScalarOf<A>>
+ImuVector<Scalar> stacked(const A& gyro, const B& accel) {
+  return stacked<Scalar>(gyro, accel);
+}
+
 /// Φ = exp(seconds·(0, accel, gyro, 1)) for a constant bias-free input. It is exact.
 template <class Scalar>
-SGal3<Scalar> imuIncrement(const ImuVector<Scalar>& input, Scalar seconds) {
+SGal3<Scalar> imuIncrement(const detail::Converted<ImuVector<Scalar>>& input, Scalar seconds) {
   const Vector3<Scalar> phi = seconds * detail::part(input, 0);
   const Vector3<Scalar> nu = seconds * detail::part(input, 3);
   const auto r = detail::remainders(phi.squaredNorm());
@@ -33,7 +38,7 @@ SGal3<Scalar> imuIncrement(const ImuVector<Scalar>& input, Scalar seconds) {
 /// frame, m/s².
 template <class Scalar>
 NavState<Scalar> propagate(const NavState<Scalar>& state, const SGal3<Scalar>& increment,
-                           const Vector3<Scalar>& gravity) {
+                           const detail::Converted<Vector3<Scalar>>& gravity) {
   const Scalar seconds = increment.time();
   const Vector3<Scalar> fall = seconds * gravity;
   return {detail::rotationProduct(state.attitude, increment.rotation()),
@@ -51,6 +56,11 @@ SGal3<Scalar> isochronous(const NavVector<Scalar>& error) {
   return {detail::quadraticInWedge(Scalar(1), r.r1, r.r2, phi),
           detail::times(jacobian, detail::part(error, block::kVelocity)),
           detail::times(jacobian, detail::part(error, block::kPosition)), 0};
+}
+
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+SGal3<Scalar> isochronous(const Dense& error) {
+  return isochronous<Scalar>(error);
 }
 
 }  // namespace lagnav

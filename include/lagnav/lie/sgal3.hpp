@@ -44,6 +44,10 @@ class SGal3 {
         position_(std::move(position)),
         time_(time) {}
 
+  template <class Quaternion, class = detail::QuaternionScalarOf<Quaternion>>
+  SGal3(const Quaternion& rotation, Vector3<Scalar> velocity, Vector3<Scalar> position, Scalar time)
+      : SGal3(so3::fromQuaternion(rotation), std::move(velocity), std::move(position), time) {}
+
   /// Empty unless `matrix` is finite, has the group's last two rows, and passes `so3::project`.
   static std::optional<SGal3> fromMatrix(const Matrix5& matrix);
 

@@ -205,6 +205,66 @@ std::optional<Matrix3<Scalar>> project(const Matrix3<Scalar>& matrix) {
   return rotation;
 }
 
+/// The rotation of an Eigen quaternion of any length. A zero one gives NaN.
+template <class Quaternion, class Scalar = detail::QuaternionScalarOf<Quaternion>>
+Matrix3<Scalar> fromQuaternion(const Quaternion& q) {
+  const Vector3<Scalar> v(q.x(), q.y(), q.z());
+  const Scalar factor = 2 / (q.w() * q.w() + v.squaredNorm());
+  return detail::quadraticInWedge(Scalar(1), factor * q.w(), factor, v);
+}
+
+template <class Quaternion, class Scalar = detail::QuaternionScalarOf<Quaternion>, class = void>
+Vector3<Scalar> log(const Quaternion& q) {
+  return log<Scalar>(fromQuaternion(q));
+}
+
+// The same functions, for Eigen expressions such as `dt * rate`.
+
+template <class A, class B, class Scalar = detail::ScalarOf<A>>
+Vector3<Scalar> cross(const A& a, const B& b) {
+  return cross<Scalar>(a, b);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> wedge(const Dense& v) {
+  return wedge<Scalar>(v);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Vector3<Scalar> vee(const Dense& skew) {
+  return vee<Scalar>(skew);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> exp(const Dense& phi) {
+  return exp<Scalar>(phi);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Vector3<Scalar> log(const Dense& rotation) {
+  return log<Scalar>(rotation);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> leftJacobian(const Dense& phi) {
+  return leftJacobian<Scalar>(phi);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> rightJacobian(const Dense& phi) {
+  return rightJacobian<Scalar>(phi);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> leftJacobianInverse(const Dense& phi) {
+  return leftJacobianInverse<Scalar>(phi);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> rightJacobianInverse(const Dense& phi) {
+  return rightJacobianInverse<Scalar>(phi);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+Matrix3<Scalar> renormalised(const Dense& nearRotation) {
+  return renormalised<Scalar>(nearRotation);
+}
+template <class Dense, class Scalar = detail::ScalarOf<Dense>>
+std::optional<Matrix3<Scalar>> project(const Dense& matrix) {
+  return project<Scalar>(matrix);
+}
+
 }  // namespace so3
 
 }  // namespace lagnav

@@ -12,9 +12,9 @@ template <class Scalar = double>
 struct FullState : Mount<Scalar> {
   static constexpr int kSize = 9;
   struct Value {
-    Point<Scalar> position;    ///< world frame, m
-    Vector3<Scalar> velocity;  ///< world frame, m/s
-    Matrix3<Scalar> attitude;  ///< rotates sensor to world
+    Point<Scalar> position;           ///< world frame, m
+    Vector3<Scalar> velocity;         ///< world frame, m/s
+    RotationMatrix<Scalar> attitude;  ///< rotates sensor to world
   };
   using Mount<Scalar>::Mount;
   using Mount<Scalar>::validate;
@@ -50,7 +50,7 @@ struct FullState : Mount<Scalar> {
   }
 };
 
-template <class Scalar, class... Rest>
-FullState(const Vector3<Scalar>&, const Rest&...) -> FullState<Scalar>;
+template <class Dense, class... Rest>
+FullState(const Dense&, const Rest&...) -> FullState<detail::ScalarOf<Dense>>;
 
 }  // namespace lagnav

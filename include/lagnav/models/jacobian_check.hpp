@@ -47,4 +47,21 @@ Scalar jacobianError(const Model& model, const ModelState<Scalar>& state,
       .template maxCoeff<Eigen::PropagateNaN>();
 }
 
+/// The same for the model's own `parameterJacobian`, against central differences through `adjust`.
+template <class Model, class Scalar>
+Scalar parameterJacobianError(const Model& model, const ModelState<Scalar>& state,
+                              const typename Model::Value& value) {
+  constexpr Scalar kStep = detail::kDifferenceStep<Scalar>;
+  const auto residualAt = [&](int parameter, Scalar step) {
+    Model adjusted = model;
+    adjusted.adjust(step * Vector<Scalar, Model::kParameters>::Unit(parameter));
+    return adjusted.residual(state, value);
+  };
+  Matrix<Scalar, Model::kSize, Model::kParameters> error = model.parameterJacobian(state, value);
+  for (int i = 0; i < Model::kParameters; ++i) {
+    error.col(i) -= (residualAt(i, kStep) - residualAt(i, -kStep)) / (2 * kStep);
+  }
+  return error.cwiseAbs().template maxCoeff<Eigen::PropagateNaN>();
+}
+
 }  // namespace lagnav

@@ -153,6 +153,12 @@ Drift<Scalar> driftOf([[maybe_unused]] const Model& model, [[maybe_unused]] int 
   }
 }
 
+/// A parameter that walks is estimated even if its first value is known.
+template <class Scalar>
+Scalar startingSigma(Scalar sigma, const Drift<Scalar>& drift) {
+  return isZero(sigma) ? drift.walk : sigma;
+}
+
 template <class Model, class Scalar>
 void splitNoise([[maybe_unused]] const Model& model, [[maybe_unused]] ValueOf<Model>& value,
                 [[maybe_unused]] Matrix<Scalar, Model::kSize>& covariance) {
@@ -168,9 +174,16 @@ constexpr bool meetsContract() {
                 "a lagnav model needs `static constexpr int kSize`, the rows of its residual");
   static_assert(kDetected<ValueOf, Model>,
                 "a lagnav model needs `using Value = ...`, the type that its sensor reports");
-  static_assert(kDetected<ResidualOf, Model, Scalar>,
-                "a lagnav model needs `residual(const ModelState<Scalar>&, const Value&) const`, "
-                "with the filter's Scalar");
+  if constexpr (!kDetected<ResidualOf, Model, Scalar>) {
+    constexpr bool kIsDouble = kDetected<ResidualOf, Model, double>;
+    constexpr bool kIsFloat = kDetected<ResidualOf, Model, float>;
+    static_assert(!kIsDouble,
+                  "this lagnav model is in double, but the filter is in float: write "
+                  "Position<float> and the like, since Position<> means double");
+    static_assert(!kIsFloat, "this lagnav model is in float, but the filter is in double");
+    static_assert(kIsDouble || kIsFloat,
+                  "a lagnav model needs `residual(const ModelState<Scalar>&, const Value&) const`");
+  }
   if constexpr (kDetected<SizeOf, Model> && kDetected<ResidualOf, Model, Scalar>) {
     static_assert(std::is_same_v<ResidualOf<Model, Scalar>, Vector<Scalar, Model::kSize>>,
                   "a lagnav model's residual must return Vector<Scalar, kSize>");
@@ -188,6 +201,9 @@ constexpr bool meetsContract() {
                   "a lagnav model with kParameters needs `parameterSigmas() const` and "
                   "`adjust(const Vector<Scalar, kParameters>&)`");
   }
+  static_assert(
+      ownParameterCount<Model>() >= 0 && ownParameterCount<Model>() <= parameterCount<Model>(),
+      "a lagnav model's kOwnParameters must be 0 to kParameters");
   return true;
 }
 

@@ -31,7 +31,7 @@ struct Orientation : Mount<Scalar> {
   }
 };
 
-template <class Scalar, class... Rest>
-Orientation(const Vector3<Scalar>&, const Rest&...) -> Orientation<Scalar>;
+template <class Dense, class... Rest>
+Orientation(const Dense&, const Rest&...) -> Orientation<detail::ScalarOf<Dense>>;
 
 }  // namespace lagnav

@@ -11,8 +11,8 @@ template <class Scalar = double>
 struct Pose : Mount<Scalar> {
   static constexpr int kSize = 6;
   struct Value {
-    Point<Scalar> position;    ///< world frame, m
-    Matrix3<Scalar> attitude;  ///< rotates sensor to world
+    Point<Scalar> position;           ///< world frame, m
+    RotationMatrix<Scalar> attitude;  ///< rotates sensor to world
   };
   using Mount<Scalar>::Mount;
   using Mount<Scalar>::validate;
@@ -42,7 +42,7 @@ struct Pose : Mount<Scalar> {
   }
 };
 
-template <class Scalar, class... Rest>
-Pose(const Vector3<Scalar>&, const Rest&...) -> Pose<Scalar>;
+template <class Dense, class... Rest>
+Pose(const Dense&, const Rest&...) -> Pose<detail::ScalarOf<Dense>>;
 
 }  // namespace lagnav

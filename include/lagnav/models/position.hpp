@@ -1,6 +1,7 @@
 // A position fix, as from GNSS or motion capture.
 #pragma once
 
+#include "lagnav/models/axes.hpp"
 #include "lagnav/models/mount.hpp"
 
 namespace lagnav {
@@ -12,9 +13,16 @@ struct Position : Mount<Scalar> {
   using Value = Point<Scalar>;
   using Mount<Scalar>::Mount;
 
+  MeasuredAxes axes = kAllAxes;  ///< the world's
+
+  void splitNoise(Value& /*position*/, Matrix3<Scalar>& covariance) const {
+    detail::isolateUnmeasured(axes, covariance);
+  }
+
   [[nodiscard]] Vector3<Scalar> residual(const ModelState<Scalar>& state,
                                          const Value& position) const {
-    return state.displacementTo(position) - detail::times(state.attitude, this->leverArm);
+    return detail::masked<Scalar, 1>(
+        axes, state.displacementTo(position) - detail::times(state.attitude, this->leverArm));
   }
 
   [[nodiscard]] Matrix<Scalar, kSize, kNavDof> jacobian(const ModelState<Scalar>& state,
@@ -23,11 +31,17 @@ struct Position : Mount<Scalar> {
     detail::setBlock<Scalar>(result, 0, block::kPosition, Scalar(-1) * state.attitude);
     detail::setBlock(result, 0, block::kRotation,
                      detail::times(state.attitude, so3::wedge(this->leverArm)));
-    return result;
+    return detail::masked(axes, result);
+  }
+
+ protected:
+  /// ∂residual/∂leverArm.
+  [[nodiscard]] Matrix3<Scalar> byLeverArm(const ModelState<Scalar>& state) const {
+    return detail::masked<Scalar, 3>(axes, Scalar(-1) * state.attitude);
   }
 };
 
-template <class Scalar, class... Rest>
-Position(const Vector3<Scalar>&, const Rest&...) -> Position<Scalar>;
+template <class Dense, class... Rest>
+Position(const Dense&, const Rest&...) -> Position<detail::ScalarOf<Dense>>;
 
 }  // namespace lagnav

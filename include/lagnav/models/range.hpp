@@ -40,7 +40,7 @@ struct Range : Mount<Scalar> {
   }
 };
 
-template <class Scalar, class... Rest>
-Range(const Vector3<Scalar>&, const Rest&...) -> Range<Scalar>;
+template <class Dense, class... Rest>
+Range(const Dense&, const Rest&...) -> Range<detail::ScalarOf<Dense>>;
 
 }  // namespace lagnav

@@ -1,6 +1,7 @@
 // A velocity in the world frame, as from GNSS.
 #pragma once
 
+#include "lagnav/models/axes.hpp"
 #include "lagnav/models/mount.hpp"
 
 namespace lagnav {
@@ -12,22 +13,38 @@ struct Velocity : Mount<Scalar> {
   using Value = Vector3<Scalar>;
   using Mount<Scalar>::Mount;
 
+  MeasuredAxes axes = kAllAxes;  ///< the world's
+
+  void splitNoise(Value& /*velocity*/, Matrix3<Scalar>& covariance) const {
+    detail::isolateUnmeasured(axes, covariance);
+  }
+
   [[nodiscard]] Vector3<Scalar> residual(const ModelState<Scalar>& state,
                                          const Value& velocity) const {
-    return velocity - state.velocity - state.attitude * so3::cross(state.rate, this->leverArm);
+    const Vector3<Scalar> swing = so3::cross(state.rate, this->leverArm);
+    return detail::masked<Scalar, 1>(
+        axes, velocity - state.velocity - detail::times(state.attitude, swing));
   }
 
   [[nodiscard]] Matrix<Scalar, kSize, kNavDof> jacobian(const ModelState<Scalar>& state,
                                                         const Value& /*velocity*/) const {
-    Matrix<Scalar, kSize, kNavDof> result = Matrix<Scalar, kSize, kNavDof>::Zero();
-    result.template middleCols<3>(block::kVelocity) = -state.attitude;
-    result.template middleCols<3>(block::kRotation) =
-        state.attitude * so3::wedge(so3::cross(state.rate, this->leverArm));
-    return result;
+    auto result = detail::zeros<Matrix<Scalar, kSize, kNavDof>>();
+    detail::setBlock<Scalar>(result, 0, block::kVelocity, Scalar(-1) * state.attitude);
+    detail::setBlock(
+        result, 0, block::kRotation,
+        detail::times(state.attitude, so3::wedge(so3::cross(state.rate, this->leverArm))));
+    return detail::masked(axes, result);
+  }
+
+ protected:
+  /// ∂residual/∂leverArm.
+  [[nodiscard]] Matrix3<Scalar> byLeverArm(const ModelState<Scalar>& state) const {
+    return detail::masked<Scalar, 3>(
+        axes, detail::times(state.attitude, so3::wedge<Scalar>(-state.rate)));
   }
 };
 
-template <class Scalar, class... Rest>
-Velocity(const Vector3<Scalar>&, const Rest&...) -> Velocity<Scalar>;
+template <class Dense, class... Rest>
+Velocity(const Dense&, const Rest&...) -> Velocity<detail::ScalarOf<Dense>>;
 
 }  // namespace lagnav
