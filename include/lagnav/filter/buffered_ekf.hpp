@@ -3,8 +3,7 @@
 //
 // It is a fair one. It has the window filter's square-root arithmetic, gate and hold, it counts the
 // IMU's noise along the way back, and it allows for the motion's curvature while a delay is
-// uncertain. An EKF cannot find a heading, so until it is aligned it works as the window filter.
-// While its attitude is looser than 0.03 rad, it iterates over the measurements of its one segment.
+// uncertain. Its cycle is in buffered_cycle.hpp.
 #pragma once
 
 #include "lagnav/filter/sliding_window_filter.hpp"

@@ -264,6 +264,15 @@ class SquareRoot {
     }
   }
 
+  /// Of one unknown.
+  [[nodiscard]] Scalar sigma(int unknown) const {
+    std::array<Scalar, std::size_t{(MaxSize > 4 ? MaxSize : 4)}> a;  // `dot` reads in fours
+    std::fill(a.begin() + unknown, a.begin() + size_, Scalar(0));
+    a[static_cast<std::size_t>(unknown)] = 1;
+    substitute(a.data(), unknown, size_);
+    return std::sqrt(dot(a.data(), a.data(), unknown, size_));
+  }
+
   /// Adds w·direction to the unknowns [first, first + Size), where w is fresh unit noise.
   template <int Size>
   void diffuse(int first, const Vector<Scalar, Size>& direction) {

@@ -10,26 +10,14 @@
 
 #include "lagnav/filter/config.hpp"
 #include "lagnav/filter/estimate.hpp"
-#include "lagnav/filter/gate.hpp"
-#include "lagnav/filter/layout.hpp"
-#include "lagnav/filter/smoother.hpp"
+#include "lagnav/filter/window/evaluation.hpp"
+#include "lagnav/filter/window/layout.hpp"
+#include "lagnav/filter/window/robust_weight.hpp"
 #include "lagnav/linear/ring.hpp"
-#include "lagnav/models/jacobian_check.hpp"
+
 #include "lagnav/models/mount.hpp"
 
 namespace lagnav::detail {
-
-/// A model's residual and its derivatives, one row for each of its rows.
-template <class Scalar, int MaxSize, int MaxParameters>
-struct Evaluation {
-  static constexpr int kByState = 0;
-  static constexpr int kByRate = kNavDof;
-  static constexpr int kByTime = kByRate + 3;
-  static constexpr int kResidual = kByTime + 1;
-  static constexpr int kByParameter = kResidual + 1;
-
-  Eigen::Matrix<Scalar, MaxSize, kByParameter + MaxParameters, Eigen::RowMajor> rows;
-};
 
 template <class Scalar, class Capacity, class... Models>
 class Sensors {
@@ -56,6 +44,7 @@ class Sensors {
     int size = 0;
     int parameters = 0;                                  ///< that the model declares
     Array<int, kMaxParameters> parameterAt;              ///< among the estimated ones, or −1
+    bool calibrated = false;                             ///< some of them are estimated
     Vector3<Scalar> leverArm = Vector3<Scalar>::Zero();  ///< as given, m
     bool looseArm = false;                               ///< the first three parameters change it
     Delay delay;
@@ -70,8 +59,6 @@ class Sensors {
     bool seesPlace = false;  ///< the level position
     int dof = 0;
     Thresholds<Scalar> thresholds;
-
-    SensorStatus<Scalar, kMaxSize> status;
   };
 
   template <class Model>
@@ -83,16 +70,6 @@ class Sensors {
   template <class Model>
   [[nodiscard]] const Model* modelOf(SensorId id) const {
     return has(id) ? std::get_if<kIndexOf<Model>>(&slots_[id.index].model) : nullptr;
-  }
-
-  /// Counts a measurement under `status` in place of `before`.
-  void recount(int sensor, Stamp stamp, Status before, Status status) {
-    auto& record = slots_[sensor].status;
-    --record.counts[before];
-    ++record.counts[status];
-    if (accepted(status) && status != Status::Held) {
-      record.lastUsed = std::max<>(stamp, record.lastUsed.value_or(stamp));
-    }
   }
 
   /// Whether any sensor has shown that it tells one heading from another.
@@ -115,7 +92,6 @@ class Sensors {
     return std::nullopt;
   }
 
-  Slot& operator[](int i) { return slots_[i]; }
   const Slot& operator[](int i) const { return slots_[i]; }
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const Delay& estimatedDelay(int i) const { return delays_[i]; }
@@ -153,10 +129,30 @@ class Sensors {
   /// another, by turning an arbitrary state about the vertical.
   void probe(int sensor, const Value& value, const Vector3<Scalar>& up);
 
+  void forgetProbes() {
+    for (int i = 0; i < count_; ++i) {
+      slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
+    }
+  }
+
  private:
   template <class Model>
-  void evaluateIf(int sensor, const Value& value, const ModelState<Scalar>& state,
-                  const Shared& shared, Derivatives& result) const;
+  void evaluateIf(int sensor, const Value& anyValue, const ModelState<Scalar>& state,
+                  const Shared& shared, Derivatives& result) const {
+    const Model* const model = modelOf<Model>({sensor});
+    const auto* const value = std::get_if<kIndexOf<Model>>(&anyValue);
+    if (model == nullptr || value == nullptr) {
+      return;
+    }
+    if constexpr (parameterCount<Model>() > 0) {
+      if (slots_[sensor].calibrated) {
+        const Model adjusted = result.differentiate(*model, parameters<Model>(sensor, shared),
+                                                    slots_[sensor].parameterAt, state, *value);
+        return result.evaluate(adjusted, state, *value);
+      }
+    }
+    result.evaluate(*model, state, *value);
+  }
 
   template <class Model>
   Status placeParameters(const Model& model, const SensorOptions& options, Slot& slot,
@@ -204,6 +200,9 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
   if (const Status placed = placeParameters(model, options, slot, layout); placed != Status::Ok) {
     return placed;
   }
+  for (int i = 0; i < slot.parameters; ++i) {
+    slot.calibrated = slot.calibrated || slot.parameterAt[i] >= 0;
+  }
   if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {
     slot.leverArm = model.leverArm;
     slot.looseArm = slot.parameters >= 3 && std::min<>({slot.parameterAt[0], slot.parameterAt[1],
@@ -237,7 +236,7 @@ Status Sensors<Scalar, Capacity, Models...>::placeParameters(const Model& model,
   if constexpr (parameterCount<Model>() > 0) {
     const Vector<Scalar, Model::kParameters> sigmas = model.parameterSigmas();
     for (int i = 0; i < Model::kParameters; ++i) {
-      if (sigmas[i] != 0 && !(sigmas[i] >= Scalar(1e-9) && sigmas[i] <= Scalar(1e7))) {
+      if (!isZero(sigmas[i]) && !(sigmas[i] >= Scalar(1e-9) && sigmas[i] <= Scalar(1e7))) {
         return Status::InvalidModel;
       }
       if (sigmas[i] > 0 && layout.parameters == Capacity::kParameters) {
@@ -266,76 +265,6 @@ SharedBelief<Scalar, Capacity> Sensors<Scalar, Capacity, Models...>::prior(
     belief.sigma[layout_.delay(i)] = toSeconds<Scalar>(delays_[i].sigma);
   }
   return belief;
-}
-
-template <class Scalar, class Capacity, class... Models>
-template <class Model>
-void Sensors<Scalar, Capacity, Models...>::evaluateIf(int sensor, const Value& anyValue,
-                                                      const ModelState<Scalar>& state,
-                                                      const Shared& shared,
-                                                      Derivatives& result) const {
-  const Model* const nominal = modelOf<Model>({sensor});
-  const auto* const value = std::get_if<kIndexOf<Model>>(&anyValue);
-  if (nominal == nullptr || value == nullptr) {
-    return;
-  }
-  constexpr int kSize = Model::kSize;
-  constexpr Scalar kStep = kDifferenceStep<Scalar>;
-  const auto setColumn = [&](int j, const Scalar* entries) {
-    for (int i = 0; i < kSize; ++i) {
-      result.rows(i, j) = entries[i];
-    }
-  };
-
-  Model model = *nominal;
-  if constexpr (parameterCount<Model>() > 0) {
-    using Parameters = Vector<Scalar, Model::kParameters>;
-    const Parameters change = parameters<Model>(sensor, shared);
-    const auto residualAt = [&](int parameter, Scalar step) {
-      Parameters trial = change;
-      trial[parameter] += step;
-      Model adjusted = *nominal;
-      adjusted.adjust(trial);
-      return adjusted.residual(state, *value);
-    };
-    for (int i = 0; i < Model::kParameters; ++i) {
-      if (slots_[sensor].parameterAt[i] >= 0) {
-        const Vector<Scalar, kSize> slope =
-            (residualAt(i, kStep) - residualAt(i, -kStep)) / (2 * kStep);
-        setColumn(Derivatives::kByParameter + i, slope.data());
-      }
-    }
-    if (layout_.parameters > 0) {
-      model.adjust(change);
-    }
-  }
-
-  const Vector<Scalar, kSize> residual = model.residual(state, *value);
-  setColumn(Derivatives::kResidual, residual.data());
-  const Matrix<Scalar, kSize, kNavDof> jacobian = [&] {
-    if constexpr (kDetected<JacobianOf, Model, Scalar>) {
-      return model.jacobian(state, *value);
-    } else {
-      return numericJacobian(model, state, *value);
-    }
-  }();
-  for (int j = 0; j < kNavDof; ++j) {
-    setColumn(Derivatives::kByState + j, &jacobian(0, j));
-  }
-
-  // Most models ignore the rate, and one nudge in an odd direction shows that.
-  const auto changeBy = [&](const Vector3<Scalar>& nudge) -> Vector<Scalar, kSize> {
-    ModelState<Scalar> nudged = state;
-    nudged.rate += kStep * nudge;
-    return (model.residual(nudged, *value) - residual) / kStep;
-  };
-  if (changeBy({Scalar(0.37), Scalar(-0.59), Scalar(0.83)}).squaredNorm() > 0) {
-    for (int axis = 0; axis < 3; ++axis) {
-      Vector3<Scalar> unit = Vector3<Scalar>::Zero();
-      unit[axis] = 1;
-      setColumn(Derivatives::kByRate + axis, changeBy(unit).data());
-    }
-  }
 }
 
 template <class Scalar, class Capacity, class... Models>

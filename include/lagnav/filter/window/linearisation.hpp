@@ -8,10 +8,10 @@
 #include <limits>
 #include <optional>
 
-#include "lagnav/filter/hold.hpp"
-#include "lagnav/filter/sensors.hpp"
-#include "lagnav/filter/smoother.hpp"
-#include "lagnav/filter/store.hpp"
+#include "lagnav/filter/window/hold.hpp"
+#include "lagnav/filter/window/sensors.hpp"
+#include "lagnav/filter/window/smoother.hpp"
+#include "lagnav/filter/window/store.hpp"
 
 namespace lagnav::detail {
 
@@ -26,14 +26,14 @@ template <class Scalar, class Capacity, class SensorSet>
 class Linearisation {
  public:
   static constexpr int kSize = SensorSet::kMaxSize;
-  using Estimator = Smoother<Scalar, Capacity>;
+  using Window = Smoother<Scalar, Capacity>;
+  using Entry = Measurement<Scalar, typename SensorSet::Value, kSize>;
   using Derivatives = typename SensorSet::Derivatives;
   using Residual = Vector<Scalar, kSize>;
 
   /// `offset` is the time that it describes.
-  Linearisation(const Estimator& smoother, const SensorSet& sensors, Interpolant interpolant,
-                const Measurement<Scalar, SensorSet>& measurement, Scalar offset,
-                const Neglected<Scalar>& neglected);
+  Linearisation(const Window& smoother, const SensorSet& sensors, Interpolant interpolant,
+                const Entry& measurement, Scalar offset, const Neglected<Scalar>& neglected);
 
   /// If not, the model or the factorisation failed, and nothing else here may be used.
   [[nodiscard]] bool ok() const { return ok_; }
@@ -43,7 +43,7 @@ class Linearisation {
   [[nodiscard]] const Residual& slope() const { return slope_; }
 
   /// Whitened, at the chain's solution.
-  [[nodiscard]] Residual residual(const typename Estimator::Links& chain) const {
+  [[nodiscard]] Residual residual(const typename Window::Links& chain) const {
     const auto solution = chain.solution(link_);
     Residual result = Residual::Zero();
     for (int i = 0; i < rows_.count(); ++i) {
@@ -58,7 +58,7 @@ class Linearisation {
   };
 
   /// Against the chain's solution and its covariance. Empty if that fails.
-  [[nodiscard]] std::optional<Test> test(const typename Estimator::Links& chain) const;
+  [[nodiscard]] std::optional<Test> test(const typename Window::Links& chain) const;
 
   /// The smallest change of the state, in its body axes, that would explain the residual.
   [[nodiscard]] NavVector<Scalar> explanation() const;
@@ -67,12 +67,12 @@ class Linearisation {
   [[nodiscard]] Exposure<Scalar> exposure() const;
 
   /// Uses the rows up.
-  void addTo(typename Estimator::Links& chain, Scalar weight) {
-    for (int i = 0; weight != 1 && i < rows_.count(); ++i) {
+  void addTo(Window& smoother, Scalar weight) {
+    for (int i = 0; weight < 1 && i < rows_.count(); ++i) {
       std::for_each(rows_.row(i), rows_.row(i) + rows_.size() + 1,
                     [scale = std::sqrt(weight)](Scalar& entry) { entry *= scale; });
     }
-    chain.addMeasurement(link_, rows_);
+    smoother.addMeasurement(link_, rows_);
   }
 
  private:
@@ -82,9 +82,8 @@ class Linearisation {
   [[nodiscard]] const Scalar* derivatives(int i) const { return &whitened_.rows(i, 0); }
 
   void writeRows(const Interpolated<Scalar>& point, const typename SensorSet::Slot& slot,
-                 const Estimator& smoother);
-  bool whiten(const Measurement<Scalar, SensorSet>& measurement, int size, Scalar jitter,
-              const Vector3<Scalar>& variance);
+                 const Window& smoother);
+  bool whiten(const Entry& measurement, int size, Scalar jitter, const Vector3<Scalar>& variance);
 
   bool ok_ = false;
   bool provisional_ = false;
@@ -95,16 +94,17 @@ class Linearisation {
   Matrix3<Scalar> attitude_;
   NoisePower<Scalar> meanNoise_;  ///< variances of the smoothed readings
   Scalar trendNoise_ = 0;         ///< variance of the gyro's trend
-  typename Estimator::template SegmentRows<kSize> rows_;
+  typename Window::template SegmentRows<kSize> rows_;
 };
 
 template <class Scalar, class Capacity, class SensorSet>
-Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
-    const Estimator& smoother, const SensorSet& sensors, Interpolant interpolant,
-    const Measurement<Scalar, SensorSet>& measurement, Scalar offset,
-    const Neglected<Scalar>& neglected)
+Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother,
+                                                          const SensorSet& sensors,
+                                                          Interpolant interpolant,
+                                                          const Entry& measurement, Scalar offset,
+                                                          const Neglected<Scalar>& neglected)
     : rows_(smoother.layout().segment()) {
-  const auto& window = smoother.window();
+  const auto& window = smoother.knots();
   const auto& slot = sensors[measurement.sensor];
   const SmoothedImu<Scalar> imu =
       window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma));
@@ -146,7 +146,7 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(
 template <class Scalar, class Capacity, class SensorSet>
 void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Scalar>& point,
                                                            const typename SensorSet::Slot& slot,
-                                                           const Estimator& smoother) {
+                                                           const Window& smoother) {
   const Layout& layout = smoother.layout();
   // Row k holds the state's entry k as a function of (q, y).
   std::array<Scalar, std::size_t{kNavDof} * kShared> byKnots;
@@ -179,9 +179,9 @@ void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Sc
 
 /// The noise is the sensor's own, its jitter along the slope, and the state's unexplained variance.
 template <class Scalar, class Capacity, class SensorSet>
-bool Linearisation<Scalar, Capacity, SensorSet>::whiten(
-    const Measurement<Scalar, SensorSet>& measurement, int size, Scalar jitter,
-    const Vector3<Scalar>& variance) {
+bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement, int size,
+                                                        Scalar jitter,
+                                                        const Vector3<Scalar>& variance) {
   // Beyond this, squares would overflow in float.
   constexpr auto kLargestSquares = Scalar(1e28);
   const Residual& slope = measurement.jitterSlope ? *measurement.jitterSlope : slope_;
@@ -212,11 +212,11 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(
 }
 
 template <class Scalar, class Capacity, class SensorSet>
-auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Estimator::Links& chain) const
+auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Window::Links& chain) const
     -> std::optional<Test> {
   const int size = rows_.count();
   Matrix<Scalar, kSize> root = Matrix<Scalar, kSize>::Zero();
-  chain.addCovariance(link_, rows_, Estimator::Links::Given::Nothing, root);
+  chain.addCovariance(link_, rows_, Window::Links::Given::Nothing, root);
   // When the state is far less certain than the sensor, rounding could swallow a plain 1.
   for (int i = 0; i < size; ++i) {
     root(i, i) = root(i, i) * (1 + 32 * std::numeric_limits<Scalar>::epsilon()) + 1;

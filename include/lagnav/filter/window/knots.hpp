@@ -50,7 +50,7 @@ struct Acceleration {
 };
 
 template <class Scalar, class Capacity>
-class Window {
+class Knots {
  public:
   struct Segment {
     ImuSegment<Scalar, Capacity::kImuPoints> imu;
@@ -210,8 +210,8 @@ class Window {
 
 // At either end of the history the interval is cut short, and its trend carries the mean over.
 template <class Scalar, class Capacity>
-SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset, const ImuVector<Scalar>& bias,
-                                                       Scalar reach) const {
+SmoothedImu<Scalar> Knots<Scalar, Capacity>::smoothed(Scalar offset, const ImuVector<Scalar>& bias,
+                                                      Scalar reach) const {
   constexpr auto kRateReach = Scalar(0.015);
   const Scalar inside = std::clamp(offset, earliest(), latest());
   const Scalar from = std::max<>(inside - reach, earliest());
@@ -247,8 +247,8 @@ SmoothedImu<Scalar> Window<Scalar, Capacity>::smoothed(Scalar offset, const ImuV
 }
 
 template <class Scalar, class Capacity>
-Interpolated<Scalar> Window<Scalar, Capacity>::alongImu(int index, Scalar d,
-                                                        const ImuVector<Scalar>& input) const {
+Interpolated<Scalar> Knots<Scalar, Capacity>::alongImu(int index, Scalar d,
+                                                       const ImuVector<Scalar>& input) const {
   const Segment& segment = segments_[index];
   const ErrorShare<Scalar> share = segment.imu.share(d);
   const SGal3<Scalar> increment = isochronous(share * segment.correction) * segment.imu.at(d);
@@ -272,7 +272,7 @@ Interpolated<Scalar> Window<Scalar, Capacity>::alongImu(int index, Scalar d,
 }
 
 template <class Scalar, class Capacity>
-Interpolated<Scalar> Window<Scalar, Capacity>::alongGeodesic(Scalar offset) const {
+Interpolated<Scalar> Knots<Scalar, Capacity>::alongGeodesic(Scalar offset) const {
   const int index = segmentAt(offset);
   const Scalar span = std::max<>(segments_[index].imu.elapsed(), std::min<>(kReach, length_));
   const NavState<Scalar>& start = segments_[index].start;

@@ -9,7 +9,7 @@
 
 #include <algorithm>
 
-#include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/window/layout.hpp"
 #include "lagnav/inertial/propagation.hpp"
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/linear/square_root.hpp"

@@ -21,6 +21,13 @@ inline constexpr int kMaxShared = kBiasDof + Capacity::kParameters + Capacity::k
 template <class Scalar, class Capacity>
 using SharedVector = Vector<Scalar, kMaxShared<Capacity>>;
 
+/// Independent Gaussians on g.
+template <class Scalar, class Capacity>
+struct SharedBelief {
+  SharedVector<Scalar, Capacity> mean = SharedVector<Scalar, Capacity>::Zero();
+  SharedVector<Scalar, Capacity> sigma = SharedVector<Scalar, Capacity>::Zero();
+};
+
 struct Layout {
   int parameters = 0;
   int delays = 0;

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "lagnav/filter/sensors.hpp"
+#include "lagnav/filter/window/sensors.hpp"
 
 namespace lagnav::detail {
 

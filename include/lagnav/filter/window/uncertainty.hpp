@@ -6,8 +6,8 @@
 #include <limits>
 
 #include "lagnav/filter/estimate.hpp"
-#include "lagnav/filter/hold.hpp"
-#include "lagnav/filter/smoother.hpp"
+#include "lagnav/filter/window/hold.hpp"
+#include "lagnav/filter/window/smoother.hpp"
 
 namespace lagnav::detail {
 
@@ -25,6 +25,14 @@ Matrix3<Scalar> crossCovariance(const Matrix3<Scalar>& a, const Matrix3<Scalar>&
   return result;
 }
 
+/// Below this sigma of the attitude, in rad, a linearised filter can be trusted.
+template <class Scalar>
+inline constexpr auto kAlignedSigma = Scalar(0.15);
+
+/// Below this one, its second-order effects are lost in any IMU's noise.
+template <class Scalar>
+inline constexpr auto kNegligibleSigma = Scalar(0.03);
+
 /// At one knot, if the delays were known.
 template <class Scalar>
 struct Uncertainty {
@@ -39,9 +47,9 @@ template <class Scalar, class Capacity>
 Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, int back = 0) {
   using Links = Chain<Scalar, Capacity>;
   const Matrix3<Scalar>& toWorld =
-      smoother.window()[smoother.window().size() - 1 - back].start.attitude;
-  const Scalar offset = -static_cast<Scalar>(back) * smoother.window().length();
-  const Vector3<Scalar> force = part(smoother.window().smoothed(offset, smoother.bias()).mean, 3);
+      smoother.knots()[smoother.knots().size() - 1 - back].start.attitude;
+  const Scalar offset = -static_cast<Scalar>(back) * smoother.knots().length();
+  const Vector3<Scalar> force = part(smoother.knots().smoothed(offset, smoother.bias()).mean, 3);
 
   // World errors of velocity, acceleration and attitude, axis by axis.
   typename Links::template SegmentRows<kNavDof> rows(smoother.layout().segment());
@@ -74,6 +82,35 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
           attitude(0, 0) + attitude(1, 1) + attitude(2, 2)};
 }
 
+/// The errors' exact dynamics have the terms ½·φ × (bias error), which linearising leaves out. They
+/// last for about as long as the errors take to shrink, and count as white noise of that power.
+template <class Scalar, class Capacity>
+NoisePower<Scalar> neglectedProducts(const Smoother<Scalar, Capacity>& smoother) {
+  using Links = Chain<Scalar, Capacity>;
+  constexpr auto kLasts = Scalar(4);  // s
+  constexpr int kRows = 3 + kBiasDof;
+  const Links& chain = smoother.chain();
+  typename Links::template SegmentRows<kRows> rows(smoother.layout().segment());
+  for (int i = 0; i < kRows; ++i) {
+    rows.add()[i < 3 ? block::kRotation + i : kShared + i - 3] = 1;
+  }
+  Matrix<Scalar, kRows> covariance = Matrix<Scalar, kRows>::Zero();
+  chain.addCovariance(chain.size() - 1, rows, Links::Given::Delays, covariance);
+
+  // E|a × b|² = tr A·tr B − tr AB, and a third of it falls on each axis.
+  const auto power = [&](int bias) {
+    Scalar squares = 0;
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j) {
+        squares += covariance(i, i) * covariance(bias + j, bias + j) -
+                   covariance(i, j) * covariance(bias + i, bias + j);
+      }
+    }
+    return kLasts * std::max<>(squares, Scalar(0)) / 12;
+  };
+  return {power(3), power(6)};
+}
+
 /// The estimate at one time inside the window, and its covariance on request. A `Dof` of 16 leaves
 /// a row for a delay.
 template <class Scalar, class Capacity, int Dof = kStateDof>
@@ -81,8 +118,7 @@ class Snapshot {
  public:
   Snapshot(const Smoother<Scalar, Capacity>& smoother, Scalar offset)
       : smoother_(smoother), rows_(smoother.layout().segment()) {
-    const Interpolated<Scalar> point =
-        smoother.window().alongImu(offset, ImuVector<Scalar>::Zero());
+    const Interpolated<Scalar> point = smoother.knots().alongImu(offset, ImuVector<Scalar>::Zero());
     for (int i = 0; i < kNavDof; ++i) {
       Scalar* const row = rows_.add();
       for (int j = 0; j < kNavDof; ++j) {

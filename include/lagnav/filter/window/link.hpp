@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "lagnav/filter/layout.hpp"
+#include "lagnav/filter/window/layout.hpp"
 #include "lagnav/lie/nav_map.hpp"
 #include "lagnav/linear/square_root.hpp"
 
@@ -119,7 +119,7 @@ void Evidence<Scalar, MaxSize>::writePivot(int k, Factor& pivots,
     return;
   }
   const int size = factor_.size();
-  if (const Scalar* const measured = factor_.row(k); measured[k] != 0) {
+  if (const Scalar* const measured = factor_.row(k); !isZero(measured[k])) {
     std::copy(measured + k, measured + size + 1, rows.add(k) + k);
   }
   pivots.clearRow(k);

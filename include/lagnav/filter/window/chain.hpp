@@ -14,9 +14,9 @@
 #include <cmath>
 #include <cstddef>
 
-#include "lagnav/filter/hold.hpp"
-#include "lagnav/filter/layout.hpp"
-#include "lagnav/filter/link.hpp"
+#include "lagnav/filter/window/hold.hpp"
+#include "lagnav/filter/window/layout.hpp"
+#include "lagnav/filter/window/link.hpp"
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/linear/square_root.hpp"
 
@@ -41,23 +41,24 @@ class Chain {
   };
   using DelayLimits = Array<Interval, kMaxDelays>;
 
-  /// No links, and no information.
+  /// Information on (q, g) + offset of link 0. The chain only reads it, but for marginalising.
+  struct LinearPrior {
+    KnotFactor factor;
+    KnotVector offset = zeros<KnotVector>();
+  };
+
+  /// No links.
   void reset(const Layout& layout) {
     layout_ = layout;
     links_.clear();
-    prior_.reset(layout.knot());
-    priorOffset_ = zeros<KnotVector>();
     shared_.setZero();
     touch(0);
   }
 
   [[nodiscard]] int size() const { return links_.size(); }
 
-  /// On (q, g) + priorOffset() of link 0.
-  [[nodiscard]] const KnotFactor& prior() const { return prior_; }
-  KnotFactor& changePrior() { return touch(0), prior_; }
-  [[nodiscard]] const KnotVector& priorOffset() const { return priorOffset_; }
-  void setPriorOffset(const KnotVector& offset) { touch(0), priorOffset_ = offset; }
+  /// Call whenever the prior that `solve` is given has changed.
+  void notePriorChange() { touch(0); }
 
   /// Appends a link with no measurements. It needs its motion before the next solve.
   void push() {
@@ -105,13 +106,13 @@ class Chain {
   }
 
   /// The first half of a solve. It is enough for covariances given the delays.
-  void eliminate() { eliminateUpTo(size()); }
+  void eliminate(const LinearPrior& prior) { eliminateUpTo(size(), prior); }
 
   /// The most likely unknowns, with each delay inside its limits.
-  void solve(const DelayHold& hold, const DelayLimits& limits);
+  void solve(const LinearPrior& prior, const DelayHold& hold, const DelayLimits& limits);
 
   /// Makes the prior that of link 1's knot. Link 0 needs its handover.
-  void marginaliseOldest(const DelayHold& hold);
+  void marginaliseOldest(LinearPrior& prior, const DelayHold& hold);
 
   [[nodiscard]] const NavVector<Scalar>& start(int link) const { return links_[link].start; }
   [[nodiscard]] const NavVector<Scalar>& end(int link) const { return links_[link].end; }
@@ -139,12 +140,11 @@ class Chain {
   /// The hold's, after the last solve or marginalisation.
   [[nodiscard]] const Tally<Scalar, kMaxDelays>& tally() const { return tally_; }
 
-  /// Of g's entry `i`: after all measurements, and after only the marginalised ones.
-  [[nodiscard]] Scalar sigma(int i) const { return sigmaIn(posterior_, kNavDof + i); }
-  [[nodiscard]] Scalar priorSigma(int i) const { return sigmaIn(prior_, kNavDof + i); }
+  /// Of g's entry `i`.
+  [[nodiscard]] Scalar sigma(int i) const { return posterior_.sigma(kNavDof + i); }
 
   /// The cost of the prior and the IMU's constraints where all unknowns are zero.
-  [[nodiscard]] Scalar costWithoutMeasurements() const;
+  [[nodiscard]] Scalar costWithoutMeasurements(const LinearPrior& prior) const;
 
   enum class Given { Nothing, Delays };
 
@@ -165,35 +165,24 @@ class Chain {
   auto& change(int link) { return touch(link), links_[link].evidence; }
   [[nodiscard]] int firstDelay() const { return layout_.knot() - layout_.delays; }
 
-  void eliminateUpTo(int links) {
+  void eliminateUpTo(int links, const LinearPrior& prior) {
     for (; firstStale_ < links; ++firstStale_) {
-      eliminateLink(firstStale_);
+      eliminateLink(firstStale_, prior);
     }
   }
 
-  void eliminateLink(int index);
+  void eliminateLink(int index, const LinearPrior& prior);
   template <int Count>
   void passAlong(int first, const SegmentRows<Count>& measured);
-  void writeIncoming(int link, int k, Scalar* row, int sharedAt) const;
-  void addDelayPrior(KnotFactor& factor, const DelayHold& hold);
+  void writeIncoming(const LinearPrior& prior, int link, int k, Scalar* row, int sharedAt) const;
+  void addDelayPrior(KnotFactor& factor, const LinearPrior& prior, const DelayHold& hold);
   void solveDelays(const DelayLimits& limits, Scalar* delays) const;
-
-  template <class Factor>
-  static Scalar sigmaIn(const Factor& factor, int unknown) {
-    std::array<Scalar, std::size_t{kMaxKnot}> a;
-    std::fill(a.begin() + unknown, a.begin() + factor.size(), Scalar(0));
-    a[static_cast<std::size_t>(unknown)] = 1;
-    factor.substitute(a.data(), unknown, factor.size());
-    return std::sqrt(dot(a.data(), a.data(), unknown, factor.size()));
-  }
 
   Layout layout_;
   Ring<Link, Capacity::kKnots> links_;
   int firstStale_ = 0;
   int firstPassed_ = Capacity::kKnots;  ///< from here, only the newest `outgoing` is up to date
-  KnotFactor prior_;
-  KnotVector priorOffset_ = zeros<KnotVector>();
-  KnotFactor posterior_;  ///< of the newest link's (y, g)
+  KnotFactor posterior_;                ///< of the newest link's (y, g)
   SharedVector<Scalar, Capacity> shared_ = SharedVector<Scalar, Capacity>::Zero();
   Array<Scalar, kMaxDelays> information_;
   Tally<Scalar, kMaxDelays> tally_;
@@ -201,22 +190,23 @@ class Chain {
 
 /// Row k of what is known before a link, in that link's unknowns, with g from `sharedAt` on.
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::writeIncoming(int link, int k, Scalar* row, int sharedAt) const {
+void Chain<Scalar, Capacity>::writeIncoming(const LinearPrior& prior, int link, int k, Scalar* row,
+                                            int sharedAt) const {
   const int size = layout_.knot();
   const int skipped = sharedAt - kNavDof;
-  const Scalar* const from = link == 0 ? prior_.row(k) : links_[link - 1].outgoing.row(k);
+  const Scalar* const from = link == 0 ? prior.factor.row(k) : links_[link - 1].outgoing.row(k);
   const int firstShared = std::max<>(k, kNavDof);
   std::copy(from + firstShared, from + size + 1, row + skipped + firstShared);
   std::copy(from + k, from + firstShared, row + k);
   if (link == 0) {
-    row[skipped + size] = prior_.misfit(k, priorOffset_.data());
+    row[skipped + size] = prior.factor.misfit(k, prior.offset.data());
   } else if (k < kNavDof) {
     links_[link - 1].handOver(row, skipped + size);
   }
 }
 
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::eliminateLink(int index) {
+void Chain<Scalar, Capacity>::eliminateLink(int index, const LinearPrior& prior) {
   Link& link = links_[index];
   if (index + 1 < size()) {
     link.evidence.mergeIfMeasured();
@@ -224,7 +214,7 @@ void Chain<Scalar, Capacity>::eliminateLink(int index) {
   SegmentRows<kNavDof + kMaxKnot> rows(layout_.segment());
   for (int first = 0; first < kNavDof; first += 3) {
     for (int k = first; k < first + 3; ++k) {
-      writeIncoming(index, k, rows.add(first), kShared);
+      writeIncoming(prior, index, k, rows.add(first), kShared);
     }
     for (int k = first; k < first + 3; ++k) {
       link.evidence.writePivot(k, link.conditional, rows);
@@ -234,7 +224,7 @@ void Chain<Scalar, Capacity>::eliminateLink(int index) {
 
   rows.dropLeading(kNavDof);
   for (int k = kNavDof; k < (index == 0 ? firstDelay() : layout_.knot()); ++k) {
-    writeIncoming(index, k, rows.add(k), kNavDof);
+    writeIncoming(prior, index, k, rows.add(k), kNavDof);
   }
   link.outgoing.copyRows(link.evidence.factor(), 0, layout_.knot());
   link.outgoing.fold(rows);
@@ -264,13 +254,14 @@ void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& mea
 /// The factor's last rows hold what measurements say about the delays. Tempers them, then adds the
 /// prior's marginal. The other rows, the state given the delays, stay as they are.
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const DelayHold& hold) {
+void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const LinearPrior& prior,
+                                            const DelayHold& hold) {
   const int size = layout_.knot();
   Rows<Scalar, kMaxDelays, kMaxKnot> rows(size);
   for (int k = firstDelay(); k < size; ++k) {
     std::copy(factor.row(k) + k, factor.row(k) + size + 1, rows.add(firstDelay()) + k);
-    std::copy(prior_.row(k) + k, prior_.row(k) + size, factor.row(k) + k);
-    factor.row(k)[size] = prior_.misfit(k, priorOffset_.data());
+    std::copy(prior.factor.row(k) + k, prior.factor.row(k) + size, factor.row(k) + k);
+    factor.row(k)[size] = prior.factor.misfit(k, prior.offset.data());
   }
   tally_ = temper(rows, layout_.delays, hold);
   for (int delay = 0; delay < layout_.delays; ++delay) {
@@ -297,7 +288,7 @@ void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* del
     Scalar furthest = 0;
     for (int i = 0; i < count; ++i) {
       const Scalar excess = std::max<>(limits[i].low - delays[i], delays[i] - limits[i].high);
-      const Scalar sigmas = excess > Scalar(1e-5) ? excess / sigmaIn(marginal, i) : 0;
+      const Scalar sigmas = excess > Scalar(1e-5) ? excess / marginal.sigma(i) : 0;
       if (sigmas > furthest) {
         furthest = sigmas;
         beyond = i;
@@ -320,10 +311,11 @@ void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* del
 }
 
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::solve(const DelayHold& hold, const DelayLimits& limits) {
-  eliminate();
+void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& hold,
+                                    const DelayLimits& limits) {
+  eliminate(prior);
   posterior_ = links_.back().outgoing;
-  addDelayPrior(posterior_, hold);
+  addDelayPrior(posterior_, prior, hold);
 
   auto z = zeros<SegmentVector>();
   solveDelays(limits, z.data() + kEnd + firstDelay());
@@ -343,32 +335,32 @@ void Chain<Scalar, Capacity>::solve(const DelayHold& hold, const DelayLimits& li
 }
 
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::marginaliseOldest(const DelayHold& hold) {
+void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayHold& hold) {
   touch(1);
-  eliminateUpTo(1);
+  eliminateUpTo(1, prior);
   Link& link = links_[0];
-  addDelayPrior(link.outgoing, hold);
+  addDelayPrior(link.outgoing, prior, hold);
 
   const int size = layout_.knot();
   Rows<Scalar, kNavDof, kMaxKnot> rows(size);
-  prior_ = link.outgoing;
+  prior.factor = link.outgoing;
   for (int k = 0; k < kNavDof; ++k) {
     Scalar* const row = rows.add(k - k % 3);
-    std::copy(prior_.row(k) + k, prior_.row(k) + size + 1, row + k);
+    std::copy(prior.factor.row(k) + k, prior.factor.row(k) + size + 1, row + k);
     link.handOver(row, size);
-    prior_.clearRow(k);
+    prior.factor.clearRow(k);
   }
-  prior_.fold(rows, kNavDof);
-  priorOffset_ = zeros<KnotVector>();
+  prior.factor.fold(rows, kNavDof);
+  prior.offset = zeros<KnotVector>();
   links_.pop();
   touch(0);
 }
 
 template <class Scalar, class Capacity>
-Scalar Chain<Scalar, Capacity>::costWithoutMeasurements() const {
+Scalar Chain<Scalar, Capacity>::costWithoutMeasurements(const LinearPrior& prior) const {
   Scalar cost = 0;
   for (int k = 0; k < layout_.knot(); ++k) {
-    const Scalar misfit = prior_.misfit(k, priorOffset_.data());
+    const Scalar misfit = prior.factor.misfit(k, prior.offset.data());
     cost += misfit * misfit;
   }
   for (int i = 0; i < size(); ++i) {

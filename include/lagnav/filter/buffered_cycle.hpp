@@ -1,0 +1,61 @@
+// The buffered EKF's cycle. Only the newest segment is in the solve. The older ones are a buffer of
+// IMU data, which is run backwards to a measurement's time, and a measurement is linearised once.
+//
+// Two exceptions make it a fair baseline. An EKF cannot find a heading, so until it is aligned it
+// works as the window filter. While its attitude is loose, it iterates over its one segment.
+#pragma once
+
+#include <optional>
+
+#include "lagnav/filter/window_cycle.hpp"
+
+namespace lagnav::detail {
+
+template <class Estimator, class Scalar = typename Estimator::Scalar>
+struct BufferedCycle {
+  static void seed(Estimator& estimator, Integrity<Estimator>& integrity,
+                   const std::optional<InitialState<Scalar>>& initial,
+                   const typename Estimator::Belief& belief) {
+    integrity.seed(estimator, initial, belief, true);
+    freezeIfTight(estimator, integrity);
+  }
+
+  static void reachKnot(Estimator& estimator, Integrity<Estimator>& integrity,
+                        const ImuVector<Scalar>& reading) {
+    // A frozen segment is moved to the estimate once it has been marginalised.
+    if (buffering(estimator, integrity) && estimator.frozen(0)) {
+      if (estimator.completeRows()) {
+        estimator.solveLinear();
+        estimator.converge();
+      }
+    } else if (integrity.started()) {
+      estimator.solve();
+    }
+    integrity.examine(estimator);
+
+    const bool buffers = buffering(estimator, integrity);
+    WindowCycle<Estimator>::slide(estimator, integrity, reading,
+                                  buffers ? 1 : estimator.config().knots);
+    freezeIfTight(estimator, integrity);
+    estimator.assess();
+    if (buffers) {
+      estimator.converge();
+    }
+  }
+
+  static constexpr Cycle<Estimator> kCycle{seed, reachKnot};
+
+ private:
+  static bool buffering(const Estimator& estimator, const Integrity<Estimator>& integrity) {
+    return integrity.started() && estimator.aligned();
+  }
+
+  static void freezeIfTight(Estimator& estimator, const Integrity<Estimator>& integrity) {
+    if (buffering(estimator, integrity) &&
+        estimator.uncertainty().attitude < kNegligibleSigma<Scalar>) {
+      estimator.freeze(0);
+    }
+  }
+};
+
+}  // namespace lagnav::detail

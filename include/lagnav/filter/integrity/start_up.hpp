@@ -1,0 +1,177 @@
+// From no knowledge to an aligned filter: tilt from the accelerometer, position and velocity from
+// one solve over a window of aiding, and heading from motion.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "lagnav/filter/integrity/review.hpp"
+#include "lagnav/filter/window/estimator.hpp"
+
+namespace lagnav::detail {
+
+template <class Estimator>
+class StartUp {
+ public:
+  using Scalar = typename Estimator::Scalar;
+  using Belief = SharedBelief<Scalar, typename Estimator::Capacity>;
+
+  /// Gives a estimator that was just reset its prior. With `eager`, a usable first guess is enough
+  /// to start at once, however uncertain the delays.
+  void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
+            const Belief& belief, bool eager) {
+    belief_ = belief;
+    guessed_ = initial.has_value();
+    estimator.setAligned(initial && std::max<>(initial->headingSigma, initial->tiltSigma) <=
+                                        2 * kAlignedSigma<Scalar>);
+    bool narrow = estimator.config().startAfter == 0;
+    for (int i = 0; i < estimator.layout().delays; ++i) {
+      narrow = narrow && belief.sigma[estimator.layout().delay(i)] <= Scalar(0.02);
+    }
+    started_ = estimator.aligned() && (eager || narrow);
+    if (initial) {
+      estimator.believe(*initial, belief);
+    }
+    level(estimator);
+    estimator.assess();
+  }
+
+  [[nodiscard]] bool started() const { return started_; }
+
+  [[nodiscard]] Alignment alignment(const Estimator& estimator) const {
+    if (!started_ && !guessed_) {
+      return Alignment::Waiting;
+    }
+    return estimator.aligned() ? Alignment::Aligned : Alignment::HeadingUnknown;
+  }
+
+  /// Until the start, takes the tilt from the window's mean specific force, if none was given.
+  void level(Estimator& estimator) const;
+
+  /// Whether a held measurement might be lost if the oldest segment were dropped.
+  [[nodiscard]] static bool urgent(const Estimator& estimator) {
+    const auto& window = estimator.knots();
+    return window.size() == estimator.config().knots &&
+           estimator.measurements().any([&](const Entry& entry) {
+             const Scalar doubt =
+                 2 * toSeconds<Scalar>(estimator.sensors()[entry.sensor].delay.sigma);
+             return estimator.offsetOf(entry) - doubt < window.earliest() + window.length();
+           });
+  }
+
+  /// The first solve, over all the held measurements that the IMU has reached.
+  void start(Estimator& estimator);
+
+  /// Decides, at a knot, whether the attitude has been found or lost.
+  void track(Estimator& estimator);
+
+  /// Call after each marginalisation.
+  void discount(Estimator& estimator) const;
+
+ private:
+  using Entry = typename Estimator::Entry;
+
+  /// The sigma of a heading that is uniformly distributed, rad.
+  static constexpr auto kAnyHeading = Scalar(1.8);
+
+  Belief belief_;  ///< for levelling again
+  bool started_ = false;
+  bool guessed_ = false;
+  NoisePower<Scalar> neglected_;
+};
+
+template <class Estimator>
+void StartUp<Estimator>::level(Estimator& estimator) const {
+  if (started_ || guessed_) {
+    return;
+  }
+  const auto& window = estimator.knots();
+  SGal3<Scalar> whole;
+  for (int segment = estimator.window().firstLinked(); segment < window.size(); ++segment) {
+    whole = whole * window[segment].imu.head();
+  }
+  const Vector3<Scalar> force =
+      whole.time() > 0 ? whole.velocity() : part(window.newest().imu.latest(), 3);
+  InitialState<Scalar> vague;
+  vague.state.attitude = levelled(force, window.gravity());
+  vague.positionSigma = 1000;
+  vague.velocitySigma = 100;
+  vague.tiltSigma = Scalar(0.5);
+  vague.headingSigma = kAnyHeading;
+  estimator.believe(vague, belief_);
+}
+
+template <class Estimator>
+void StartUp<Estimator>::start(Estimator& estimator) {
+  constexpr auto kFar = Scalar(500);
+  level(estimator);
+  started_ = true;
+  for (Entry& entry : estimator.measurements()) {
+    if (!estimator.due(entry)) {
+      continue;
+    }
+    const auto rows = estimator.linearise(entry);
+    if (!rows.ok()) {
+      estimator.measurements().discard(entry, Status::NumericalFailure);
+      continue;
+    }
+    estimator.measurements().admit(entry, Status::Ok, true);
+    if (!guessed_) {
+      const Vector3<Scalar> shift =
+          times(rows.attitude(), part(rows.explanation(), block::kPosition));
+      if (shift.norm() > kFar) {
+        estimator.translate(shift);
+      }
+    }
+  }
+  estimator.measurements().sweep();
+  estimator.relinearise();
+  estimator.converge();
+  Review<Estimator>(estimator).run(true);
+}
+
+template <class Estimator>
+void StartUp<Estimator>::track(Estimator& estimator) {
+  const Scalar sigma = estimator.uncertainty().attitude;
+  const bool matters =
+      started_ && estimator.config().secondOrder && sigma > kNegligibleSigma<Scalar>;
+  neglected_ = matters ? neglectedProducts(estimator.window()) : NoisePower<Scalar>{};
+  estimator.setAligned(estimator.aligned() ? sigma <= 4 * kAlignedSigma<Scalar>
+                                           : started_ && sigma <= kAlignedSigma<Scalar>);
+}
+
+// Without level acceleration, whatever a segment seems to say about the heading, or about its rate,
+// is noise. With it, the velocity errs by the term in a·ψ² that linearising leaves out.
+template <class Estimator>
+void StartUp<Estimator>::discount(Estimator& estimator) const {
+  const Scalar acceleration =
+      estimator.knots().acceleration(estimator.window().firstLinked() - 1).level;
+  const Scalar seconds = estimator.knots().length();
+  if (neglected_.gyro > 0) {
+    estimator.prior().widen(block::kRotation, std::sqrt(neglected_.gyro * seconds));
+    estimator.prior().widen(block::kVelocity, std::sqrt(neglected_.accel * seconds));
+  }
+  if (!started_ || !estimator.config().secondOrder || !estimator.sensors().seeHeading()) {
+    return;
+  }
+  const Scalar heading = estimator.uncertainty().heading;
+  // Precise fixes can fake enough to keep a heading from ever counting as lost, so this comes
+  // sooner.
+  const bool adrift = !estimator.aligned() || heading > Scalar(1.2) * kAlignedSigma<Scalar>;
+  if (acceleration <= 0 && adrift) {
+    constexpr auto kMemory = Scalar(5);  // s
+    estimator.prior().forgetVerticalBias(belief_, seconds / (kMemory + seconds));
+  }
+  if (acceleration > 0 && !estimator.aligned()) {
+    estimator.prior().widen(block::kVelocity,
+                            acceleration * std::min<>(heading * heading, Scalar(2)) * seconds);
+  } else if (acceleration <= 0 && heading > kNegligibleSigma<Scalar> && heading < kAnyHeading) {
+    // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
+    const Scalar k = adrift ? Scalar(1.5) : Scalar(0.5);
+    const Scalar sigma = heading * std::min<>(k * heading, Scalar(0.5));
+    estimator.prior().widen(block::kRotation, Vector3<Scalar>(sigma * estimator.window().up()));
+  }
+}
+
+}  // namespace lagnav::detail

@@ -1,0 +1,527 @@
+// The estimator: Gauss–Newton over the window. It linearises the stored measurements, solves the
+// chain, moves, and repeats. It believes whatever has been admitted; integrity/ decides what is.
+//
+// The chain's solution is exact for the linearised problem, so a new measurement needs no
+// iteration while the estimate stays near the linearisation point. A link may be frozen: it keeps
+// its measurements' rows, which are only shifted when that point moves.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <type_traits>
+
+#include "lagnav/filter/window/delay_learning.hpp"
+#include "lagnav/filter/window/linearisation.hpp"
+#include "lagnav/filter/window/uncertainty.hpp"
+
+namespace lagnav::detail {
+
+template <class ScalarType, class CapacityType, class... Models>
+class Estimator {
+ public:
+  using Scalar = ScalarType;
+  using Capacity = CapacityType;
+  using SensorSet = Sensors<Scalar, Capacity, Models...>;
+  using Window = Smoother<Scalar, Capacity>;
+  using Point = typename Window::Point;
+  using Belief = SharedBelief<Scalar, Capacity>;
+  using Linearised = Linearisation<Scalar, Capacity, SensorSet>;
+  using Measurements = Store<Scalar, typename SensorSet::Value, SensorSet::kMaxSize, Capacity>;
+  using Entry = typename Measurements::Entry;
+  using Arrival = Reading<Scalar, typename SensorSet::Value, SensorSet::kMaxSize>;
+  using Test = typename Linearised::Test;
+
+  explicit Estimator(const Config<Scalar>& config) : config_(config) {}
+
+  // ---- Starting ----
+
+  template <class Model>
+  Status addSensor(const Model& model, const Delay& delay, const SensorOptions& options) {
+    return sensors_.add(model, delay, options, config_);
+  }
+
+  /// One empty segment from `stamp`. It then needs `believe`.
+  void start(Stamp stamp, const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
+    smoother_.reset(config_, sensors_.layout(), stamp, bias, reading);
+    learning_.reset();
+    learning_.openLink();
+    links_.clear();
+    links_.push() = {};
+  }
+
+  /// Replaces the prior, and moves the window on to its mean.
+  void believe(const InitialState<Scalar>& initial, const Belief& shared) {
+    smoother_.believe(initial, shared);
+  }
+
+  /// Forgets the counts, and what the sensors' first measurements showed.
+  void forgetSensorHistory() {
+    measurements_.forgetRecords();
+    sensors_.forgetProbes();
+    smoother_.turnAbout(std::nullopt);
+  }
+
+  // ---- The paper's four steps ----
+
+  /// Integrates a constant reading up to `stamp`, which is no later than the next knot.
+  void propagate(const ImuVector<Scalar>& reading, Stamp stamp) {
+    smoother_.propagate(reading, stamp);
+  }
+
+  /// Gives the newest segment a variance of attitude and velocity that the noise densities do not
+  /// cover, as for a gap. It counts from the next `updateMotion`.
+  void addImuVariance(const NoisePower<Scalar>& variance) { smoother_.addGap(variance); }
+
+  /// Brings the newest link's IMU constraint up to date with its samples. A solve must follow.
+  void updateMotion() { smoother_.refreshMotion(); }
+
+  /// The newest state, as the next knot. The newest segment must be complete.
+  NavState<Scalar> clone() { return smoother_.close(); }
+
+  /// Linearises what was waiting for IMU samples, and iterates if the estimate has moved.
+  void solve() {
+    if (completeRows() || distance() > 1) {
+      solveLinear();
+      converge();
+    }
+  }
+
+  /// Link 0 passes into the prior with its own measurements and no others. `next` is from `clone`.
+  void marginalise(const NavState<Scalar>& next);
+
+  /// Appends a segment that starts at the cloned `knot`, and drops what the window leaves behind.
+  void open(const NavState<Scalar>& knot, const ImuVector<Scalar>& reading);
+
+  // ---- Measurements ----
+
+  /// Stores it as Waiting.
+  Entry& receive(const Arrival& arrival);
+
+  /// For the transitions that say what is believed. Placing rows is the estimator's own job.
+  Measurements& measurements() { return measurements_; }
+  [[nodiscard]] const Measurements& measurements() const { return measurements_; }
+
+  /// The time that a measurement describes, at the linearisation point.
+  [[nodiscard]] Scalar offsetOf(const Arrival& arrival) const {
+    return knots().offsetOf(arrival.stamp) -
+           sensors_.delay(arrival.sensor, smoother_.sharedPoint());
+  }
+
+  /// Whether the IMU has reached that time.
+  [[nodiscard]] bool due(const Arrival& arrival) const {
+    return offsetOf(arrival) <= knots().latest();
+  }
+
+  /// Whether that time is near enough to the window to be linearised.
+  [[nodiscard]] bool reaches(const Arrival& arrival) const {
+    constexpr Scalar kReach = Knots<Scalar, Capacity>::kReach;
+    const Scalar offset = offsetOf(arrival);
+    return offset >= knots().earliest() - kReach && offset <= knots().latest() + kReach;
+  }
+
+  [[nodiscard]] Linearised linearise(const Entry& entry) const {
+    return {smoother_,
+            sensors_,
+            config_.interpolant,
+            entry,
+            offsetOf(entry),
+            config_.secondOrder ? neglected(sensors_[entry.sensor]) : Neglected<Scalar>{}};
+  }
+
+  /// Against the estimate and its covariance. Empty if the model or a factorisation failed.
+  [[nodiscard]] std::optional<Test> test(const Entry& entry, const Linearised& rows) const;
+
+  /// Solves with an admitted measurement. `chiSquare` sets its robust weight.
+  void use(Entry& entry, Linearised& rows, Scalar chiSquare) {
+    constexpr auto kSlack = Scalar(4);  // the next knot iterates on less
+    add(entry, rows, chiSquare);
+    solveLinear();
+    converge(kSlack);
+  }
+
+  /// Sets `misfit` in every measurement that is not waiting, at the present solution.
+  void measureMisfits();
+
+  // ---- Gauss–Newton ----
+
+  /// Solves the chain as it stands. Call after any change of the prior.
+  void solveLinear() { smoother_.solve(hold(links()), limits()); }
+
+  /// As `solveLinear`, with `uncertainty` brought up to date first.
+  void assess();
+
+  /// Linearises every admitted measurement again, and assesses.
+  void relinearise() {
+    rebuild(0);
+    assess();
+  }
+
+  /// Linearises what was waiting for more IMU samples. False if nothing was.
+  bool completeRows();
+
+  /// How far the estimate is from the linearisation point. Below 1, that costs no accuracy.
+  [[nodiscard]] Scalar distance() const;
+
+  /// `relinearise` must follow.
+  void moveTo(const Point& point);
+
+  /// One step, from a solved chain to a solved chain.
+  void step();
+
+  /// Steps until the distance is small, if it is more than `slack` now.
+  void converge(Scalar slack = 1) {
+    constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
+    Scalar enough = config_.lazy ? slack : kTight;
+    for (int i = 0; i < config_.iterations && mayMove() && distance() > enough; ++i) {
+      step();
+      enough = std::min<>(enough, Scalar(1));
+    }
+  }
+
+  // ---- Orders ----
+
+  /// To widen it, or to put back a copy. `solveLinear` must follow.
+  Prior<Scalar, Capacity>& prior() { return smoother_.changePrior(); }
+
+  /// Moves the window and the prior's mean together, in the world frame, m.
+  void translate(const Vector3<Scalar>& shift) { smoother_.translate(shift); }
+
+  /// The link's measurements are never linearised again, and leave the store.
+  void freeze(int link) {
+    links_[link].frozen = true;
+    measurements_.freeze(link);
+  }
+
+  void setAligned(bool aligned) { aligned_ = aligned; }
+
+  /// Where positive, a sensor's misfits are judged against this many times its stated variance,
+  /// and those far beyond it count for almost nothing.
+  void setRobustScales(const Array<Scalar, Capacity::kSensors>& scales) { robustScales_ = scales; }
+
+  // ---- Questions ----
+
+  [[nodiscard]] const Config<Scalar>& config() const { return config_; }
+  [[nodiscard]] const SensorSet& sensors() const { return sensors_; }
+  [[nodiscard]] const Layout& layout() const { return sensors_.layout(); }
+  [[nodiscard]] const Window& window() const { return smoother_; }
+  [[nodiscard]] const Knots<Scalar, Capacity>& knots() const { return smoother_.knots(); }
+  [[nodiscard]] const Uncertainty<Scalar>& uncertainty() const { return uncertainty_; }
+  [[nodiscard]] int links() const { return links_.size(); }
+  [[nodiscard]] bool frozen(int link) const { return links_[link].frozen; }
+
+  /// The attitude has been found, and not lost since.
+  [[nodiscard]] bool aligned() const { return aligned_; }
+
+  /// Of the entry `i` of the shared unknowns: after all measurements, and after only the
+  /// marginalised ones.
+  [[nodiscard]] Scalar sigma(int i) const { return smoother_.chain().sigma(i); }
+  [[nodiscard]] Scalar priorSigma(int i) const { return smoother_.prior().sigma(i); }
+
+  [[nodiscard]] bool learning(int delay) const {
+    return learning_.learning(smoother_.chain(), delay);
+  }
+
+  /// The cost of the prior and the IMU's constraints at the linearisation point.
+  [[nodiscard]] Scalar costWithoutMeasurements() const {
+    return smoother_.chain().costWithoutMeasurements(smoother_.prior().linear());
+  }
+
+ private:
+  using Links = typename Window::Links;
+
+  struct LinkState {
+    bool frozen = false;
+    int measurements = 0;
+  };
+
+  /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
+  /// more than a few, a move is better left until it has been marginalised.
+  [[nodiscard]] bool mayMove() const {
+    return links() > 1 || !frozen(0) || links_[0].measurements <= 3;
+  }
+
+  void add(Entry& entry, Linearised& rows, Scalar chiSquare);
+  void place(Entry& entry, bool mayFreeze);
+  void rebuild(int firstLink);
+  [[nodiscard]] Neglected<Scalar> neglected(const typename SensorSet::Slot& slot) const;
+  [[nodiscard]] typename Links::DelayHold hold(int count) const;
+  [[nodiscard]] typename Links::DelayLimits limits() const;
+
+  Config<Scalar> config_;
+  SensorSet sensors_;
+  Window smoother_;
+  Measurements measurements_;
+  DelayLearning<Scalar, Capacity> learning_;
+  Ring<LinkState, Capacity::kKnots> links_;
+  Uncertainty<Scalar> uncertainty_;
+  Array<Scalar, Capacity::kSensors> robustScales_;
+  bool aligned_ = true;
+};
+
+// ---- The window's ends ----
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::marginalise(const NavState<Scalar>& next) {
+  measurements_.retireOldestLink();
+  smoother_.marginaliseOldest(hold(1), next);
+  links_.pop();
+  learning_.retireLink(smoother_.chain(), layout().delays, knots().length());
+
+  const Scalar rootTime = std::sqrt(knots().length());
+  for (int axis = 0; axis < 3; ++axis) {
+    prior().widenShared(axis, config_.imuNoise.gyroWalk * rootTime);
+    prior().widenShared(3 + axis, config_.imuNoise.accelWalk * rootTime);
+  }
+  for (int i = 0; i < layout().delays; ++i) {
+    prior().widenShared(layout().delay(i),
+                        toSeconds<Scalar>(sensors_.estimatedDelay(i).walk) * rootTime);
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::open(const NavState<Scalar>& knot,
+                                                  const ImuVector<Scalar>& reading) {
+  if (knots().size() == config_.knots) {
+    smoother_.forgetOldest();
+  }
+  // With no link left, hindsight has nothing to solve again.
+  for (Entry& entry : measurements_) {
+    const bool passed = offsetOf(entry) < knots().earliest();
+    if (entry.rejected() && (passed || links() == 0)) {
+      measurements_.finish(entry);
+    } else if (passed && !entry.placed()) {
+      measurements_.discard(entry, Status::TooOld);
+    }
+  }
+  measurements_.sweep();
+  smoother_.open(knot, smoother_.bias(), reading);
+  learning_.openLink();
+  links_.push() = {};
+}
+
+// ---- Measurements ----
+
+template <class Scalar, class Capacity, class... Models>
+auto Estimator<Scalar, Capacity, Models...>::receive(const Arrival& arrival) -> Entry& {
+  if (!sensors_[arrival.sensor].probed) {
+    sensors_.probe(arrival.sensor, arrival.value, smoother_.up());
+    smoother_.turnAbout(sensors_.pivot());
+  }
+  return measurements_.push(arrival);
+}
+
+template <class Scalar, class Capacity, class... Models>
+auto Estimator<Scalar, Capacity, Models...>::test(const Entry& entry, const Linearised& rows) const
+    -> std::optional<Test> {
+  std::optional<Test> result = rows.ok() ? rows.test(smoother_.chain()) : std::nullopt;
+  if (result) {
+    const auto& slot = sensors_[entry.sensor];
+    result->innovation.stamp = entry.stamp;
+    result->innovation.dof = slot.dof;
+    result->innovation.testRatio = result->innovation.chiSquare / slot.thresholds.outlier;
+  }
+  return result;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::measureMisfits() {
+  for (Entry& entry : measurements_) {
+    entry.misfit.reset();
+    if (!entry.waiting() && reaches(entry)) {
+      if (const Linearised rows = linearise(entry); rows.ok()) {
+        entry.misfit = rows.residual(smoother_.chain()).squaredNorm();
+      }
+    }
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows, Scalar chiSquare) {
+  const auto& slot = sensors_[entry.sensor];
+  Scalar weight = slot.thresholds.weight(slot.loss, chiSquare);
+  if (const Scalar scale = robustScales_[entry.sensor]; scale > 0) {
+    const Scalar cauchy = slot.thresholds.weight(Loss::Cauchy, chiSquare / scale);
+    weight = cauchy * cauchy;
+  }
+  if (slot.delayAt >= 0) {
+    learning_.expose(rows.link(), slot.delayAt, rows.exposure(), weight);
+  }
+  if (!entry.jitterSlope) {
+    entry.jitterSlope = rows.slope();
+  }
+  const bool slopeMatters = slot.delayAt >= 0 || config_.interpolant == Interpolant::Geodesic;
+  measurements_.place(entry, rows.link(), rows.provisional() && slopeMatters);
+  if (frozen(rows.link())) {
+    measurements_.finish(entry);
+  }
+  ++links_[rows.link()].measurements;
+  rows.addTo(smoother_, weight);
+}
+
+/// What enters a frozen link stays there, so it may not enter in the middle of an iteration.
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::place(Entry& entry, bool mayFreeze) {
+  measurements_.unplace(entry);
+  entry.misfit.reset();
+  if (!reaches(entry)) {
+    return;
+  }
+  Linearised rows = linearise(entry);
+  if (rows.ok() && (mayFreeze || !frozen(rows.link()))) {
+    entry.misfit = rows.residual(smoother_.chain()).squaredNorm();
+    add(entry, rows, *entry.misfit);
+  }
+}
+
+/// Linearises again the measurements of the links from `firstLink` on, and those in no link.
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::rebuild(int firstLink) {
+  for (int link = firstLink; link < links(); ++link) {
+    if (!frozen(link)) {
+      smoother_.clearMeasurements(link);
+      learning_.clearLink(link);
+      links_[link] = {};
+    }
+  }
+  for (Entry& entry : measurements_) {
+    if (entry.stage() == Stage::Admitted || entry.link() >= firstLink) {
+      place(entry, false);
+    }
+  }
+}
+
+template <class Scalar, class Capacity, class... Models>
+bool Estimator<Scalar, Capacity, Models...>::completeRows() {
+  int link = links();
+  for (const Entry& entry : measurements_) {
+    link = entry.stage() == Stage::Provisional ? std::min<>(link, entry.link()) : link;
+  }
+  bool changed = link < links();
+  if (changed) {
+    rebuild(link);
+  }
+  for (Entry& entry : measurements_) {
+    if (entry.stage() == Stage::Admitted) {
+      place(entry, true);
+      changed = changed || entry.stage() != Stage::Admitted;
+    }
+  }
+  measurements_.sweep();
+  return changed;
+}
+
+// While an attitude and a lever arm are both uncertain, the product of their errors dwarfs a
+// precise sensor's noise, and would fake a heading. E|φ × l|² is ⅔·E|φ|²·E|l|², shared by three
+// axes.
+template <class Scalar, class Capacity, class... Models>
+Neglected<Scalar> Estimator<Scalar, Capacity, Models...>::neglected(
+    const typename SensorSet::Slot& slot) const {
+  constexpr auto kMeasurementsItLasts = Scalar(4);
+  constexpr auto kAnyTurn = Scalar(3);  // rad²
+  Neglected<Scalar> result;
+  if (slot.delayAt >= 0) {
+    result.delaySigma = sigma(layout().delay(slot.delayAt));
+  }
+  for (int axis = 0; slot.looseArm && slot.seesHeading && axis < 3; ++axis) {
+    const Scalar arm = sigma(Layout::parameter(slot.parameterAt[axis]));
+    result.swing +=
+        kMeasurementsItLasts * 2 / 9 * std::min<>(uncertainty_.turn, kAnyTurn) * arm * arm;
+  }
+  return result;
+}
+
+// ---- Gauss–Newton ----
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::assess() {
+  smoother_.eliminate();
+  uncertainty_ = uncertaintyOf(smoother_);
+  // The newest knot is dead-reckoned past the last measurement. With a loose attitude, that makes
+  // its velocity far less certain than it is where the measurements lie.
+  if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
+    uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
+  }
+  solveLinear();
+}
+
+// Each tolerance keeps a second-order term, such as ½·a·δτ² or δφ × δp, near a tenth of a
+// millimetre. An unknown heading wanders with the noise, and is allowed to.
+template <class Scalar, class Capacity, class... Models>
+Scalar Estimator<Scalar, Capacity, Models...>::distance() const {
+  constexpr auto kDelay = Scalar(0.002);
+  constexpr auto kTurn = Scalar(0.005);
+  constexpr auto kShift = Scalar(0.25);
+  constexpr auto kParameter = Scalar(0.01);
+  const Links& chain = smoother_.chain();
+  const Scalar headingTolerance = std::max<>(kTurn, aligned_ ? 0 : uncertainty_.heading / 8);
+  const Vector3<Scalar> up = smoother_.up();
+  Scalar largest = 0;
+  for (int link = 0; link < links(); ++link) {
+    const NavVector<Scalar>& error = chain.end(link);
+    const Vector3<Scalar> turn = times(knots()[smoother_.firstLinked() + link].start.attitude,
+                                       part(error, block::kRotation));
+    const Scalar heading = up.dot(turn);
+    const Vector3<Scalar> tilt = turn - heading * up;
+    largest = std::max<>({largest, largestOf(error.data(), 6) / kShift,
+                          largestOf(tilt.data(), 3) / kTurn, std::abs(heading) / headingTolerance});
+  }
+  for (int i = kBiasDof; i < layout().shared(); ++i) {
+    largest = std::max<>(
+        largest, std::abs(chain.shared()[i]) / (i < layout().delay(0) ? kParameter : kDelay));
+  }
+  return largest;
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::moveTo(const Point& point) {
+  Array<bool, Capacity::kKnots> shifted;
+  for (int link = 0; link < links(); ++link) {
+    shifted[link] = frozen(link);
+  }
+  smoother_.moveTo(point, shifted);
+}
+
+template <class Scalar, class Capacity, class... Models>
+void Estimator<Scalar, Capacity, Models...>::step() {
+  constexpr auto kLongestTurn = Scalar(0.7);  // rad
+  constexpr auto kFar = Scalar(10);
+  if (config_.refitJitter && distance() > kFar) {
+    for (Entry& entry : measurements_) {
+      entry.jitterSlope.reset();
+    }
+  }
+  const Scalar turn = part(smoother_.chain().start(0), block::kRotation).norm();
+  moveTo(smoother_.estimatedPoint(kLongestTurn / std::max<>(turn, kLongestTurn)));
+  relinearise();
+}
+
+/// For the oldest `count` links.
+template <class Scalar, class Capacity, class... Models>
+auto Estimator<Scalar, Capacity, Models...>::hold(int count) const -> typename Links::DelayHold {
+  using Kind = typename Links::DelayHold::Kind;
+  if (!config_.holdDelays) {
+    return learning_.always(Kind::Nothing);
+  }
+  if (!aligned_ && uncertainty_.attitude >= kAlignedSigma<Scalar> && sensors_.seeHeading() &&
+      !movesOnlyVertically(smoother_)) {
+    return learning_.always(Kind::Everything);
+  }
+  return learning_.hold(count, layout().delays, uncertainty_.slope);
+}
+
+/// The bounds, and no further from the linearisation point than one step may go.
+template <class Scalar, class Capacity, class... Models>
+auto Estimator<Scalar, Capacity, Models...>::limits() const -> typename Links::DelayLimits {
+  constexpr auto kLongestStep = Scalar(0.1);  // s
+  typename Links::DelayLimits result;
+  for (int i = 0; i < layout().delays; ++i) {
+    const Delay& delay = sensors_.estimatedDelay(i);
+    const Scalar now = smoother_.sharedPoint()[layout().delay(i)];
+    result[i] = {std::clamp(toSeconds<Scalar>(delay.lowest) - now, -kLongestStep, kLongestStep),
+                 std::clamp(toSeconds<Scalar>(delay.highest) - now, -kLongestStep, kLongestStep)};
+  }
+  return result;
+}
+
+}  // namespace lagnav::detail

@@ -1,0 +1,206 @@
+// What is known of the window's first knot and of the shared unknowns, from the first guess and the
+// measurements that have been marginalised. Every change to it is made here.
+#pragma once
+
+#include <cmath>
+#include <optional>
+
+#include "lagnav/filter/config.hpp"
+#include "lagnav/filter/window/chain.hpp"
+#include "lagnav/filter/window/time_shift.hpp"
+#include "lagnav/inertial/alignment.hpp"
+
+namespace lagnav::detail {
+
+template <class Scalar, class Capacity>
+class Prior {
+ public:
+  using Links = Chain<Scalar, Capacity>;
+  using Shared = SharedVector<Scalar, Capacity>;
+  using Belief = SharedBelief<Scalar, Capacity>;
+
+  /// Large turns of the estimate are then about this point of the body, in m. Fixes hold a sensor
+  /// still while the heading is free, so it is the IMU that must swing round on an exact circle.
+  void turnAbout(const std::optional<Vector3<Scalar>>& pivot) { pivot_ = pivot; }
+  [[nodiscard]] const std::optional<Vector3<Scalar>>& pivot() const { return pivot_; }
+
+  /// Starts afresh. It needs `expressAt` before it is used.
+  void believe(const Layout& layout, const Vector3<Scalar>& gravity,
+               const InitialState<Scalar>& initial, const Belief& shared);
+
+  /// Takes link 0 of the chain in. `end` is where that link's linearisation ends, `next` is the
+  /// following knot, and `reading` is the IMU's there.
+  void absorb(Links& chain, const typename Links::DelayHold& hold, const NavState<Scalar>& end,
+              const NavState<Scalar>& next, const Shared& shared, const ImuVector<Scalar>& reading);
+
+  /// Makes it a belief about the errors from a new linearisation point.
+  void expressAt(const NavState<Scalar>& knot, const Shared& shared);
+
+  /// Moves its mean in the world frame, m.
+  void translate(const Vector3<Scalar>& shift) { anchor_.position += shift; }
+
+  /// Along one direction of the world frame. `part` is from `block`, and the vector's length is the
+  /// sigma that is added.
+  void widen(int part, const Vector3<Scalar>& direction) {
+    const Vector3<Scalar> inBody = transposeTimes(axes_, direction);
+    NavVector<Scalar> change = NavVector<Scalar>::Zero();
+    put(inBody, &change[part]);
+    if (part == block::kRotation && pivot_) {
+      put(so3::cross(*pivot_, inBody), &change[block::kPosition]);
+    }
+    linear_.factor.diffuse(0, change);
+  }
+
+  /// The same along every axis.
+  void widen(int part, Scalar sigma) {
+    for (int axis = 0; axis < 3; ++axis) {
+      linear_.factor.diffuse(part + axis, sigma);
+    }
+  }
+
+  /// The same for the entry `i` of the shared unknowns.
+  void widenShared(int i, Scalar sigma) {
+    if (sigma > 0) {
+      linear_.factor.diffuse(kNavDof + i, sigma);
+    }
+  }
+
+  /// Forgets `share` of what it has learnt of the gyro's bias about the vertical, and goes back
+  /// that far towards `first`. The vertical is itself as uncertain as the accelerometer's bias.
+  void forgetVerticalBias(const Belief& first, Scalar share);
+
+  [[nodiscard]] const typename Links::LinearPrior& linear() const { return linear_; }
+
+  /// Of the entry `i` of the shared unknowns.
+  [[nodiscard]] Scalar sigma(int i) const { return linear_.factor.sigma(kNavDof + i); }
+
+  /// The world axis about which it knows the attitude least: the vertical at rest, and the specific
+  /// force in a steady turn.
+  [[nodiscard]] Vector3<Scalar> looseAxis() const;
+
+ private:
+  [[nodiscard]] Vector3<Scalar> up() const { return gravity_ / -gravity_.norm(); }
+
+  [[nodiscard]] NavVector<Scalar> rateAt(const NavState<Scalar>& state,
+                                         const Shared& shared) const {
+    return rateOfChange<Scalar>(state, reading_ - load<kBiasDof>(shared.data()), gravity_);
+  }
+
+  typename Links::LinearPrior linear_;
+  Layout layout_;
+  Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
+  std::optional<Vector3<Scalar>> pivot_;
+  Matrix3<Scalar> axes_ = Matrix3<Scalar>::Identity();  ///< of the present linearisation point
+
+  /// Where it was linearised. It stays there until the next marginalisation.
+  NavState<Scalar> anchor_;
+  bool anchorIsGuess_ = true;  ///< which is of the IMU, not of the pivot
+  Shared sharedAnchor_ = Shared::Zero();
+  ImuVector<Scalar> reading_ = ImuVector<Scalar>::Zero();
+  TimeShiftTie<Scalar, Capacity::kDelays> tie_;
+};
+
+template <class Scalar, class Capacity>
+void Prior<Scalar, Capacity>::believe(const Layout& layout, const Vector3<Scalar>& gravity,
+                                      const InitialState<Scalar>& initial, const Belief& shared) {
+  layout_ = layout;
+  gravity_ = gravity;
+  auto& factor = linear_.factor;
+  factor.reset(layout_.knot());
+  Rows<Scalar, 3, Links::kMaxKnot> attitude(layout_.knot());
+  const Vector3<Scalar> vertical = transposeTimes(initial.state.attitude, up());
+  for (int axis = 0; axis < 3; ++axis) {
+    factor.row(block::kPosition + axis)[block::kPosition + axis] = 1 / initial.positionSigma;
+    factor.row(block::kVelocity + axis)[block::kVelocity + axis] = 1 / initial.velocitySigma;
+    Scalar* const row = attitude.add() + block::kRotation;
+    put<Scalar>(vertical[axis] * (1 / initial.headingSigma - 1 / initial.tiltSigma) * vertical,
+                row);
+    row[axis] += 1 / initial.tiltSigma;
+  }
+  factor.fold(attitude, kNavDof);
+  for (int i = 0; i < layout_.shared(); ++i) {
+    factor.row(kNavDof + i)[kNavDof + i] = 1 / shared.sigma[i];
+  }
+  anchor_ = initial.state;
+  anchorIsGuess_ = true;
+  sharedAnchor_ = shared.mean;
+  tie_ = {};
+}
+
+template <class Scalar, class Capacity>
+void Prior<Scalar, Capacity>::absorb(Links& chain, const typename Links::DelayHold& hold,
+                                     const NavState<Scalar>& end, const NavState<Scalar>& next,
+                                     const Shared& shared, const ImuVector<Scalar>& reading) {
+  chain.marginaliseOldest(linear_, hold);
+  anchor_ = next;
+  axes_ = next.attitude;
+  anchorIsGuess_ = false;
+  sharedAnchor_ = shared;
+  reading_ = reading;
+  if (hold.kind != Links::DelayHold::Kind::Nothing) {
+    tie_.measure(linear_.factor, layout_, rateAt(end, shared));
+    tie_.follow(linear_.factor, layout_, rateAt(next, shared));
+  }
+}
+
+// The errors are taken in the body axes of the new point, with the turn about the loose axis apart
+// from the rest. What is known of tilt and biases then holds however far that turn goes.
+template <class Scalar, class Capacity>
+void Prior<Scalar, Capacity>::expressAt(const NavState<Scalar>& knot, const Shared& shared) {
+  axes_ = knot.attitude;
+  const Vector3<Scalar> turn = headingAndTilt(anchor_.attitude, axes_, looseAxis());
+  Vector3<Scalar> shift = transposeTimes<Scalar>(axes_, knot.position - anchor_.position);
+  if (pivot_ && !anchorIsGuess_) {
+    shift += *pivot_ - transposeTimes(axes_, times(anchor_.attitude, *pivot_)) -
+             so3::cross(turn, *pivot_);
+  }
+  auto& offset = linear_.offset;
+  put(shift, &offset[block::kPosition]);
+  put(transposeTimes<Scalar>(axes_, knot.velocity - anchor_.velocity), &offset[block::kVelocity]);
+  put(turn, &offset[block::kRotation]);
+  for (int i = 0; i < kMaxShared<Capacity>; ++i) {
+    offset[kNavDof + i] = shared[i] - sharedAnchor_[i];
+  }
+  tie_.follow(linear_.factor, layout_, rateAt(knot, shared));
+}
+
+template <class Scalar, class Capacity>
+void Prior<Scalar, Capacity>::forgetVerticalBias(const Belief& first, Scalar share) {
+  const Vector3<Scalar> vertical = transposeTimes(anchor_.attitude, up());
+  const Scalar sigma = first.sigma[0];
+  const Scalar weight = std::sqrt(share) / sigma;
+  linear_.factor.diffuse(block::kGyroBias, Vector3<Scalar>(std::sqrt(share) * sigma * vertical));
+  widen(block::kGyroBias, std::sqrt(share) * sigma * first.sigma[3] / gravity_.norm());
+  Rows<Scalar, 1, Links::kMaxKnot> pull(layout_.knot());
+  Scalar* const row = pull.add();
+  put<Scalar>(weight * vertical, row + block::kGyroBias);
+  row[layout_.knot()] =
+      weight * vertical.dot(triple(first.mean.data()) - triple(sharedAnchor_.data()));
+  linear_.factor.fold(pull);
+}
+
+// By inverse iteration on the attitude's block.
+template <class Scalar, class Capacity>
+Vector3<Scalar> Prior<Scalar, Capacity>::looseAxis() const {
+  constexpr int kRounds = 4;
+  Matrix3<Scalar> root = Matrix3<Scalar>::Zero();
+  for (int i = 0; i < 3; ++i) {
+    for (int j = i; j < 3; ++j) {
+      root(i, j) = linear_.factor.row(block::kRotation + i)[block::kRotation + j];
+    }
+  }
+  // The adjugate is the inverse but for its scale.
+  const auto across = [&](int i, int j) { return so3::cross(column(root, i), column(root, j)); };
+  Matrix3<Scalar> spread = transposed(fromColumns(across(1, 2), across(2, 0), across(0, 1)));
+  spread = (1 / largestOf(spread.data(), 9)) * spread;
+  Vector3<Scalar> axis = transposeTimes(anchor_.attitude, up());
+  for (int round = 0; round < kRounds; ++round) {
+    const Vector3<Scalar> next = times(spread, transposeTimes(spread, axis));
+    if (const Scalar length = next.norm(); length > 0) {
+      axis = next / length;
+    }
+  }
+  return times(anchor_.attitude, axis);
+}
+
+}  // namespace lagnav::detail
