@@ -1,5 +1,5 @@
 add_library(lagnav-study-core STATIC
-  figure.cpp monte_carlo.cpp options.cpp program.cpp table.cpp
+  design.cpp figure.cpp monte_carlo.cpp options.cpp program.cpp table.cpp
   trial_double.cpp trial_float.cpp truth.cpp)
 target_include_directories(lagnav-study-core PUBLIC "${PROJECT_SOURCE_DIR}/examples")
 target_link_libraries(lagnav-study-core

@@ -42,15 +42,23 @@ std::vector<Rivals> byProblem(const std::vector<Result>& results) {
 }
 
 std::string titleOf(const Problem& problem) {
-  return fmt::format(
-      "{}, {:g} ms{}", problem.scenario, 1e3 * problem.delay,
-      problem.aiding == Aiding::Full ? "" : fmt::format(", {}", nameOf(problem.aiding)));
+  std::string title = problem.scenario;
+  if (problem.delay) {
+    title += fmt::format(", {:g} ms", 1e3 * *problem.delay);
+  }
+  if (problem.aiding != Aiding::Full) {
+    title += fmt::format(", {}", nameOf(problem.aiding));
+  }
+  const std::string variation = problem.variation();
+  return variation.empty() ? title : title + ", " + variation;
 }
 
-/// Names only what is not the default.
 std::string labelOf(const Estimator& estimator) {
   const Estimator usual;
   std::string label(nameOf(estimator.method));
+  if (estimator.additions.bits != 0) {
+    label += " +" + estimator.additions.name;
+  }
   if (estimator.precision != usual.precision) {
     label += fmt::format(" {}", nameOf(estimator.precision));
   }
@@ -119,13 +127,13 @@ std::string convergenceFigure(const Result& result) {
   plot::Band band{{}, {}, {}, {"±3σ", plot::kBlue}};
   for (const Sample& sample : result.example) {
     line.x.push_back(sample.time);
-    line.y.push_back(1e3 * sample.delay);
-    band.low.push_back(1e3 * (sample.delay - 3 * sample.delaySigma));
-    band.high.push_back(1e3 * (sample.delay + 3 * sample.delaySigma));
+    line.y.push_back(1e3 * sample.delay.value);
+    band.low.push_back(1e3 * (sample.delay.value - 3 * sample.delay.sigma));
+    band.high.push_back(1e3 * (sample.delay.value + 3 * sample.delay.sigma));
   }
   band.x = line.x;
 
-  const double truth = 1e3 * result.row.problem.delay;
+  const double truth = 1e3 * (result.example.empty() ? 0 : result.example.front().delay.truth);
   plot::Chart chart{fmt::format("Finding a delay of {:g} ms, from a first guess of 0", truth),
                     "time (s)", "delay (ms)"};
   chart.lines = {line};

@@ -1,7 +1,6 @@
 // Takes a filter through a flight. Slow to compile, so only the two trial_*.cpp files include it.
 #pragma once
 
-#include <algorithm>
 #include <ctime>
 #include <memory>
 #include <type_traits>
@@ -10,6 +9,7 @@
 #include "lagnav/filter/buffered_ekf.hpp"
 #include "lagnav/models/full_state.hpp"
 #include "lagnav/models/pose.hpp"
+#include "study/equipment.hpp"
 #include "study/truth.hpp"
 
 namespace lagnav::study {
@@ -23,51 +23,6 @@ inline double threadSeconds() {
   timespec now{};
   clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
   return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
-}
-
-template <class Scalar>
-Config<Scalar> configOf(const Estimator& estimator, const sim::FlightSettings& world) {
-  Config<Scalar> config =
-      estimator.method == Method::Paper ? Config<Scalar>::paper() : Config<Scalar>{};
-  if (estimator.method == Method::Geodesic) {
-    config.interpolant = Interpolant::Geodesic;
-  }
-  if (estimator.method == Method::NoHold) {
-    config.holdDelays = false;
-  }
-  config.knots = estimator.knots;
-  config.knotSpacing = fromSeconds(estimator.spacing);
-  const ImuNoise<double>& noise = world.imu.noise;
-  config.imuNoise = {Scalar(noise.gyro), Scalar(noise.accel), Scalar(noise.gyroWalk),
-                     Scalar(noise.accelWalk)};
-  config.gyroBiasSigma = Scalar(world.initialSigmas.gyroBias);
-  config.accelBiasSigma = Scalar(world.initialSigmas.accelBias);
-  return config;
-}
-
-/// The paper's 0 ± 200 ms, bounded by what the window holds.
-template <class Scalar>
-Delay priorFor(const Config<Scalar>& config) {
-  const Delay prior = Delay::unknown();
-  return prior.within(prior.lowest,
-                      std::min<Duration>(prior.highest, (config.knots - 1) * config.knotSpacing));
-}
-
-template <class To, class From>
-NavState<To> converted(const NavState<From>& state) {
-  return {state.attitude.template cast<To>(), state.velocity.template cast<To>(),
-          state.position.template cast<To>()};
-}
-
-template <class Scalar>
-InitialState<Scalar> firstGuessOf(const sim::Flight& flight) {
-  const sim::InitialSigmas& sigmas = flight.settings.initialSigmas;
-  InitialState<Scalar> initial;
-  initial.state = converted<Scalar>(flight.initialGuess);
-  initial.positionSigma = Scalar(sigmas.position);
-  initial.velocitySigma = Scalar(sigmas.velocity);
-  initial.tiltSigma = initial.headingSigma = Scalar(sigmas.attitude);
-  return initial;
 }
 
 /// The part of a fix that a model measures, and its covariance.
@@ -90,18 +45,20 @@ auto readingOf(const sim::Fix& fix, const sim::AidingSettings& aiding) {
   }
 }
 
-/// Flies a filter that takes `Models`, with one sensor of any of them.
+/// Flies a filter that takes a receiver's two models and `Models`.
 template <class Scalar, class... Models>
 class Pilot {
  public:
   Pilot(const Case& row, const Sampling& sampling, int index)
       : flight_(flightOf(row.problem, sampling, index)) {
-    const Config<Scalar> config = configOf<Scalar>(row.estimator, flight_.settings);
-    filter_ = row.estimator.method == Method::Bekf
-                  ? std::make_unique<Window>(BufferedEKF<Scalar, Capacity, Models...>(config))
+    const Config<Scalar> config = configOf<Scalar>(row, flight_.settings);
+    const Method method = row.estimator.method;
+    filter_ = method == Method::Bekf || method == Method::PaperBekf
+                  ? std::make_unique<Window>(Buffered(config))
                   : std::make_unique<Window>(config);
   }
 
+  /// With one sensor, from the paper's first guess.
   template <class Model>
   Trial fly() && {
     SensorOptions options;
@@ -112,39 +69,67 @@ class Pilot {
     if (status != Status::Ok) {
       return {{}, describe(status), 0};
     }
+    return play(sensor, sensor, [&](const sim::Fix& fix) {
+      const auto [value, covariance] = readingOf<Model, Scalar>(fix, flight_.settings.aiding);
+      filter_->addMeasurement(sensor, fix.stamp, value, covariance);
+    });
+  }
 
+  /// With no first guess.
+  Trial flyWithReceiver() && {
+    const auto gnss =
+        receiverOf<Scalar>(flight_.settings, priorFor(filter_->config())).addTo(*filter_);
+    if (!gnss) {
+      return {{}, describe(gnss.velocity.status), 0};
+    }
+    const sim::AidingSettings& aiding = flight_.settings.aiding;
+    const Matrix3<Scalar> position = aiding.positionCovariance().cast<Scalar>();
+    const Matrix3<Scalar> velocity = aiding.velocityCovariance().cast<Scalar>();
+    return play(gnss.position, gnss.velocity, [&](const sim::Fix& fix) {
+      filter_->addMeasurement(gnss.position, fix.stamp, fix.position, position);
+      filter_->addMeasurement(gnss.velocity, fix.stamp, fix.velocity.cast<Scalar>(), velocity);
+    });
+  }
+
+ private:
+  using Window =
+      SlidingWindowFilter<Scalar, Capacity, GnssPosition<Scalar>, GnssVelocity<Scalar>, Models...>;
+  using Buffered =
+      BufferedEKF<Scalar, Capacity, GnssPosition<Scalar>, GnssVelocity<Scalar>, Models...>;
+
+  template <class AddFix>
+  Trial play(SensorId position, SensorId velocity, AddFix addFix) {
     resumed_ = threadSeconds();
     flight_.play(
         [&](const ImuSample<double>& imu) {
           filter_->addImu({imu.stamp, imu.gyro.cast<Scalar>(), imu.accel.cast<Scalar>()});
         },
         [&](const sim::Fix& fix) {
-          const auto [value, covariance] = readingOf<Model, Scalar>(fix, flight_.settings.aiding);
-          filter_->addMeasurement(sensor, fix.stamp, value, covariance);
-          record(sensor);
+          addFix(fix);
+          record(position, velocity);
         });
 
     if (filter_->divergences() > 0) {
       trial_.failure = "the filter diverged";
-    } else if (filter_->delay(sensor).atBound) {
+    } else if (filter_->delay(position).atBound || filter_->delay(velocity).atBound) {
       trial_.failure = "the delay ended at a bound";
     }
     return std::move(trial_);
   }
 
- private:
-  using Window = SlidingWindowFilter<Scalar, Capacity, Models...>;
-
-  void record(SensorId sensor) {
+  void record(SensorId position, SensorId velocity) {
     trial_.filterSeconds += threadSeconds() - resumed_;
     const Estimate<Scalar> estimate = filter_->estimate();
-    const DelayEstimate<Scalar> delay = filter_->delay(sensor);
+    const DelayEstimate<Scalar> delay = filter_->delay(position);
+    const DelayEstimate<Scalar> velocityDelay = filter_->delay(velocity);
     const Belief belief{
         converted<double>(estimate),
         {estimate.bias.gyro.template cast<double>(), estimate.bias.accel.template cast<double>()},
         delay.value,
         delay.sigma,
-        filter_->covarianceWithDelay(sensor).value().template cast<double>()};
+        filter_->covarianceWithDelay(position).value().template cast<double>(),
+        velocityDelay.value,
+        velocityDelay.sigma};
     if (const std::optional<Sample> sample = mark(belief, flight_, estimate.stamp)) {
       trial_.samples.push_back(*sample);
     } else {

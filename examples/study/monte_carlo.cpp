@@ -15,10 +15,27 @@ namespace lagnav::study {
 
 namespace {
 
-void addErrors(Errors& errors, const Sample& sample) {
-  errors.position.add(sample.positionError);
-  errors.velocity.add(sample.velocityError);
-  errors.attitude.add(sample.attitudeError);
+void addParts(Parts<Spread>& spreads, const Parts<double>& values) {
+  spreads.position.add(values.position);
+  spreads.velocity.add(values.velocity);
+  spreads.attitude.add(values.attitude);
+}
+
+void addDelay(DelayResult& result, const Trial& trial, DelaySample Sample::*which, double from) {
+  Spread nees;
+  Spread covered;
+  for (const Sample& sample : trial.samples) {
+    if (sample.time >= from) {
+      nees.add((sample.*which).nees());
+      covered.add((sample.*which).nees() <= 3 * 3 ? 1 : 0);
+    }
+  }
+  result.nees.add(nees.mean());
+  result.coverage.add(covered.mean());
+  const DelaySample& last = trial.samples.back().*which;
+  result.finalError.add(last.error());
+  result.finalSigma.add(last.sigma);
+  result.finalNees.add(last.nees());
 }
 
 Expected expectedFor(int dof, int trials) {
@@ -59,35 +76,31 @@ void Result::add(const Trial& trial) {
   }
 
   Spread state;
-  Spread delay;
-  Spread covered;
-  history.resize(trial.samples.size());
-  for (std::size_t i = 0; i < history.size(); ++i) {
-    const Sample& sample = trial.samples[i];
-    addErrors(wholeRun, sample);
-    if (sample.time >= kSettled) {
-      addErrors(settled, sample);
+  Parts<Spread> parts;
+  history.resize(std::max(history.size(), trial.samples.size()));
+  auto moment = history.begin();
+  for (const Sample& sample : trial.samples) {
+    addParts(wholeRun, sample.error);
+    if (sample.time >= std::max(kSettled, markedFrom)) {
+      addParts(settled, sample.error);
     }
-    state.add(sample.stateNees);
-    delay.add(sample.delayNees);
-    covered.add(sample.delayNees <= 3 * 3 ? 1 : 0);
-
-    Moment& moment = history[i];
-    moment.time = sample.time;
-    moment.positionError.add(sample.positionError);
-    moment.attitudeError.add(sample.attitudeError);
-    moment.delayError.add(std::abs(sample.delay - row.problem.delay));
-    moment.stateNees.add(sample.stateNees);
-    moment.delayNees.add(sample.delayNees);
+    if (sample.time >= markedFrom) {
+      state.add(sample.stateNees);
+      addParts(parts, sample.nees);
+    }
+    moment->time = sample.time;
+    moment->positionError.add(sample.error.position);
+    moment->attitudeError.add(sample.error.attitude);
+    moment->delayError.add(std::abs(sample.delay.error()));
+    moment->stateNees.add(sample.stateNees);
+    moment->delayNees.add(sample.delay.nees());
+    ++moment;
   }
   stateNees.add(state.mean());
-  delayNees.add(delay.mean());
-  coverage.add(covered.mean());
-
-  const Sample& last = trial.samples.back();
-  finalError.add(last.delay - row.problem.delay);
-  finalSigma.add(last.delaySigma);
-  load.add(trial.filterSeconds / last.time);
+  addParts(nees, {parts.position.mean(), parts.velocity.mean(), parts.attitude.mean()});
+  addDelay(delay, trial, &Sample::delay, markedFrom);
+  addDelay(velocityDelay, trial, &Sample::velocityDelay, markedFrom);
+  load.add(trial.filterSeconds / trial.samples.back().time);
 }
 
 int Result::failed() const {
@@ -103,18 +116,26 @@ Result runCase(const Case& row, const Sampling& sampling, int threads,
   const auto runTrial = row.estimator.precision == Precision::Float ? runInFloat : runInDouble;
   Result result;
   result.row = row;
-  result.bound = boundOf(row.problem, sampling);
+  if (row.problem.aiding == Aiding::Receiver) {
+    result.markedFrom = settingsOf(row.problem, sampling, 0).duration / 3;
+  }
+  const DelayBounds firstBounds = boundsOf(row.problem, sampling, 0);
+  const bool journeysDiffer = isVehicle(row.problem.scenario);
 
   std::atomic<int> next{0};
   std::mutex mutex;
-  std::map<int, Trial> early;  // finished before their turn
+  std::map<int, std::pair<Trial, DelayBounds>> early;  // finished before their turn
   const auto work = [&] {
     for (int index = next++; index < sampling.trials; index = next++) {
       Trial trial = runTrial(row, sampling, index);
+      const DelayBounds bounds =
+          journeysDiffer ? boundsOf(row.problem, sampling, index) : firstBounds;
       const std::lock_guard lock(mutex);
-      early.emplace(index, std::move(trial));
+      early.emplace(index, std::pair(std::move(trial), bounds));
       while (const auto due = early.extract(result.trials)) {
-        result.add(due.mapped());
+        result.add(due.mapped().first);
+        result.delay.bound.add(due.mapped().second.delay);
+        result.velocityDelay.bound.add(due.mapped().second.velocityDelay);
       }
       if (onProgress) {
         onProgress(result.trials);

@@ -41,8 +41,14 @@ struct Moment {
   Spread positionError, attitudeError, delayError, stateNees, delayNees;
 };
 
-struct Errors {
-  Spread position, velocity, attitude;
+/// One delay, over the trials.
+struct DelayResult {
+  Spread finalError, finalSigma;  ///< s
+  Spread bound;                   ///< on finalError's RMS, s
+  Spread finalNees;
+  // Each trial's mean over time is one value.
+  Spread nees;
+  Spread coverage;  ///< the share of estimates within three sigmas of the truth
 };
 
 /// Where a mean NEES per degree of freedom falls 95 times in 100, if the filter is consistent.
@@ -57,14 +63,16 @@ struct Result {
   int trials = 0;
   std::map<std::string, int> failures;  ///< trials, by reason
 
-  Errors settled, wholeRun;
-  Spread finalError, finalSigma;  ///< of the delay, s
-  double bound = 0;               ///< on finalError's RMS, s
+  /// s. A filter that aligns itself is marked from a third of the way through, in every statistic.
+  double markedFrom = 0;
+
+  Parts<Spread> settled, wholeRun;
+  DelayResult delay, velocityDelay;
 
   // Each trial's mean over time is one value.
-  Spread stateNees, delayNees;
-  Spread coverage;  ///< the share of delay estimates within three sigmas of the truth
-  Spread load;      ///< the filter's processor time over the flight's duration
+  Spread stateNees;
+  Parts<Spread> nees;
+  Spread load;  ///< the filter's processor time over the flight's duration
 
   std::vector<Moment> history;
   Expected stateExpected, delayExpected;  ///< at each time of the history

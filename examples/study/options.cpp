@@ -23,24 +23,40 @@ A Monte Carlo study of the filters' accuracy, and of whether their error bars ca
 With no options it runs the design of Kelly's paper. Every row has the same random draws.
 
 These take comma-separated lists, and every combination is a row of the table:
-  --scenario NAME     smooth, excited, aggressive, agile, parked, circle, line or static
+  --scenario NAME     smooth, excited, aggressive, agile, parked, circle, line or static;
+                      or multirotor or car, with a random journey for each trial
                       (default smooth,excited,aggressive)
-  --delay SECONDS     the true delay, -0.7 to 0.7; filters start from 0 +- 0.2 (default 0.2,0.4)
-  --aiding KIND       full (position, velocity and attitude), pose or position (default full)
+  --delay SECONDS     the true delay, -0.7 to 0.7; filters start from 0 +- 0.2 (default 0.2,0.4,
+                      and for the two vehicles a draw from 0.05 to 0.3)
+  --aiding KIND       full (position, velocity and attitude), pose, position, or receiver: position
+                      and velocity, with no first guess (default full, and receiver for a vehicle)
+  --errors NAMES      of a receiver and its IMU, joined by +: wander, scale, arm, vibration, latency
+                      or tone; or all, which is the first five (default none)
   --filter NAME       swf       the sliding window filter
                       bekf      the buffered EKF
                       paper     the paper's window filter, with none of lagnav's additions
                       geodesic  swf with the paper's interpolation
                       no-hold   swf that learns about the delay whatever the motion
+                      paper-bekf  the paper's buffered EKF, with none of lagnav's additions
                       (default swf,bekf)
-  --scalar TYPE       double or float; float needs full aiding (default double)
+  --add NAMES         additions to paper or paper-bekf, joined by +: imu-shape, gate, hold, search,
+                      refit, second-order or wait; or all (default none)
+  --scalar TYPE       double or float; float needs full or receiver aiding (default double)
   --knots N           in the window, 2 to 16 (default 5)
   --spacing SECONDS   between knots, 0.05 to 2 (default 0.3)
+  --gyro-noise D      white, in rad/s/sqrt(Hz) (default 0.001)
+  --accel-noise D     white, in m/s^2/sqrt(Hz) (default 0.01)
+  --position-sigma M  white (default 0.1)
+  --velocity-sigma V  white (default 0.1)
+  --rate HZ           of the aiding (default 10, and 5 for a vehicle)
+  --jitter SECONDS    the sigma of each stamp's error (default 0.005, and 0 for a vehicle)
+  --velocity-lag S    how much later a receiver's velocity is; unless 0, it has its own delay
+                      (default 0, and 0.06 for a vehicle)
 
 Other options:
   --trials N          for each row (default 100)
   --seed N            different seeds share no trials (default 1)
-  --duration SECONDS  of each flight, 10 to 3600 (default 60)
+  --duration SECONDS  of each flight, 10 to 3600 (default 60, and 120 for a vehicle)
   --threads N         the results do not depend on it (default: all cores)
   --timing            add a column for the filter's processor time, which does vary
   --out DIR           for study.csv, study.svg and convergence.svg (default study-results)
@@ -60,14 +76,13 @@ struct Given {
   }
 
   template <class Number>
-  Number number(Number least, Number most) const {
+  Number number(Number least, Number most, std::string_view kind = "a time in seconds") const {
     std::istringstream stream(text);
     stream.imbue(std::locale::classic());
     Number value{};
     if (!(stream >> value) || !stream.eof() || value < least || value > most) {
-      refuse(fmt::format("{} from {} to {}",
-                         std::is_integral_v<Number> ? "a whole number" : "a time in seconds", least,
-                         most));
+      refuse(fmt::format("{} from {} to {}", std::is_integral_v<Number> ? "a whole number" : kind,
+                         least, most));
     }
     return value;
   }
@@ -81,10 +96,24 @@ struct Given {
     return static_cast<std::size_t>(found - names.begin());
   }
 
-  [[nodiscard]] std::vector<Given> items() const {
+  /// "none", "all" for the first `inAll` names, or names joined by +.
+  template <class Enum, class Names>
+  Selection<Enum> selection(const Names& names, std::size_t inAll) const {
+    Selection<Enum> chosen{text, 0};
+    for (const Given& item : items('+')) {
+      if (item.text == "all") {
+        chosen.bits |= (1U << inAll) - 1;
+      } else if (item.text != "none") {
+        chosen.bits |= 1U << item.indexIn(names);
+      }
+    }
+    return chosen;
+  }
+
+  [[nodiscard]] std::vector<Given> items(char separator = ',') const {
     std::vector<Given> result;
     for (std::size_t start = 0; start <= text.size();) {
-      const std::size_t end = std::min(text.find(',', start), text.size());
+      const std::size_t end = std::min(text.find(separator, start), text.size());
       result.push_back({option, text.substr(start, end - start)});
       start = end + 1;
     }
@@ -99,11 +128,15 @@ struct Factor {
   void (*apply)(const Given&, Case&);
 };
 
-constexpr std::array<Factor, 7> kFactors{{
+constexpr std::array<Factor, 9> kFactors{{
     {"--scenario", "smooth,excited,aggressive",
      [](const Given& item, Case& row) {
        const std::vector<std::string_view> names = scenarioNames();
        row.problem.scenario = names[item.indexIn(names)];
+       if (isVehicle(row.problem.scenario)) {
+         row.problem.delay.reset();
+         row.problem.aiding = Aiding::Receiver;
+       }
      }},
     {"--delay", "0.2,0.4",
      [](const Given& item, Case& row) { row.problem.delay = item.number(-0.7, 0.7); }},
@@ -111,9 +144,18 @@ constexpr std::array<Factor, 7> kFactors{{
      [](const Given& item, Case& row) {
        row.problem.aiding = static_cast<Aiding>(item.indexIn(kAidingNames));
      }},
+    {"--errors", "none",
+     [](const Given& item, Case& row) {
+       row.problem.errors =
+           item.selection<Error>(kErrorNames, static_cast<std::size_t>(Error::Tone));
+     }},
     {"--filter", "swf,bekf",
      [](const Given& item, Case& row) {
        row.estimator.method = static_cast<Method>(item.indexIn(kMethodNames));
+     }},
+    {"--add", "none",
+     [](const Given& item, Case& row) {
+       row.estimator.additions = item.selection<Addition>(kAdditionNames, kAdditionNames.size());
      }},
     {"--scalar", "double",
      [](const Given& item, Case& row) {
@@ -161,6 +203,7 @@ Values valuesIn(const std::vector<std::string>& arguments) {
     const auto named = [&](const auto& entry) { return entry.option == option; };
     std::string value;
     if (std::any_of(kFactors.begin(), kFactors.end(), named) ||
+        std::any_of(kLevels.begin(), kLevels.end(), named) ||
         std::any_of(kSettings.begin(), kSettings.end(), named)) {
       if (equals != std::string::npos) {
         value = word->substr(equals + 1);
@@ -183,31 +226,70 @@ Values valuesIn(const std::vector<std::string>& arguments) {
 
 void requireFeasible(const Case& row) {
   constexpr double kRounding = 1e-9;
-  if (row.estimator.precision == Precision::Float && row.problem.aiding != Aiding::Full) {
-    throw UsageError("--scalar float needs --aiding full");
+  constexpr double kLongestDrawn = 0.36;
+  const Problem& problem = row.problem;
+  if (problem.aiding != Aiding::Receiver) {
+    if (row.estimator.precision == Precision::Float && problem.aiding != Aiding::Full) {
+      throw UsageError("--scalar float needs --aiding full or receiver");
+    }
+    if (problem.errors.bits != 0 || problem.levels.velocityLag) {
+      throw UsageError("--errors and --velocity-lag need --aiding receiver");
+    }
   }
-  if (row.estimator.reach() < row.problem.delay + kRounding) {
+  if (row.estimator.additions.bits != 0 && !row.estimator.isPapers()) {
+    throw UsageError("--add needs --filter paper or paper-bekf");
+  }
+  const double delay = problem.delay.value_or(kLongestDrawn);
+  if (row.estimator.reach() < delay + kRounding) {
     throw UsageError(fmt::format(
         "{} knots {} s apart reach back {:g} s, which is too short for a delay of {} s: raise "
         "--knots or --spacing",
-        row.estimator.knots, row.estimator.spacing, row.estimator.reach(), row.problem.delay));
+        row.estimator.knots, row.estimator.spacing, row.estimator.reach(), delay));
   }
 }
 
+/// Each case with each item of the list that `listFor` gives it.
+template <class ListFor, class Apply>
+std::vector<Case> crossed(const std::vector<Case>& cases, ListFor listFor, Apply apply) {
+  std::vector<Case> result;
+  for (Case row : cases) {
+    const std::optional<Given> list = listFor(row);
+    if (!list) {
+      result.push_back(row);
+      continue;
+    }
+    for (const Given& item : list->items()) {
+      apply(item, row);
+      result.push_back(row);
+    }
+  }
+  return result;
+}
+
 std::vector<Case> casesFrom(const Values& values) {
+  const auto given = [&](std::string_view option) -> std::optional<Given> {
+    const auto found = values.find(option);
+    return found == values.end() ? std::nullopt : std::optional(Given{option, found->second});
+  };
   std::vector<Case> cases(1);
   for (const Factor& factor : kFactors) {
-    const auto found = values.find(factor.option);
-    const Given list{factor.option,
-                     found == values.end() ? std::string(factor.fallback) : found->second};
-    std::vector<Case> crossed;
-    for (Case row : cases) {
-      for (const Given& item : list.items()) {
-        factor.apply(item, row);
-        crossed.push_back(row);
+    if (factor.option ==
+        "--filter") {  // the problem is complete first, so that its rows are adjacent
+      for (const Level& level : kLevels) {
+        cases = crossed(
+            cases, [&](const Case&) { return given(level.option); },
+            [&](const Given& item, Case& row) {
+              row.problem.levels.*level.member = item.number(level.least, level.most, level.unit);
+            });
       }
     }
-    cases = std::move(crossed);
+    const auto listFor = [&](const Case& row) {
+      const bool vehicleChooses = isVehicle(row.problem.scenario) &&
+                                  (factor.option == "--delay" || factor.option == "--aiding");
+      const std::optional<Given> list = given(factor.option);
+      return list || vehicleChooses ? list : Given{factor.option, std::string(factor.fallback)};
+    };
+    cases = crossed(cases, listFor, factor.apply);
   }
   std::for_each(cases.begin(), cases.end(), requireFeasible);
   return cases;

@@ -1,14 +1,17 @@
 #include "study/program.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <filesystem>
 #include <fstream>
+#include <set>
 #include <string_view>
 
 #include "study/figure.hpp"
 #include "study/options.hpp"
 #include "study/table.hpp"
+#include "study/truth.hpp"
 
 namespace lagnav::study {
 
@@ -42,7 +45,7 @@ void prepare(const fs::path& folder) {
   }
 }
 
-std::vector<Result> runCases(const Options& options, const Console& console) {
+std::vector<Result> runCases(const Options& options, TableLayout layout, const Console& console) {
   const auto status = [&](const std::string& text) {
     if (console.errIsTerminal) {
       console.err << "\r\x1b[K" << text << std::flush;
@@ -55,7 +58,7 @@ std::vector<Result> runCases(const Options& options, const Console& console) {
                          done, options.sampling.trials));
     }));
     status("");
-    console.out << tableRow(results.back(), options.timing) << std::flush;
+    console.out << tableRow(results.back(), layout) << std::flush;
   }
   return results;
 }
@@ -63,11 +66,16 @@ std::vector<Result> runCases(const Options& options, const Console& console) {
 void study(const Options& options, const Console& console) {
   const fs::path folder = options.out;
   prepare(folder);
-  console.out << fmt::format("Trials in each row: {}, of {:g} s, from seed {}\n\n",
-                             options.sampling.trials, options.sampling.duration,
-                             options.sampling.seed)
-              << tableHead(options.timing) << std::flush;
-  const std::vector<Result> results = runCases(options, console);
+  const Sampling& sampling = options.sampling;
+  const TableLayout layout = layoutFor(options.cases, options.timing);
+  std::set<double> durations;
+  for (const Case& row : options.cases) {
+    durations.insert(settingsOf(row.problem, sampling, 0).duration);
+  }
+  console.out << fmt::format("Trials in each row: {}, of {:g} s, from seed {}\n\n", sampling.trials,
+                             fmt::join(durations, " or "), sampling.seed)
+              << tableHead(layout) << std::flush;
+  const std::vector<Result> results = runCases(options, layout, console);
   console.out << '\n' << tableNotes(results);
 
   const std::array<std::string, kFiles.size()> texts{

@@ -8,9 +8,17 @@
 
 namespace lagnav::study {
 
+/// Which of the optional columns the terminal shows.
+struct TableLayout {
+  bool timing = false;
+  bool receiver = false;  ///< the velocity's delay, and an ANEES for each part of the state
+};
+
+TableLayout layoutFor(const std::vector<Case>& cases, bool timing);
+
 /// For a terminal. `timing` adds the column of processor time.
-std::string tableHead(bool timing);
-std::string tableRow(const Result& result, bool timing);
+std::string tableHead(TableLayout layout);
+std::string tableRow(const Result& result, TableLayout layout);
 
 /// What the columns mean, and why any trials failed.
 std::string tableNotes(const std::vector<Result>& results);

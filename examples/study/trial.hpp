@@ -7,16 +7,30 @@
 
 namespace lagnav::study {
 
-/// The newest estimate against the truth, just after a measurement. Errors are norms.
+/// An estimate of a delay, beside the truth. All are in s.
+struct DelaySample {
+  double value = 0;
+  double sigma = 1;
+  double truth = 0;
+
+  [[nodiscard]] double error() const { return value - truth; }
+  [[nodiscard]] double nees() const { return error() * error() / (sigma * sigma); }
+};
+
+/// One figure for each part of the navigation state.
+template <class Figure>
+struct Parts {
+  Figure position{}, velocity{}, attitude{};
+};
+
+/// The newest estimate against the truth, just after a measurement. Each NEES is per row.
 struct Sample {
-  double time = 0;           ///< s
-  double positionError = 0;  ///< m
-  double velocityError = 0;  ///< m/s
-  double attitudeError = 0;  ///< degrees
-  double delay = 0;          ///< the estimate, s
-  double delaySigma = 0;     ///< s
-  double stateNees = 0;      ///< of navigation, biases and delay together, over their 16 rows
-  double delayNees = 0;
+  double time = 0;      ///< s
+  Parts<double> error;  ///< norms, in m, m/s and degrees
+  DelaySample delay;
+  double stateNees = 0;  ///< of navigation, biases and delay together
+  Parts<double> nees{};
+  DelaySample velocityDelay{};  ///< the same as `delay` unless the velocity has its own
 };
 
 struct Trial {
@@ -27,7 +41,7 @@ struct Trial {
 
 Trial runInDouble(const Case& row, const Sampling& sampling, int index);
 
-/// Fails unless the aiding is the full state.
+/// Fails unless the aiding is the full state or a receiver.
 Trial runInFloat(const Case& row, const Sampling& sampling, int index);
 
 }  // namespace lagnav::study

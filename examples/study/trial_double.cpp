@@ -7,6 +7,9 @@ Trial runInDouble(const Case& row, const Sampling& sampling, int index) {
   if (row.problem.aiding == Aiding::Full) {
     return std::move(pilot).fly<FullState<>>();
   }
+  if (row.problem.aiding == Aiding::Receiver) {
+    return std::move(pilot).flyWithReceiver();
+  }
   if (row.problem.aiding == Aiding::Pose) {
     return std::move(pilot).fly<Pose<>>();
   }

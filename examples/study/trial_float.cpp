@@ -3,10 +3,14 @@
 namespace lagnav::study {
 
 Trial runInFloat(const Case& row, const Sampling& sampling, int index) {
-  if (row.problem.aiding != Aiding::Full) {
-    return {{}, "float is built for full aiding only", 0};
+  Pilot<float, FullState<float>> pilot(row, sampling, index);
+  if (row.problem.aiding == Aiding::Full) {
+    return std::move(pilot).fly<FullState<float>>();
   }
-  return Pilot<float, FullState<float>>(row, sampling, index).fly<FullState<float>>();
+  if (row.problem.aiding == Aiding::Receiver) {
+    return std::move(pilot).flyWithReceiver();
+  }
+  return {{}, "float is built for full and receiver aiding only", 0};
 }
 
 }  // namespace lagnav::study

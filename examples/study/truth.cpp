@@ -2,11 +2,29 @@
 
 #include <cmath>
 
-#include "lagnav/analysis/bound.hpp"
 #include "lagnav/analysis/consistency.hpp"
+#include "lagnav/analysis/flight_bound.hpp"
+#include "lagnav/filter/config.hpp"
+#include "lagnav/sim/real_errors.hpp"
 #include "lagnav/sim/scenarios.hpp"
 
 namespace lagnav::study {
+
+namespace {
+
+/// Not seed + index, with which neighbouring seeds would share nearly all of their trials.
+std::uint64_t seedOf(const Sampling& sampling, int index) {
+  return sim::Random(sampling.seed).stream(static_cast<std::uint64_t>(index)).bits();
+}
+
+sim::Trajectory trajectoryOf(const Problem& problem, std::uint64_t seed) {
+  if (isVehicle(problem.scenario)) {
+    return sim::journey(problem.scenario == "car" ? sim::car : sim::multirotor, seed);
+  }
+  return sim::scenario(problem.scenario).value();
+}
+
+}  // namespace
 
 std::vector<std::string_view> scenarioNames() {
   std::vector<std::string_view> names;
@@ -14,49 +32,91 @@ std::vector<std::string_view> scenarioNames() {
   for (const sim::Scenario& scenario : sim::kScenarios) {
     names.push_back(scenario.name);
   }
+  names.insert(names.end(), {"multirotor", "car"});
   return names;
 }
 
+bool isVehicle(std::string_view scenario) {
+  return !sim::scenario(scenario);
+}
+
+sim::FlightSettings settingsOf(const Problem& problem, const Sampling& sampling, int index) {
+  sim::FlightSettings settings = isVehicle(problem.scenario)
+                                     ? sim::realSettings({}, seedOf(sampling, index))
+                                     : sim::FlightSettings{};
+  sim::AidingSettings& aiding = settings.aiding;
+  if (problem.aiding != Aiding::Receiver) {
+    aiding.velocityLag = 0;
+  }
+  const Selection<Error>& errors = problem.errors;
+  settings = sim::RealErrors{errors.has(Error::Wander),  errors.has(Error::Scale),
+                             errors.has(Error::Arm),     errors.has(Error::Vibration),
+                             errors.has(Error::Latency), errors.has(Error::Tone)}
+                 .addedTo(settings);
+
+  const auto replace = [](double& value, std::optional<double> given) {
+    value = given.value_or(value);
+  };
+  const Levels& levels = problem.levels;
+  replace(settings.duration, sampling.duration);
+  replace(settings.imu.noise.gyro, levels.gyroNoise);
+  replace(settings.imu.noise.accel, levels.accelNoise);
+  replace(aiding.delay, problem.delay);
+  replace(aiding.positionSigma, levels.positionSigma);
+  replace(aiding.velocitySigma, levels.velocitySigma);
+  replace(aiding.rate, levels.rate);
+  replace(aiding.jitter, levels.jitter);
+  replace(aiding.velocityLag, levels.velocityLag);
+  return settings;
+}
+
 sim::Flight flightOf(const Problem& problem, const Sampling& sampling, int index) {
-  sim::FlightSettings settings;
-  settings.duration = sampling.duration;
-  settings.aiding.delay = problem.delay;
-  // Not seed + index, with which neighbouring seeds would share nearly all of their trials.
-  sim::Random random = sim::Random(sampling.seed).stream(static_cast<std::uint64_t>(index));
-  return sim::simulate(sim::scenario(problem.scenario).value(), settings, random.bits());
+  const std::uint64_t seed = seedOf(sampling, index);
+  return sim::simulate(trajectoryOf(problem, seed), settingsOf(problem, sampling, index), seed);
 }
 
 std::optional<Sample> mark(const Belief& belief, const sim::Flight& flight, Stamp stamp) {
   constexpr double kDegreesPerRadian = 57.29577951308232;
   const NavState<double> truth = flight.truthAt(stamp).state;
   const ImuBias<double>& bias = flight.biasAt(stamp);
-  const double delayError = flight.settings.aiding.delay - belief.delay;
+  const sim::AidingSettings& aiding = flight.settings.aiding;
 
   Vector<double, kSubstateDof> error;
   error << navigationError(belief.state, truth), bias.gyro - belief.bias.gyro,
-      bias.accel - belief.bias.accel, delayError;
+      bias.accel - belief.bias.accel, aiding.positionDelay() - belief.delay;
   const std::optional<double> stateNees = nees(error, belief.covariance);
   if (!stateNees) {
     return std::nullopt;
   }
+  const auto neesOf = [&](int part) {
+    return nees(error.segment<3>(part), belief.covariance.block<3, 3>(part, part)).value_or(NAN) /
+           3;
+  };
   return Sample{toSeconds(stamp),
-                (truth.position - belief.state.position).norm(),
-                (truth.velocity - belief.state.velocity).norm(),
-                kDegreesPerRadian * error.segment<3>(block::kRotation).norm(),
-                belief.delay,
-                belief.delaySigma,
+                {(truth.position - belief.state.position).norm(),
+                 (truth.velocity - belief.state.velocity).norm(),
+                 kDegreesPerRadian * error.segment<3>(block::kRotation).norm()},
+                {belief.delay, belief.delaySigma, aiding.positionDelay()},
                 *stateNees / kSubstateDof,
-                std::pow(delayError / belief.delaySigma, 2)};
+                {neesOf(block::kPosition), neesOf(block::kVelocity), neesOf(block::kRotation)},
+                {belief.velocityDelay, belief.velocityDelaySigma, aiding.velocityDelay()}};
 }
 
-double boundOf(const Problem& problem, const Sampling& sampling) {
-  BoundSettings settings;
-  settings.duration = sampling.duration;
-  settings.delay = problem.delay;
-  settings.aiding.kind = problem.aiding == Aiding::Full   ? AidingKind::FullState
-                         : problem.aiding == Aiding::Pose ? AidingKind::Pose
-                                                          : AidingKind::Position;
-  return delaySigmaBound(sim::scenario(problem.scenario).value(), settings);
+DelayBounds boundsOf(const Problem& problem, const Sampling& sampling, int index) {
+  BoundSettings settings = boundSettingsFor(settingsOf(problem, sampling, index));
+  if (problem.aiding == Aiding::Receiver) {
+    const Config<> defaults;
+    settings.prior.gyroBias = defaults.gyroBiasSigma;
+    settings.prior.accelBias = defaults.accelBiasSigma;
+  } else {
+    const BoundSettings paper;
+    settings.prior = paper.prior;
+    settings.longestStep = paper.longestStep;
+    settings.aiding.kind = problem.aiding == Aiding::Full   ? AidingKind::FullState
+                           : problem.aiding == Aiding::Pose ? AidingKind::Pose
+                                                            : AidingKind::Position;
+  }
+  return delayBounds(trajectoryOf(problem, seedOf(sampling, index)), settings);
 }
 
 }  // namespace lagnav::study

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "lagnav/analysis/bound.hpp"
 #include "lagnav/sim/flight.hpp"
 #include "study/trial.hpp"
 
@@ -17,14 +18,17 @@ struct Belief {
   double delay = 0;                         ///< s
   double delaySigma = 0;                    ///< s
   Matrix<double, kSubstateDof> covariance;  ///< of (ρ, ν, φ, biases, delay)
+  double velocityDelay = delay;
+  double velocityDelaySigma = delaySigma;
 };
 
+sim::FlightSettings settingsOf(const Problem& problem, const Sampling& sampling, int index);
 sim::Flight flightOf(const Problem& problem, const Sampling& sampling, int index);
 
 /// Empty if the belief is not finite, or its covariance is not positive definite.
 std::optional<Sample> mark(const Belief& belief, const sim::Flight& flight, Stamp stamp);
 
-/// The Cramér–Rao bound on the final delay's sigma, s.
-double boundOf(const Problem& problem, const Sampling& sampling);
+/// The Cramér–Rao bounds on the final delays' sigmas. Only a vehicle's differ between trials.
+DelayBounds boundsOf(const Problem& problem, const Sampling& sampling, int index);
 
 }  // namespace lagnav::study

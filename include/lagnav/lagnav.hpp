@@ -25,3 +25,4 @@
 #include "lagnav/models/true_airspeed.hpp"
 #include "lagnav/models/velocity.hpp"
 #include "lagnav/models/wheel_velocity.hpp"
+#include "lagnav/presets.hpp"

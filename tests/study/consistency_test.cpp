@@ -29,25 +29,26 @@ NeesBounds boundsFor(const Result& result, int dof) {
 }
 
 void checkHonest(const Result& result) {
-  CAPTURE(result.stateNees.mean(), result.delayNees.mean(), result.finalError.rms(),
-          result.finalSigma.rms());
+  CAPTURE(result.stateNees.mean(), result.delay.nees.mean(), result.delay.finalError.rms(),
+          result.delay.finalSigma.rms());
   CHECK(result.failed() == 0);
   CHECK(boundsFor(result, 16).contains(result.stateNees.mean()));
-  CHECK(boundsFor(result, 1).contains(result.delayNees.mean()));
+  CHECK(boundsFor(result, 1).contains(result.delay.nees.mean()));
   CHECK(boundsFor(result, 1).contains(result.history.back().delayNees.mean()));
 }
 
 /// The final error over the bound, squared, is χ² for an estimator that wastes nothing.
 void checkEfficient(const Result& result) {
-  CAPTURE(result.finalError.rms(), result.bound);
-  CHECK(boundsFor(result, 1).contains(std::pow(result.finalError.rms() / result.bound, 2)));
+  CAPTURE(result.delay.finalError.rms(), result.delay.bound.rms());
+  CHECK(boundsFor(result, 1).contains(
+      std::pow(result.delay.finalError.rms() / result.delay.bound.rms(), 2)));
 }
 
 TEST_CASE("The default filter is honest and reaches the bound", "[slow]") {
   const Problem problem =
       GENERATE(Problem{"smooth", 0.2, Aiding::Full}, Problem{"agile", 0.4, Aiding::Full},
                Problem{"excited", 0.4, Aiding::Pose}, Problem{"excited", 0.2, Aiding::Position});
-  CAPTURE(problem.scenario, problem.delay, nameOf(problem.aiding));
+  CAPTURE(problem.scenario, problem.delay.value_or(0), nameOf(problem.aiding));
   const Result result = studied(problem);
   checkHonest(result);
   checkEfficient(result);
@@ -74,7 +75,7 @@ TEST_CASE("The same bounds catch the geodesic on agile motion", "[slow]") {
 
 TEST_CASE("The same bounds catch a delay that is not held at rest", "[slow]") {
   const Result result = studied({"static"}, {Method::NoHold});
-  CHECK(result.delayNees.mean() > boundsFor(result, 1).upper);
+  CHECK(result.delay.nees.mean() > boundsFor(result, 1).upper);
 }
 
 }  // namespace

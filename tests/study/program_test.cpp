@@ -61,7 +61,8 @@ TEST_CASE("With no options the study is the paper's") {
   const Options options = parseOptions({});
   std::string rows;
   for (const auto& [problem, estimator] : options.cases) {
-    rows += problem.scenario.substr(0, 1) + std::to_string(std::lround(1e3 * problem.delay)) +
+    rows += problem.scenario.substr(0, 1) +
+            std::to_string(std::lround(1e3 * problem.delay.value())) +
             std::string(nameOf(estimator.method)) + ' ';
     CHECK((problem.aiding == Aiding::Full && estimator.knots == 5 && estimator.spacing == 0.3));
   }
@@ -69,7 +70,7 @@ TEST_CASE("With no options the study is the paper's") {
         "s200swf s200bekf s400swf s400bekf e200swf e200bekf e400swf e400bekf "
         "a200swf a200bekf a400swf a400bekf ");
   CHECK(options.sampling.trials == 100);
-  CHECK(options.sampling.duration == 60);
+  CHECK(settingsOf(options.cases.front().problem, options.sampling, 0).duration == 60);
 }
 
 TEST_CASE("Every option reaches the design") {
@@ -84,6 +85,21 @@ TEST_CASE("Every option reaches the design") {
   const Sampling& sampling = options.sampling;
   CHECK((sampling.trials == 7 && sampling.seed == 8 && sampling.duration == 20));
   CHECK((options.threads == 3 && options.timing && options.out == "there"));
+}
+
+TEST_CASE("A vehicle brings its own receiver and delays, and the options reach its flights") {
+  const Options options = parseOptions(
+      words("--scenario car --errors none,all+tone --accel-noise 0.3,0.1 --rate 2 --filter swf"));
+  REQUIRE(options.cases.size() == 4);
+  const Problem& problem = options.cases.back().problem;
+  CHECK(problem.variation() == "all+tone accel-noise 0.1 rate 2");
+  const sim::FlightSettings flight = settingsOf(problem, options.sampling, 0);
+  CHECK((problem.aiding == Aiding::Receiver && flight.duration == 120));
+  CHECK((flight.imu.noise.accel == 0.1 && flight.aiding.rate == 2));
+  CHECK((flight.aiding.velocityLag > 0 && flight.aiding.latency > 0));
+  CHECK((flight.imu.vibration.accel > 0 && flight.imu.vibration.toneAccel > 0));
+  CHECK(flight.aiding.delay != settingsOf(problem, options.sampling, 1).aiding.delay);
+  CHECK(settingsOf(options.cases.front().problem, options.sampling, 0).aiding.latency == 0);
 }
 
 TEST_CASE("Bad usage is named, and writes nothing") {
@@ -101,6 +117,10 @@ TEST_CASE("Bad usage is named, and writes nothing") {
       {"--knots 17", "from 2 to 16"},
       {"--knots 2 --delay 0.3", "too short for a delay of 0.3 s"},
       {"--scalar float --aiding pose", "needs --aiding full"},
+      {"--errors wander", "need --aiding receiver"},
+      {"--scenario car --errors wander+wobble", "--errors takes one of wander, scale"},
+      {"--add hold", "--add needs --filter paper"},
+      {"--accel-noise 0", "--accel-noise takes a density"},
       {"--trials", "--trials needs a value"},
       {"--trials --seed 1", "--trials needs a value"},
       {"--seed 1 --seed 2", "--seed is given twice"},
@@ -120,6 +140,11 @@ TEST_CASE("The help names every choice, and its example is valid") {
   std::vector<std::string_view> names = scenarioNames();
   names.insert(names.end(), kMethodNames.begin(), kMethodNames.end());
   names.insert(names.end(), kAidingNames.begin(), kAidingNames.end());
+  names.insert(names.end(), kErrorNames.begin(), kErrorNames.end());
+  names.insert(names.end(), kAdditionNames.begin(), kAdditionNames.end());
+  for (const Level& level : kLevels) {
+    names.push_back(level.option);
+  }
   for (const std::string_view name : names) {
     CHECK(has(help, std::string(name)));
   }
@@ -166,8 +191,10 @@ TEST_CASE("The state's NEES counts the delay's correlation with the rest") {
   belief.state.position.x() = -1;
   belief.covariance(0, kStateDof) = belief.covariance(kStateDof, 0) = 0.5;
   const Sample sample = mark(belief, flight, {}).value();
-  CHECK(sample.positionError == Approx(1));
-  CHECK(sample.delayNees == Approx(1));
+  CHECK(sample.error.position == Approx(1));
+  CHECK(3 * sample.nees.position == Approx(1));
+  CHECK(sample.nees.velocity == 0);
+  CHECK(sample.delay.nees() == Approx(1));
   CHECK(16 * sample.stateNees == Approx(2 / 1.5));  // (1, 1) is an eigenvector, of eigenvalue 1.5
 
   belief.covariance(0, 0) = 0.1;
@@ -176,16 +203,16 @@ TEST_CASE("The state's NEES counts the delay's correlation with the rest") {
 
 TEST_CASE("Statistics are over the trials that worked, and the others are counted") {
   Result result;
-  // Time; position, velocity and attitude errors; delay and its sigma; state and delay NEES.
-  result.add({{{1, 9, 9, 9, 0, 0.2, 2, 10}, {6, 1, 2, 3, 0.201, 0.002, 4, 2}}});
-  result.add({{{1, 99, 99, 99, 0, 0.2, 99, 99}}, "the filter diverged"});
-  result.add({{{1, 9, 9, 9, 0, 0.2, 1, 1}, {6, 7, 14, 21, 0.193, 0.002, 1, 3}}});
+  // Time; position, velocity and attitude errors; the delay, its sigma and the truth; state NEES.
+  result.add({{{1, {9, 9, 9}, {0, 0.05, 0.2}, 2}, {6, {1, 2, 3}, {0.201, 0.001, 0.2}, 4}}});
+  result.add({{{1, {99, 99, 99}, {0, 0.2, 0.2}, 99}}, "the filter diverged"});
+  result.add({{{1, {9, 9, 9}, {0, 0.1, 0.2}, 1}, {6, {7, 14, 21}, {0.193, 0.007, 0.2}, 1}}});
 
   CHECK(has(csv({result}, false),
             "\nexcited,0.2,full,swf,double,5,0.3,3,"  // three trials
-            "5,10,15,0.005,0,0.002,"                  // √((1² + 7²)/2) = 5
-            "2,4,0.75,1,"                             // ANEES, coverage and one failure
-            "1,2,-0.003,"));
+            "5,10,15,0.005,,0.005,"                   // √((1² + 7²)/2) = 5
+            "2,5.5,0.75,1,"                           // ANEES, coverage and one failure
+            "1,3,-0.003,"));
   CHECK(has(tableNotes({result}), "1 of 3 trials are not in the statistics: the filter diverged"));
   CHECK(result.history.back().positionError.least() == 1);
   CHECK(result.history.back().positionError.most() == 7);
@@ -195,7 +222,7 @@ TEST_CASE("A delay that the window cannot hold fails every trial, and no number 
   const Result result =
       runCase({{"excited", 0.5}, {Method::Swf, Precision::Double, 2, 0.3}}, {2, 1, 10}, 1);
   CHECK(result.failed() == 2);
-  CHECK(has(tableRow(result, true), "      -      -      -      2      -"));
+  CHECK(has(tableRow(result, {true}), "      -      -      -      2      -"));
   CHECK_FALSE(has(csv({result}, true) + studyFigure({result}), "nan"));
 }
 

@@ -70,12 +70,15 @@ inline FlightSettings realSettings(const RealErrors& errors, std::uint64_t seed)
   return errors.addedTo(settings);
 }
 
-/// `vehicle` is `multirotor` or `car`. One seed gives the same journey, delay and white noise
-/// whatever the errors.
+/// The journey of `realFlight`. `vehicle` is `multirotor` or `car`.
+inline Trajectory journey(Trajectory (*vehicle)(std::uint64_t), std::uint64_t seed) {
+  return vehicle(Random(seed).stream(detail::kJourneyStream).bits());
+}
+
+/// One seed gives the same journey, delay and white noise whatever the errors.
 inline Flight realFlight(Trajectory (*vehicle)(std::uint64_t), const RealErrors& errors,
                          std::uint64_t seed) {
-  return simulate(vehicle(Random(seed).stream(detail::kJourneyStream).bits()),
-                  realSettings(errors, seed), seed);
+  return simulate(journey(vehicle, seed), realSettings(errors, seed), seed);
 }
 
 }  // namespace lagnav::sim

@@ -1,0 +1,77 @@
+// Settings for common hardware, so that a first program is honest without tuning:
+//
+//   Filter<GnssPosition<>, GnssVelocity<>> filter(presets::consumerMultirotor());
+//   const auto gnss = presets::ordinaryReceiver().addTo(filter);
+//
+// Each is a plain value, and any of its members may be changed.
+#pragma once
+
+#include <chrono>
+
+#include "lagnav/filter/config.hpp"
+#include "lagnav/filter/estimate.hpp"
+#include "lagnav/models/gnss.hpp"
+
+namespace lagnav::presets {
+
+/// A GNSS receiver: two sensors on one antenna. Give the filter the covariances that it states.
+template <class Scalar = double>
+struct Receiver {
+  GnssPosition<Scalar> position;  ///< its lever arm and that arm's sigma serve both
+  GnssVelocity<Scalar> velocity;
+  Delay delay = Delay::unknown();  ///< of each
+  bool oneDelay = false;           ///< most receivers' velocity is later than their position
+  Duration jitter{};               ///< the sigma of each stamp's own error
+
+  /// False if either sensor was refused, and its `status` says why.
+  struct Sensors {
+    Sensor<GnssPosition<Scalar>> position;
+    Sensor<GnssVelocity<Scalar>> velocity;
+    explicit operator bool() const { return position && velocity; }
+  };
+
+  /// With an antenna whose place in the body frame has been measured, m.
+  [[nodiscard]] Receiver at(const Vector3<Scalar>& antenna) const {
+    Receiver measured = *this;
+    measured.position.leverArm = antenna;
+    measured.position.leverArmSigma = 0;
+    return measured;
+  }
+
+  template <class AnyFilter>
+  [[nodiscard]] Sensors addTo(AnyFilter& filter) const {
+    SensorOptions options;
+    options.jitter = jitter;
+    Sensors sensors;
+    sensors.position = filter.addSensor(position, delay, options);
+    sensors.velocity.status = sensors.position.status;
+    if (sensors.position) {
+      GnssVelocity<Scalar> onSameAntenna = velocity;
+      onSameAntenna.leverArm = position.leverArm;
+      options.sharesCalibrationWith = sensors.position;
+      sensors.velocity = filter.addSensor(
+          onSameAntenna, oneDelay ? Delay::sharedWith(sensors.position) : delay, options);
+    }
+    return sensors;
+  }
+};
+
+/// A single-point or SBAS receiver, stamped on arrival, with its antenna within about 25 cm of the
+/// IMU on each axis.
+template <class Scalar = double>
+Receiver<Scalar> ordinaryReceiver() {
+  Receiver<Scalar> receiver;
+  receiver.position.leverArmSigma = Scalar(0.25);
+  receiver.jitter = std::chrono::milliseconds(12);
+  return receiver;
+}
+
+/// The same with carrier-phase corrections. What wanders is multipath, which changes faster.
+template <class Scalar = double>
+Receiver<Scalar> rtkReceiver() {
+  Receiver<Scalar> receiver = ordinaryReceiver<Scalar>();
+  receiver.position.noise = {20, Scalar(0.005), Scalar(0.01)};
+  return receiver;
+}
+
+}  // namespace lagnav::presets
