@@ -1,6 +1,7 @@
-set(sources main.cpp group_cases.cpp filter_cases.cpp)
+set(sources main.cpp group_cases.cpp filter_cases.cpp autopilot_cases.cpp)
 add_executable(lagnav-bench ${sources})
 target_link_libraries(lagnav-bench PRIVATE lagnav::lagnav)
+target_include_directories(lagnav-bench PRIVATE ..)
 lagnav_strict(lagnav-bench)
 
 # These check the command line. No timing decides a test.
@@ -9,6 +10,7 @@ set_tests_properties(bench.repeat PROPERTIES PASS_REGULAR_EXPRESSION "exp: ran 2
 add_test(NAME bench.unknown-case COMMAND lagnav-bench --only nothing)
 set_tests_properties(bench.unknown-case PROPERTIES PASS_REGULAR_EXPRESSION "no case 'nothing'")
 add_test(NAME bench.filter COMMAND lagnav-bench --only swf --repeat 1)
+add_test(NAME bench.autopilot COMMAND lagnav-bench --only autopilot --repeat 1)
 
 # The target lagnav-bench-simd compares three builds. It is not part of the default build.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64" AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
@@ -20,6 +22,7 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64" AND CMAKE_CXX_COMPILER_ID MATCHES "G
     set(target lagnav-bench-${variant})
     add_executable(${target} EXCLUDE_FROM_ALL ${sources})
     target_link_libraries(${target} PRIVATE lagnav::lagnav)
+    target_include_directories(${target} PRIVATE ..)
     target_compile_options(${target} PRIVATE ${${variant}_flags})
     set_target_properties(${target} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
     list(APPEND programs $<TARGET_FILE:${target}>)

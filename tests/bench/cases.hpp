@@ -20,8 +20,9 @@ struct Case {
 
 std::vector<Case> groupCases();
 std::vector<Case> filterCases();
+std::vector<Case> autopilotCases();
 
-/// The size of the filter that those cases use, which is all the memory that it holds.
+/// The size of the filter of filterCases(), which is all the memory that it holds.
 std::size_t filterBytes();
 
 /// Makes the compiler produce all of `value` in memory, as if something were about to read it.
