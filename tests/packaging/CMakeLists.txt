@@ -32,6 +32,20 @@ if(LAGNAV_HOST_HAS_AVX)
   lagnav_add_client(copied-avx copied_client ${client} -DFLAG=-mavx)
 endif()
 
+lagnav_add_client(sources sources)
+lagnav_add_client(strict-ascending strict_client -DORDER=ASCENDING)
+find_program(LAGNAV_SECOND_COMPILER clang++)
+if(NOT LAGNAV_SECOND_COMPILER)
+  set(LAGNAV_SECOND_COMPILER ${CMAKE_CXX_COMPILER})
+endif()
+lagnav_add_client(strict-descending strict_client -DORDER=DESCENDING -DCXX=${LAGNAV_SECOND_COMPILER})
+
+# A program written against release 0.1, which is kept beside the recorded logs.
+get_filename_component(released_client "${LAGNAV_LOGS_DIR}/../released_client.cpp" ABSOLUTE)
+if(EXISTS "${released_client}")
+  lagnav_add_client(released-client copied_client -DSOURCE=${released_client} -DFLAG=-O1 -DMAY_USE_FMT=ON)
+endif()
+
 # Never built here: it puts the client in compile_commands.json, for clang-tidy and editors.
 add_library(lagnav-client-sources OBJECT EXCLUDE_FROM_ALL client/main.cpp)
 target_link_libraries(lagnav-client-sources PRIVATE lagnav::lagnav)
