@@ -23,8 +23,16 @@ need() {
   brew_packages="$brew_packages $3"
 }
 
+# want NAME APT_PACKAGE BREW_PACKAGE: likewise, but the build goes on without it.
+want() {
+  case $libraries in *"have $1"*) return ;; esac
+  wanted="${wanted:+$wanted, }$1"
+  apt_packages="$apt_packages $2"
+  brew_packages="$brew_packages $3"
+}
+
 find_missing() {
-  missing='' apt_packages='' brew_packages=''
+  missing='' wanted='' apt_packages='' brew_packages=''
   compiler=${CXX:-c++}
   have "${compiler%% *}" || need 'a C++17 compiler' g++ gcc
   have make || need make make make
@@ -35,6 +43,10 @@ find_missing() {
   rm -rf "$scratch"
   case $libraries in *'have Eigen3'*) ;; *) need 'Eigen 3.4' libeigen3-dev eigen ;; esac
   case $libraries in *'have fmt'*) ;; *) need fmt libfmt-dev fmt ;; esac
+  want ZSTD libzstd-dev zstd
+  want LZ4 liblz4-dev lz4
+  want BZIP2 libbz2-dev bzip2
+  want SQLITE libsqlite3-dev sqlite
   if [ "$mode" = test ]; then
     case $libraries in *'have Catch2'*) ;; *) need Catch2 catch2 catch2 ;; esac
     have git || need git git git
@@ -53,6 +65,8 @@ install_missing() {
   elif have brew; then
     echo "Installing with Homebrew:$brew_packages"
     brew install $brew_packages
+  elif [ -z "$missing" ]; then
+    return 1
   else
     echo "lagnav needs: $missing. Install them and run this again." >&2
     if have apt-get; then echo "As root: apt-get install$apt_packages" >&2; fi
@@ -78,7 +92,11 @@ shift
 cd "$(dirname "$0")/.."
 
 find_missing "$@"
-if [ -n "$missing" ]; then install_missing; fi
+if [ -n "$missing" ]; then
+  install_missing
+elif [ -n "$wanted" ]; then
+  install_missing || echo "Going on without $wanted, which some ROS recordings need." >&2
+fi
 
 jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(default_jobs)}
 cmake -S . -B build -DCMAKE_BUILD_TYPE=Release -DLAGNAV_BUILD_EXAMPLES=ON \

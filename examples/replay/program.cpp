@@ -9,7 +9,8 @@
 #include "replay/demo.hpp"
 #include "replay/error.hpp"
 #include "replay/read/load.hpp"
-#include "replay/read/table_streams.hpp"
+#include "replay/read/text/imu_table.hpp"
+#include "replay/read/text/sensor_table.hpp"
 #include "replay/write/report.hpp"
 #include "replay/write/summary.hpp"
 #include "replay/write/trajectory.hpp"
@@ -108,16 +109,16 @@ void replayDemo(const Request& request, const Engine& engine, const Console& con
     in = std::istringstream(table);
   };
 
-  Log log;
-  log.settings = request.settings;
+  Loading loading(request);
+  Log& log = loading.log;
   save("demo_imu.csv", demo.imuTable);
-  log.inputs.imu = readImuTable(in, file, log.warnings);
+  log.inputs.imu = readImuTable(in, file, ImuPart::Both, loading);
   save("demo_gnss.csv", demo.gnssTable);
-  SensorSettings gnss;
-  gnss.name = "gnss";
-  World world(log.settings.frame);
-  Stream<SensorRow> fixes = readSensorTable(in, file, gnss, world, log.warnings);
-  log.add(gnss, std::move(fixes), ReferenceDelay{"The true delay", demo.delay});
+  SensorRequest gnss;
+  gnss.file = file;
+  gnss.settings.name = "gnss";
+  readSensorTable(in, gnss, loading);
+  log.references.back() = ReferenceDelay{"The true delay", demo.delay};
 
   console.out << "Replaying a simulated flight, saved as demo_imu.csv and demo_gnss.csv.\n";
   replay(log, request, folder, engine, console);
@@ -126,6 +127,10 @@ void replayDemo(const Request& request, const Engine& engine, const Console& con
 Log loadAndCheck(const Request& request, const Console& console) {
   Progress progress(console.showProgress ? &console.error : nullptr);
   Log log = load(request, progress);
+  progress.clear();
+  for (const std::string& note : log.notes) {
+    console.error << "note: " << printable(note) << '\n';
+  }
   progress.show("Checking units and clocks", 0);
   try {
     checkForMistakes(log, request.force);
@@ -154,7 +159,7 @@ void perform(const Request& request, const Engine& engine, const Console& consol
       return printContents(loadAndCheck(request, console), console.out);
     case Action::Replay: {
       Log log = loadAndCheck(request, console);
-      std::vector<std::string> inputs{log.inputs.imu.summary.file};
+      std::vector<std::string> inputs{log.inputs.imu.summary.file, request.accel.path};
       for (const SensorRequest& aid : request.aids) {
         inputs.push_back(aid.file.path);
       }

@@ -13,6 +13,7 @@ namespace lagnav::replay {
 struct FileSpec {
   std::string path;
   std::vector<std::string> columns;  ///< "gx" by position, or "gx=NAME" and "gx=NUMBER"
+  std::vector<std::string> topics;   ///< of a ROS recording
   std::string timeUnit;
   std::string gyroUnit;
   std::string accelUnit;
@@ -28,7 +29,8 @@ struct SensorRequest {
   std::string shareDelay;   ///< an earlier sensor's name or number
   bool guessGiven = false;
   bool leverArmGiven = false;
-  std::optional<int> gnssInstance;  ///< for a ULog
+  std::optional<int> gnssInstance;  ///< for an autopilot's log
+  bool delayForEach = false;        ///< each quantity is a sensor of its own
 };
 
 enum class Action { Replay, Check, Demo, Help, Version };
@@ -40,7 +42,11 @@ struct Request {
   bool force = false;  ///< a suspected mistake in the data is only a warning
 
   FileSpec imu;
-  std::optional<SensorRequest> ulog;  ///< in place of `imu`; its receiver gives the first sensors
+  FileSpec gyro;  ///< with `accel`, in place of `imu`, whose units they take
+  FileSpec accel;
+
+  /// A log or folder that is named alone. It gives the IMU and the first sensors.
+  std::optional<SensorRequest> recording;
   std::vector<SensorRequest> aids;
   std::optional<Vec3> origin;  ///< latitude and longitude in degrees, height in m
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cstdint>
 
 namespace lagnav::replay {
@@ -72,6 +73,14 @@ bool startsWith(std::string_view text, std::string_view prefix) {
 
 bool endsWith(std::string_view text, std::string_view suffix) {
   return text.size() >= suffix.size() && text.substr(text.size() - suffix.size()) == suffix;
+}
+
+bool mentions(std::string_view text, std::string_view words) {
+  const std::string lower = lowerCase(text);
+  const std::vector<std::string> each = split(words, ' ');
+  return std::any_of(each.begin(), each.end(), [&](const std::string& word) {
+    return lower.find(word) != std::string::npos;
+  });
 }
 
 std::string lowerCase(std::string_view text) {

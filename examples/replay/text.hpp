@@ -14,6 +14,10 @@ std::string_view trim(std::string_view text);
 
 bool startsWith(std::string_view text, std::string_view prefix);
 bool endsWith(std::string_view text, std::string_view suffix);
+
+/// Whether the text holds, in any letter case, one of `words`, which has spaces between them.
+bool mentions(std::string_view text, std::string_view words);
+
 std::string lowerCase(std::string_view text);
 std::vector<std::string> split(std::string_view text, char separator);
 std::string join(const std::vector<std::string>& parts, std::string_view separator);

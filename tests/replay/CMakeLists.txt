@@ -17,9 +17,9 @@ set_property(TEST replay-engine.logs APPEND PROPERTY LABELS slow)
 
 option(LAGNAV_BUILD_FUZZER "Build lagnav-fuzz, for the replay program's readers (needs Clang)" OFF)
 if(LAGNAV_BUILD_FUZZER)
-  target_compile_options(lagnav-replay-core PUBLIC -g -fno-sanitize-recover=all
+  target_compile_options(lagnav-replay-read PUBLIC -g -fno-sanitize-recover=all
                          -fsanitize=fuzzer-no-link,address,undefined -D_GLIBCXX_ASSERTIONS)
-  target_link_options(lagnav-replay-core PUBLIC -fsanitize=address,undefined)
+  target_link_options(lagnav-replay-read PUBLIC -fsanitize=address,undefined)
   add_executable(lagnav-fuzz fuzz.cpp)
   target_link_libraries(lagnav-fuzz PRIVATE lagnav-replay-core)
   target_link_options(lagnav-fuzz PRIVATE -fsanitize=fuzzer)

@@ -69,7 +69,7 @@ TEST_CASE("each usual mistake is named with the option that fixes it") {
   CHECK(advice(check(inG, demo.gnssTable, "--accel-unit g")).empty());
   CHECK(advice(check(scaled(restingImu(), 1, 1, 102), "t,pz\n1,0\n", "--frame enu")) ==
         "--accel-unit mg");
-  CHECK(advice(check(scaled(restingImu(), 1000, 1, 1), "t,pz\n1,0\n", "--frame enu")) ==
+  CHECK(advice(check(scaled(restingImu(), 100, 1, 1), "t,pz\n1,0\n", "--frame enu")) ==
         "--time-unit ms");
 
   const Replay forced = check(inG, demo.gnssTable, "--force");
@@ -116,7 +116,8 @@ TEST_CASE("clocks that do not overlap are refused, with the offset between them"
   CHECK(apart.status == 1);
   CHECK(has(apart.error, "--time-offset -1752003258.500000000"));
   CHECK(check(restingImu(), late, "--time-offset -1752003258.5").error.empty());
-  CHECK(has(check(restingImu(), "t,pz\n0,0\n1000,0\n2000,0\n", "--force").error, "--time-unit ms"));
+  CHECK(has(check(restingImu(), "t [s],pz\n0,0\n1000,0\n2000,0\n", "--force").error,
+            "--time-unit ms"));
   CHECK(has(check(restingImu(), "t,pz\n1.8,0\n2.8,0\n3.8,0\n", "--force").error, "only partly"));
 }
 
@@ -175,10 +176,11 @@ TEST_CASE("each raw format gives the rows of its plain conversion", "[logs]") {
   const auto [name, aid, line, stampTolerance,
               tolerance] = GENERATE(table<std::string, std::string, std::string, double, double>({
       // The plain file has the height above the ellipsoid, not the sea; each is rounded to 1 mm.
-      {"px4_quad_gnss", "/gnss.csv", "/raw/ekf_failure.ulg", 0, 2e-3},
+      {"px4_quad_gnss", "/gnss.csv", "/raw/ekf_failure.ulg --use position,velocity", 0, 2e-3},
       {"tumvi_room4_mocap", "/mocap.csv",
        "--imu /raw/dataset-room4_512.txt --aid /raw/dataset-room4_512_16.csv", 0, 1e-5},
-      {"car_rtk", "/gnss.csv", "--imu /imu.csv --aid /raw/gnss_1934_sf.pos", 0, 1e-5},
+      // The plain file leaves each velocity in the axes at its own fix.
+      {"car_rtk", "/gnss.csv", "--imu /imu.csv --aid /raw/gnss_1934_sf.pos", 0, 2e-3},
       // The plain file also corrects this counter's drift, of 13 ppm over 549 s.
       {"car_rtk", "/gnss.csv",
        "--imu /raw/imu_1934.csv --columns ax,ay,az,gx,gy,gz,t --accel-unit g --gyro-unit deg/s "

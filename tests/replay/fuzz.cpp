@@ -1,15 +1,18 @@
-// A libFuzzer target for the readers and the checks. An input that starts like a ULog is read as
-// one, and any other as a table. docs/formats.md shows how to run it.
+// A libFuzzer target for the readers and the checks. Each input is given to them as a user would
+// give a file of its kind. docs/formats.md shows how to run it.
+#include <unistd.h>
+
 #include <cmath>
 #include <cstdint>
 #include <cstdlib>
-#include <sstream>
+#include <filesystem>
+#include <fstream>
+#include <string>
 
 #include "replay/check/mistakes.hpp"
 #include "replay/error.hpp"
-#include "replay/read/px4.hpp"
-#include "replay/read/table_streams.hpp"
-#include "replay/text.hpp"
+#include "replay/read/format.hpp"
+#include "replay/read/load.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -45,26 +48,59 @@ void requireClean(Stream<Row>& stream) {
   }
 }
 
+class TemporaryFile {
+ public:
+  TemporaryFile(const std::string& name, const std::string& bytes)
+      : path_(std::filesystem::temp_directory_path() / (name + std::to_string(getpid()))) {
+    std::ofstream(path_, std::ios::binary) << bytes;
+  }
+  TemporaryFile(const TemporaryFile&) = delete;
+  TemporaryFile& operator=(const TemporaryFile&) = delete;
+  ~TemporaryFile() { unlink(path_.c_str()); }
+
+  [[nodiscard]] const std::string& path() const { return path_; }
+
+ private:
+  std::string path_;
+};
+
+void read(const Request& request) {
+  try {
+    Progress progress;
+    Log log = load(request, progress);
+    for (Stream<SensorRow>& stream : log.inputs.sensors) {
+      requireClean(stream);
+    }
+    requireClean(log.inputs.imu);
+    checkForMistakes(log, true);
+  } catch (const InputError&) {
+    // A refusal with a message is the right answer to most inputs.
+  } catch (const UsageError&) {
+    // Likewise for a range, which needs an option.
+  }
+}
+
 void read(const std::string& bytes) {
-  Log log;
-  World world(Frame::Enu);
-  std::istringstream in(bytes);
-  if (startsWith(bytes, "ULog")) {
-    readPx4Log(in, {}, world, log);
-  } else {
-    SensorSettings sensor;
-    Stream<SensorRow> stream = readSensorTable(in, {}, sensor, world, log.warnings);
-    log.add(sensor, std::move(stream));
+  static const TemporaryFile imu("lagnav-fuzz-imu-",
+                                 "t,gx,gy,gz,ax,ay,az\n0,0,0,0,0,0,9.8\n0.01,0,0,0,0,0,9.8\n");
+  const Format format = identify(std::string_view(bytes).substr(0, 65536), "");
+  const TemporaryFile input("lagnav-fuzz-", bytes);
+  Request request;
+  if (isRos(format) || isAutopilotLog(format)) {
+    request.recording.emplace().file.path = input.path();
+    return read(request);
   }
-  for (Stream<SensorRow>& stream : log.inputs.sensors) {
-    requireClean(stream);
+  request.imu.path = imu.path();
+  request.aids.emplace_back().file.path = input.path();
+  read(request);
+  if (format == Format::Table) {
+    request.aids.clear();
+    request.imu.path = input.path();
+    read(request);
+    request.imu.path.clear();
+    request.gyro.path = request.accel.path = input.path();
+    read(request);
   }
-  if (!log.inputs.imu.source) {
-    in = std::istringstream(bytes);
-    log.inputs.imu = readImuTable(in, {}, log.warnings);
-  }
-  requireClean(log.inputs.imu);
-  checkForMistakes(log, true);
 }
 
 }  // namespace
@@ -75,7 +111,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   try {
     lagnav::replay::read(std::string(data, data + size));
   } catch (const lagnav::replay::InputError&) {
-    // A refusal with a message is the right answer to most inputs.
+    // It is of a kind that no reader takes.
   }
   return 0;
 }

@@ -69,7 +69,7 @@ TEST_CASE("a quadrotor's position and velocity are late, by different amounts", 
 
 TEST_CASE("one command finds the delays in a ULog that ends in a crash", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", "/raw/ekf_failure.ulg");
-  REQUIRE(replay.sensors.size() == 2);
+  REQUIRE(replay.sensors.size() == 4);
   CHECK(replay.sensors[1].name == "gnss_velocity");
   checkWithin(replay.sensors[1], 0.210, 0.035);
   CHECK(has(replay.out, "EKF2_GPS_DELAY is 110 ms"));

@@ -100,6 +100,8 @@ TEST_CASE("--help shows every option, with an example that is accepted") {
     if (!option.form.empty()) {
       CHECK(has(help, "[" + name + " " + std::string(option.example) + "]"));
       Strings line = name == "--gnss-instance" ? Strings{"f.ulg"}
+                     : name == "--gyro"        ? Strings{"--accel", "f", "--aid", "a"}
+                     : name == "--accel"       ? Strings{"--gyro", "g", "--aid", "a"}
                      : name == "--imu"         ? Strings{"--aid", "a"}
                                                : Strings{"--imu", "i", "--aid", "a"};
       line.insert(line.end(), {name, std::string(option.example)});

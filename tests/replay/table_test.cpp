@@ -90,7 +90,7 @@ TEST_CASE("a table that cannot be read is refused with its line and the cause") 
       {"t;pz\n1;1,234\n", "aid.csv:2: the comma in \"1,234\" could mark decimals or thousands"},
       {"t,pz\n1,(2)\n", "aid.csv:2: pz is \"(2)\", which is not a usable number"},
       {"t,pz\n0,5,1,5\n", "aid.csv:2: the row has 4 cells, not 2"},
-      {"t,pz\n1520531124177875537,2\n", "--time-unit"},
+      {"t [s],pz\n1520531124177875537,2\n", "--time-unit"},
       {"t,pz\n1.52E+09,1\n1.52E+09,2\n1.52E+09,3\n", "aid.csv:3: the stamp repeats"},
       {"t,pz\n" + numbered(1000, 1100) + numbered(0, 100), "aid.csv:102: the stamps go back"},
       {"t,qw,qx,qy,qz\n1,0,0,0,0\n", "aid.csv:2: the quaternion's length is not 1"},
@@ -99,7 +99,8 @@ TEST_CASE("a table that cannot be read is refused with its line and the cause") 
       {"\x7F"
        "ELF\0\0\0\0"s,
        "a binary file"},
-      {"%  GPST x-ecef(m) y-ecef(m) z-ecef(m)\n", "aid.csv:1: "},
+      {"%  GPST latitude(d'\") longitude(d'\") height(m)\n1 2 3 4\n",
+       "aid.csv:1: positions given as"},
   }));
   const Reading reading(text);
   CAPTURE(message, reading.replay.error);
@@ -170,7 +171,7 @@ TEST_CASE("an RTKLIB solution is read by date or by GPS week, into either frame"
   // At the equator a degree is 110 574 m northwards and 111 319 m eastwards.
   const Vec3 place = ned ? Vec3{1.10574, 2.22638, -3} : Vec3{2.22638, 1.10574, 3};
   CHECK((row.position.value() - place).norm() < 1e-4);
-  CHECK(row.velocity == (ned ? Vec3{4, 5, -6} : Vec3{5, 4, 6}));
+  CHECK(row.velocity.value().isApprox(ned ? Vec3{4, 5, -6} : Vec3{5, 4, 6}, 1e-6));
   CHECK(row.sigma[Quantity::Position] == (ned ? Vec3{0.1, 0.2, 0.3} : Vec3{0.2, 0.1, 0.3}));
 }
 

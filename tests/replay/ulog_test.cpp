@@ -109,7 +109,7 @@ TEST_CASE("a ULog gives an IMU, a position and a velocity, with its own paramete
   CHECK((position.position.value() - Vec3{0, 1.10574, 0.1}).norm() < 1e-4);
   CHECK(position.sigma[Quantity::Position] == Vec3{0.5, 0.5, 1.5});
   const SensorRow& velocity = reading.sensors.at(1).at(1);
-  CHECK(velocity.velocity == Vec3{2, 1, -3});
+  CHECK(velocity.velocity.value().isApprox(Vec3{2, 1, -3}, 1e-6));
   CHECK(velocity.sigma[Quantity::Velocity] == Vec3{0.25, 0.25, 0.25});
 
   CHECK(reading.replay.sensors.at(0).name == "gnss_position");
@@ -136,7 +136,7 @@ TEST_CASE("newer ULogs have floating-point fields, and the newest nest them") {
   CAPTURE(nested, reading.replay.error);
   CHECK(reading.sensors.at(0).at(0).stamp == 1050ms);
   CHECK((reading.sensors.at(0).at(0).position.value() - Vec3{1.10574, 0, -2}).norm() < 1e-4);
-  CHECK(reading.sensors.at(1).at(0).velocity == Vec3{1, 2, 3});
+  CHECK(reading.sensors.at(1).at(0).velocity.value().isApprox(Vec3{1, 2, 3}, 1e-6));
   CHECK(has(reading.replay.out, "0_DELAY is 90 ms"));
 }
 

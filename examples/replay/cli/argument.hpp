@@ -18,6 +18,7 @@ class Argument {
   Argument(std::string_view option, std::string_view form, std::string_view text)
       : option_(option), form_(form), text_(text) {}
 
+  [[nodiscard]] std::string_view option() const { return option_; }
   [[nodiscard]] std::string text() const;
   [[nodiscard]] double number(double least, double most) const;
   [[nodiscard]] double positive() const;

@@ -14,18 +14,20 @@ namespace {
 
 constexpr std::string_view kUsage = R"(Usage:
   lagnav-replay --imu FILE [options] --aid FILE [options] [--aid FILE [options]]... --out DIR
-  lagnav-replay FLIGHT.ulg [options] --out DIR
+  lagnav-replay FLIGHT.ulg|FLIGHT.bin|RUN.bag|RUN.mcap|RUN.db3|FOLDER [options] --out DIR
   lagnav-replay --demo --out DIR
 
 Estimates each aiding sensor's delay, and the trajectory, from a recorded log. It reads PX4
-ULog, CSV and other tables, EuRoC, TUM and RTKLIB files, and writes report.html, summary.json,
-trajectory.csv and trajectory.tum. Values are SI. Of a list of choices the first is the default,
+and ArduPilot logs, ROS 1 and 2 recordings, NMEA, GPX, and tables such as CSV, EuRoC, TUM,
+RTKLIB and phones' exports. It writes report.html, summary.json, trajectory.csv and
+trajectory.tum. Values are SI. Of a list of choices the first is the default,
 and settings with no default are chosen to suit the log.
 )";
 
 constexpr std::string_view kExamples = R"(
 Examples:
   lagnav-replay flight.ulg --out results
+  lagnav-replay run.mcap --topic /imu/data --topic /fix
   lagnav-replay --imu imu.csv --aid gnss.csv --use position --aid gnss.csv --use velocity
   lagnav-replay --imu raw.txt --columns ax,ay,az,gx,gy,gz,t --time-unit ms --accel-unit g \
                 --aid mocap.txt --position-sigma 0.003 --orientation-sigma 0.01
@@ -65,21 +67,22 @@ void requireScope(const Option& option, const Target& target) {
     throw UsageError(
         fmt::format("{} applies to a sensor; put it after --aid FILE or FLIGHT.ulg", option.name));
   }
-  if (option.scope == Scope::Table && target.table == nullptr) {
+  if (option.scope == Scope::File && target.file == nullptr) {
     throw UsageError(
-        fmt::format("{} applies to a table; put it after --imu FILE or --aid FILE", option.name));
+        fmt::format("{} applies to a file; put it after --imu FILE or --aid FILE", option.name));
   }
 }
 
-void setUlog(Target& target, const std::string& path) {
-  if (target.table != nullptr || target.sensor != nullptr || path.empty()) {
+void setRecording(Target& target, const std::string& path) {
+  if (target.file != nullptr || target.sensor != nullptr || path.empty()) {
     throw UsageError(fmt::format(
         "{} follows no option. A table goes after --imu or --aid, a list has commas and no spaces, "
-        "and a ULog comes before any other file",
+        "and a log that is named alone comes before any other file",
         inQuotes(path)));
   }
-  target.sensor = &target.request.ulog.emplace();
-  target.sensor->file.path = path;
+  target.sensor = &target.request.recording.emplace();
+  target.file = &target.sensor->file;
+  target.file->path = path;
 }
 
 void settleDelay(SensorRequest& sensor) {
@@ -95,20 +98,26 @@ void settleDelay(SensorRequest& sensor) {
 }
 
 void requireFiles(const Request& request) {
-  const bool hasImu = !request.imu.path.empty();
+  const bool hasGyro = !request.gyro.path.empty();
+  if (hasGyro == request.accel.path.empty() || (hasGyro && !request.imu.path.empty())) {
+    throw UsageError("give --gyro FILE and --accel FILE together, in place of --imu FILE");
+  }
+  const bool hasImu = hasGyro || !request.imu.path.empty();
   const bool hasUnits = !request.imu.gyroUnit.empty() || !request.imu.accelUnit.empty();
   if (request.action == Action::Demo) {
-    if (hasImu || hasUnits || request.ulog || !request.aids.empty()) {
+    if (hasImu || hasUnits || request.recording || !request.aids.empty()) {
       throw UsageError("--demo makes its own log, and takes no files or units");
     }
-  } else if (request.ulog) {
-    if (hasImu || hasUnits) {
-      throw UsageError(fmt::format(
-          "{} stands alone, so it is read as a ULog, which has its own IMU data and units",
-          inQuotes(request.ulog->file.path)));
+  } else if (request.recording) {
+    if (hasImu) {
+      throw UsageError(
+          fmt::format("{} stands alone, so it is read as a whole log, which has its own IMU data",
+                      inQuotes(request.recording->file.path)));
     }
   } else if (!hasImu) {
-    throw UsageError("give a log: FLIGHT.ulg, or --imu FILE and --aid FILE; or try --demo");
+    throw UsageError(
+        "give a log: FLIGHT.ulg, FLIGHT.bin, a ROS recording, or --imu FILE and --aid FILE; or try "
+        "--demo");
   } else if (request.aids.empty()) {
     throw UsageError("give at least one sensor with --aid FILE");
   }
@@ -144,7 +153,7 @@ Request parseCommandLine(const std::vector<std::string>& arguments) {
     const std::string_view word = *next == "-h" ? "--help" : std::string_view(*next);
     ++next;
     if (!startsWith(word, "-")) {
-      setUlog(target, std::string(word));
+      setRecording(target, std::string(word));
       continue;
     }
     const std::size_t equals = word.find('=');
@@ -169,8 +178,8 @@ Request parseCommandLine(const std::vector<std::string>& arguments) {
   if (request.action != Action::Help && request.action != Action::Version) {
     requireFiles(request);
     std::for_each(request.aids.begin(), request.aids.end(), settleDelay);
-    if (request.ulog) {
-      settleDelay(*request.ulog);
+    if (request.recording) {
+      settleDelay(*request.recording);
     }
   }
   return request;
@@ -186,8 +195,8 @@ std::string helpText() {
   };
   section(Scope::General, "Files and actions (an example is in brackets)");
   section(Scope::Run, "Run options");
-  section(Scope::Sensor, "Sensor options, which apply to the --aid or ULog before them");
-  section(Scope::Table, "Table options, which apply to the --imu or --aid before them");
+  section(Scope::Sensor, "Sensor options, which apply to the --aid or log before them");
+  section(Scope::File, "File options, which apply to the file before them");
   return text.append(kExamples);
 }
 

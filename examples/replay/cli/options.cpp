@@ -34,18 +34,19 @@ void setAction(Target& t, Arg /*a*/) {
   t.request.action = Which;
 }
 
-void setImu(Target& t, Arg a) {
-  if (!t.request.imu.path.empty()) {
-    throw UsageError("--imu is given twice; a run has one IMU");
+template <FileSpec Request::*Which>
+void setImuFile(Target& t, Arg a) {
+  t.file = &(t.request.*Which);
+  if (!t.file->path.empty()) {
+    throw UsageError(std::string(a.option()) + " is given twice; a run has one IMU");
   }
-  t.table = &t.request.imu;
-  t.table->path = a.text();
+  t.file->path = a.text();
 }
 
 void addAid(Target& t, Arg a) {
   t.sensor = &t.request.aids.emplace_back();
-  t.table = &t.sensor->file;
-  t.table->path = a.text();
+  t.file = &t.sensor->file;
+  t.file->path = a.text();
 }
 
 void setOrigin(Target& t, Arg a) {
@@ -82,25 +83,32 @@ void setReferenceDirection(Target& t, Arg a) {
 }
 
 void setInstance(Target& t, Arg a) {
-  if (t.table != nullptr) {
-    throw UsageError("--gnss-instance applies to a ULog; put it after FLIGHT.ulg");
+  if (!t.request.recording || t.file != &t.request.recording->file) {
+    throw UsageError("--gnss-instance applies to an autopilot's log; put it after FLIGHT.ulg");
   }
   t.sensor->gnssInstance = a.integer(0, 255);
 }
 
 void addColumns(Target& t, Arg a) {
   for (const std::string& entry : split(a.text(), ',')) {
-    t.table->columns.push_back(entry);
+    t.file->columns.push_back(entry);
   }
 }
 
 std::vector<Option> generalOptions() {
   constexpr Scope kScope = Scope::General;
   return {
-      {kScope, "--imu", "FILE", "imu.csv", "The IMU's table: t,gx,gy,gz,ax,ay,az.", setImu},
+      {kScope, "--imu", "FILE", "imu.csv",
+       "The IMU's table, t,gx,gy,gz,ax,ay,az, or a ROS recording.", setImuFile<&Request::imu>},
+      {kScope, "--gyro", "FILE", "Gyroscope.csv",
+       "With --accel, in place of --imu: t,x,y,z, each at its own rate.",
+       setImuFile<&Request::gyro>},
+      {kScope, "--accel", "FILE", "Accelerometer.csv", "It must include gravity.",
+       setImuFile<&Request::accel>},
       {kScope, "--aid", "FILE", "gnss.csv",
        "One sensor with one delay: t and any of px,py,pz, vx,vy,vz, qw,qx,qy,qz or "
-       "lat,lon,height. Name a file twice to give its position and velocity a delay each.",
+       "lat,lon,height; or NMEA, GPX or a ROS recording. Name a file twice to give its position "
+       "and velocity a delay each.",
        addAid},
       {kScope, "--out", "DIR", "results", "Where the results go. Default: lagnav-out.",
        [](Target& t, Arg a) { t.request.outDir = a.text(); }},
@@ -142,7 +150,7 @@ std::vector<Option> runOptions() {
        setOrigin},
       {kScope, "--imu-stamp", wordsOf(StampMeaning{}), "end",
        "A sample is the value at its stamp, or the mean over the interval that ends or starts "
-       "there. For a ULog the default is end.",
+       "there. For PX4's IMU and for increments the default is end.",
        [](Target& t, Arg a) {
          run(t).imuStamp = a.choice<StampMeaning>();
          t.request.imuStampGiven = true;
@@ -189,7 +197,7 @@ std::vector<Option> sensorOptions() {
       {kScope, "--direction-sigma", "S", "0.05", "In rad.", setSigma<Quantity::Direction>},
       {kScope, "--range-sigma", "S", "0.1", "In m.", setSigma<Quantity::Range>},
       {kScope, "--lever-arm", "X,Y,Z", "0.1,0,-0.2",
-       "Its place in the IMU's axes, m. Default: 0, or a ULog's own parameters.",
+       "Its place in the IMU's axes, m. Default: 0, or an autopilot's own parameters.",
        [](Target& t, Arg a) {
          sensor(t).leverArm = a.vector();
          t.sensor->leverArmGiven = true;
@@ -229,27 +237,34 @@ std::vector<Option> sensorOptions() {
        "Predict every Nth row without using it, and report the error.",
        [](Target& t, Arg a) { sensor(t).withholdEvery = a.integer(2, 1000000); }},
       {kScope, "--gnss-instance", "N", "1",
-       "Which of a ULog's receivers. Default: the one that the autopilot used.", setInstance},
+       "Which of an autopilot's receivers, from 0. Default: the one that it used.", setInstance},
   };
 }
 
-std::vector<Option> tableOptions() {
-  constexpr Scope kScope = Scope::Table;
+std::vector<Option> fileOptions() {
+  constexpr Scope kScope = Scope::File;
   return {
+      {kScope, "--topic", "NAME", "/imu/data",
+       "Which topic of a ROS recording. After a recording that is named alone, give it once for "
+       "each. Default: chosen and named.",
+       [](Target& t, Arg a) { t.file->topics.push_back(a.text()); }},
       {kScope, "--columns", "LIST", "t=Time,px=4",
        "The columns' fields in order, with - for one to leave out, or FIELD=HEADING and "
        "FIELD=NUMBER.",
        addColumns},
-      {kScope, "--time-unit", "UNIT", "ms", "s, ms, us or ns. Default: the header's, or s.",
-       [](Target& t, Arg a) { t.table->timeUnit = a.unit(Dimension::Time); }},
+      {kScope, "--time-unit", "UNIT", "ms",
+       "s, ms, us or ns. Default: the header's, or the only plausible one, or s.",
+       [](Target& t, Arg a) { t.file->timeUnit = a.unit(Dimension::Time); }},
       {kScope, "--length-unit", "UNIT", "mm", "m, cm, mm, km or ft.",
-       [](Target& t, Arg a) { t.table->lengthUnit = a.unit(Dimension::Length); }},
+       [](Target& t, Arg a) { t.file->lengthUnit = a.unit(Dimension::Length); }},
       {kScope, "--speed-unit", "UNIT", "km/h", "m/s, cm/s, mm/s, km/h, kn or mph.",
-       [](Target& t, Arg a) { t.table->speedUnit = a.unit(Dimension::Speed); }},
-      {kScope, "--time-offset", "SECONDS", "-18", "Added to every stamp, to bring clocks together.",
-       [](Target& t, Arg a) { t.table->timeOffset = a.duration(); }},
+       [](Target& t, Arg a) { t.file->speedUnit = a.unit(Dimension::Speed); }},
+      {kScope, "--time-offset", "SECONDS", "-18",
+       "Added to every stamp, to bring clocks together. For a log that is named alone, to those of "
+       "its receiver or topics, and not the IMU's.",
+       [](Target& t, Arg a) { t.file->timeOffset = a.duration(); }},
       {kScope, "--decimal", "point|comma", "comma", "The decimal mark. Default: as the file shows.",
-       [](Target& t, Arg a) { t.table->decimalMark = a.choice<int>() == 0 ? '.' : ','; }},
+       [](Target& t, Arg a) { t.file->decimalMark = a.choice<int>() == 0 ? '.' : ','; }},
   };
 }
 
@@ -258,7 +273,7 @@ std::vector<Option> tableOptions() {
 const std::vector<Option>& options() {
   static const std::vector<Option> all = [] {
     std::vector<Option> list;
-    for (const auto& group : {generalOptions(), runOptions(), sensorOptions(), tableOptions()}) {
+    for (const auto& group : {generalOptions(), runOptions(), sensorOptions(), fileOptions()}) {
       list.insert(list.end(), group.begin(), group.end());
     }
     return list;

@@ -9,14 +9,14 @@
 
 namespace lagnav::replay {
 
-/// The request so far, and the table and sensor that the next options apply to.
+/// The request so far, and the file and sensor that the next options apply to.
 struct Target {
   Request request;
-  FileSpec* table = nullptr;
+  FileSpec* file = nullptr;
   SensorRequest* sensor = nullptr;
 };
 
-enum class Scope { General, Run, Sensor, Table };
+enum class Scope { General, Run, Sensor, File };
 
 struct Option {
   Scope scope;

@@ -14,20 +14,7 @@
 namespace lagnav::replay {
 namespace {
 
-using namespace std::string_view_literals;
-
 constexpr std::size_t kBufferSize = 65536;
-
-constexpr std::array<std::pair<std::string_view, std::string_view>, 8> kOtherFormats{{
-    {"ULog\x01\x12\x35", "a ULog; name it alone, without --imu or --aid"},
-    {"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"},
-    {"\xD0\xCF\x11\xE0", "a spreadsheet; save it as CSV"},
-    {"\x1F\x8B", "compressed; unpack it first"},
-    {"#ROSBAG", "a ROS bag; export its topics as CSV"},
-    {"\x89MCAP", "an MCAP recording; export its topics as CSV"},
-    {"\xFF\xFE\0\0"sv, "UTF-32; save it as UTF-8"},
-    {"\0\0\xFE\xFF"sv, "UTF-32; save it as UTF-8"},
-}};
 
 /// Surrogates are encoded one by one. They only occur in text that is not used.
 void appendUtf8(std::string& text, unsigned unit) {
@@ -50,11 +37,6 @@ LineReader::LineReader(std::istream& in, std::string path)
 
 void LineReader::detectEncoding() {
   const std::string_view start(buffer_.data(), std::min<std::size_t>(size_, 64));
-  for (const auto& [magic, advice] : kOtherFormats) {
-    if (startsWith(start, magic)) {
-      throw InputError(fmt::format("{}: this is not a text table: it is {}", path_, advice));
-    }
-  }
   // Without a byte-order mark, UTF-16 shows as a zero in every other byte.
   std::array<std::size_t, 2> zeros{};
   for (std::size_t i = 0; i < start.size(); ++i) {
@@ -68,7 +50,8 @@ void LineReader::detectEncoding() {
   } else if (std::min(zeros[0], zeros[1]) == 0 && 3 * (zeros[0] + zeros[1]) > start.size()) {
     encoding_ = zeros[0] == 0 ? Encoding::Utf16Little : Encoding::Utf16Big;
   } else if (zeros[0] + zeros[1] > 0) {
-    throw InputError(fmt::format("{}: this is a binary file, not a text table", path_));
+    throw InputError(
+        fmt::format("{}: this is a binary file of no known kind; export its data as CSV", path_));
   }
 }
 
@@ -98,6 +81,35 @@ int LineReader::nextUnit() {
   return encoding_ == Encoding::Utf16Little ? second * 256 + first : first * 256 + second;
 }
 
+void LineReader::append(int unit, Line& line) const {
+  // A logger that loses power leaves a long run of zeros. One is enough to spoil the row.
+  if (unit == 0 && !line.text.empty() && line.text.back() == '\0') {
+    return;
+  }
+  if (unit < 0x80 || encoding_ == Encoding::Bytes) {
+    line.text += static_cast<char>(unit);
+  } else {
+    appendUtf8(line.text, static_cast<unsigned>(unit));
+  }
+  if (line.text.size() > kLongestLine) {
+    throw InputError(fmt::format("{}:{}: the line is longer than the limit of {} bytes", path_,
+                                 line.number, kLongestLine));
+  }
+}
+
+bool LineReader::nextUpTo(char end, Line& line) {
+  line.text.clear();
+  line.number = lines_ + 1;
+  int unit = nextUnit();
+  for (; unit != kEnd && unit != end; unit = nextUnit()) {
+    lines_ += unit == '\n' ? 1U : 0U;
+    line.number = lines_ + 1;
+    append(unit == '\n' || unit == '\r' ? ' ' : unit, line);
+  }
+  line.ended = unit != kEnd;
+  return line.ended || !line.text.empty();
+}
+
 bool LineReader::next(Line& line) {
   line.text.clear();
   int unit = nextUnit();
@@ -109,20 +121,9 @@ bool LineReader::next(Line& line) {
   }
   line.number = ++lines_;
   for (; unit != kEnd && unit != '\n' && unit != '\r'; unit = nextUnit()) {
-    // A logger that loses power leaves a long run of zeros. One is enough to spoil the row.
-    if (unit == 0 && !line.text.empty() && line.text.back() == '\0') {
-      continue;
-    }
-    if (unit < 0x80 || encoding_ == Encoding::Bytes) {
-      line.text += static_cast<char>(unit);
-    } else {
-      appendUtf8(line.text, static_cast<unsigned>(unit));
-    }
-    if (line.text.size() > kLongestLine) {
-      throw InputError(fmt::format("{}:{}: the line is longer than the limit of {} bytes", path_,
-                                   lines_, kLongestLine));
-    }
+    append(unit, line);
   }
+  line.ended = unit != kEnd;
   afterCarriageReturn_ = unit == '\r';
   return true;
 }

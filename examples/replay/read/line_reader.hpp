@@ -13,6 +13,7 @@ inline constexpr std::size_t kLongestLine = 65536;  ///< bytes
 struct Line {
   std::string text;
   std::size_t number = 0;  ///< from 1
+  bool ended = true;       ///< false if the file ends first
 };
 
 /// UTF-16 is decoded. Other bytes pass unchanged, because names and numbers are ASCII in every
@@ -24,6 +25,9 @@ class LineReader {
   /// False at the end of the file.
   bool next(Line& line);
 
+  /// Likewise, but the text runs over any line ends up to `end`, and `number` is its last line.
+  bool nextUpTo(char end, Line& line);
+
  private:
   enum class Encoding { Bytes, Utf16Little, Utf16Big };
   static constexpr int kEnd = -1;
@@ -32,6 +36,7 @@ class LineReader {
   bool fill();
   int nextByte();
   int nextUnit();
+  void append(int unit, Line& line) const;
 
   std::istream& in_;
   std::string path_;

@@ -1,56 +1,143 @@
 #include "replay/read/load.hpp"
 
 #include <fmt/format.h>
-#include <sys/stat.h>
 
 #include <algorithm>
-#include <cerrno>
-#include <cstring>
-#include <fstream>
 
 #include "replay/error.hpp"
-#include "replay/read/px4.hpp"
-#include "replay/read/table_streams.hpp"
+#include "replay/read/autopilot/ardupilot.hpp"
+#include "replay/read/autopilot/px4.hpp"
+#include "replay/read/folder.hpp"
+#include "replay/read/input_file.hpp"
+#include "replay/read/ros/recording.hpp"
+#include "replay/read/text/gpx.hpp"
+#include "replay/read/text/imu_table.hpp"
+#include "replay/read/text/nmea.hpp"
+#include "replay/read/text/sensor_table.hpp"
 
 namespace lagnav::replay {
 namespace {
 
-std::string_view fileName(std::string_view path) {
-  return path.substr(path.rfind('/') + 1);
-}
-
-/// A file that shows how much of it has been read. It may be a pipe.
-class InputFile : private std::filebuf {
+/// What a path on the command line stands for: one open file, or the parts of a ROS recording.
+class NamedLog {
  public:
-  InputFile(const std::string& path, Progress& progress)
-      : progress_(progress), stage_("Reading " + printable(fileName(path).substr(0, 50))) {
-    struct stat status {};
-    if (stat(path.c_str(), &status) != 0 ||
-        open(path, std::ios::in | std::ios::binary) == nullptr) {
-      throw InputError(fmt::format("{}: {}", path, std::strerror(errno)));
+  NamedLog(const FileSpec& spec, Progress& progress) : spec_(spec), progress_(progress) {
+    if (isFolder(spec.path)) {
+      parts_ = rosFilesIn(spec.path);
     }
-    if (S_ISDIR(status.st_mode)) {
-      throw InputError(fmt::format("{}: this is a folder; name a file in it", path));
+    file_.emplace(parts_.empty() ? spec.path : parts_.front(), progress);
+    if (!spec.topics.empty() && !isRos(format())) {
+      throw UsageError(
+          fmt::format("--topic applies to a ROS recording, which {} is not", inQuotes(spec.path)));
     }
-    size_ = static_cast<double>(status.st_size);
+    const bool describesTable = !spec.columns.empty() || !spec.timeUnit.empty() ||
+                                !spec.lengthUnit.empty() || !spec.speedUnit.empty() ||
+                                spec.decimalMark;
+    if (describesTable && format() != Format::Table && format() != Format::Empty) {
+      throw UsageError(
+          fmt::format("--columns, --decimal and the units apply to a table, which {} is not",
+                      inQuotes(spec.path)));
+    }
   }
 
-  std::istream& stream() { return stream_; }
+  [[nodiscard]] Format format() const { return file_->format(); }
+  std::istream& stream() { return file_->stream(); }
+
+  RosRecording readRos(Loading& loading) {
+    RosRecording recording(spec_, loading);
+    recording.read(*file_);
+    for (std::size_t i = 1; i < parts_.size(); ++i) {
+      recording.read(file_.emplace(parts_[i], progress_));
+    }
+    return recording;
+  }
+
+  /// After --imu or --aid.
+  void refuseAutopilotLog() const {
+    if (isAutopilotLog(format())) {
+      throw InputError(fmt::format("{}: this is {}; name it alone, without --imu or --aid",
+                                   spec_.path,
+                                   format() == Format::Ulog ? "a ULog" : "a DataFlash log"));
+    }
+  }
 
  private:
-  std::streamsize xsgetn(char* to, std::streamsize count) override {
-    const std::streamsize got = std::filebuf::xsgetn(to, count);
-    done_ += static_cast<double>(got);
-    progress_.show(stage_, size_ > 0 ? done_ / size_ : 0);
-    return got;
-  }
-
+  const FileSpec& spec_;
   Progress& progress_;
-  std::string stage_;
-  double size_ = 0;
-  double done_ = 0;
-  std::istream stream_{this};
+  std::vector<std::string> parts_;
+  std::optional<InputFile> file_;
 };
+
+Stream<ImuRow> readImu(const FileSpec& spec, ImuPart part, Progress& progress, Loading& loading) {
+  NamedLog named(spec, progress);
+  named.refuseAutopilotLog();
+  if (named.format() == Format::Nmea || named.format() == Format::Gpx) {
+    throw InputError(spec.path + ": this holds a receiver's fixes and no IMU; give it after --aid");
+  }
+  if (!isRos(named.format())) {
+    return readImuTable(named.stream(), spec, part, loading);
+  }
+  Stream<ImuRow> stream = named.readRos(loading).imu();
+  return spec.timeOffset == Duration{} ? std::move(stream) : shifted(stream, spec.timeOffset);
+}
+
+Stream<ImuRow> readImu(const Request& request, Progress& progress, Loading& loading) {
+  if (!request.imu.path.empty()) {
+    return readImu(request.imu, ImuPart::Both, progress, loading);
+  }
+  FileSpec gyroFile = request.gyro;
+  FileSpec accelFile = request.accel;
+  gyroFile.gyroUnit = request.imu.gyroUnit;
+  accelFile.accelUnit = request.imu.accelUnit;
+  Stream<ImuRow> gyro = readImu(gyroFile, ImuPart::Gyro, progress, loading);
+  Stream<ImuRow> accel = readImu(accelFile, ImuPart::Accel, progress, loading);
+  return merged(gyro, accel, loading.log.warnings);
+}
+
+void readAid(const SensorRequest& aid, Progress& progress, Loading& loading) {
+  NamedLog named(aid.file, progress);
+  named.refuseAutopilotLog();
+  if (isRos(named.format())) {
+    named.readRos(loading).addSensor(aid);
+  } else if (named.format() == Format::Nmea) {
+    readNmea(named.stream(), aid, loading);
+  } else if (named.format() == Format::Gpx) {
+    readGpx(named.stream(), aid, loading);
+  } else {
+    readSensorTable(named.stream(), aid, loading);
+  }
+}
+
+SecondarySensors readRecording(const Request& request, Progress& progress, Loading& loading) {
+  const SensorRequest& sensors = *request.recording;
+  const std::string& path = sensors.file.path;
+  NamedLog named(sensors.file, progress);
+  if (named.format() == Format::Empty) {
+    throw InputError(path + ": the file is empty");
+  }
+  if (!isRos(named.format()) && !isAutopilotLog(named.format())) {
+    throw InputError(path +
+                     ": this is not a ULog, a DataFlash log or a ROS recording. A table, NMEA or "
+                     "GPX file goes after --imu or --aid");
+  }
+  if (!request.imu.gyroUnit.empty() || !request.imu.accelUnit.empty()) {
+    throw UsageError(fmt::format(
+        "{} has its own units, so --gyro-unit and --accel-unit do not apply", inQuotes(path)));
+  }
+  if (named.format() == Format::Ulog) {
+    return readPx4Log(named.stream(), sensors, loading);
+  }
+  if (isAutopilotLog(named.format())) {
+    return readArduPilotLog(named.stream(), named.format(), sensors, loading);
+  }
+  if (sensors.gnssInstance) {
+    throw UsageError("--gnss-instance applies to an autopilot's log; --topic picks a ROS topic");
+  }
+  RosRecording recording = named.readRos(loading);
+  loading.log.inputs.imu = recording.imu();
+  recording.addSensors(sensors, request.aids.empty());
+  return {};
+}
 
 void requireFittingOptions(const SensorSettings& sensor) {
   const auto require = [&](bool met, std::string_view cause) {
@@ -70,13 +157,15 @@ void requireFittingOptions(const SensorSettings& sensor) {
 }
 
 /// A sensor without a name gets its file's, with its quantities or a number where that repeats.
-void nameSensors(Log& log) {
+void nameSensors(Loading& loading) {
+  Log& log = loading.log;
   std::vector<SensorSettings>& sensors = log.settings.sensors;
   std::vector<std::string> wanted;
   for (std::size_t i = 0; i < sensors.size(); ++i) {
     const std::string_view file = fileName(log.inputs.sensors[i].summary.file);
     const std::string_view stem = file.substr(0, file.rfind('.'));
-    wanted.emplace_back(!sensors[i].name.empty() ? sensors[i].name : stem.empty() ? file : stem);
+    const std::string& own = sensors[i].name.empty() ? loading.defaultNames[i] : sensors[i].name;
+    wanted.emplace_back(!own.empty() ? own : stem.empty() ? file : stem);
   }
   const auto holders = [&](const std::string& name) {
     return std::count_if(sensors.begin(), sensors.end(), [&](const SensorSettings& sensor) {
@@ -126,38 +215,43 @@ void shareDelay(std::vector<SensorSettings>& sensors, std::size_t index, const s
 }  // namespace
 
 Log load(const Request& request, Progress& progress) {
-  Log log;
-  log.settings = request.settings;
-  World world(request.settings.frame, request.origin);
+  if (request.recording && isFolder(request.recording->file.path) &&
+      rosFilesIn(request.recording->file.path).empty()) {
+    return load(withTablesOfFolder(request), progress);
+  }
+  Loading loading(request);
+  Log& log = loading.log;
   std::vector<std::string> shares;
-  if (request.ulog) {
-    readPx4Log(InputFile(request.ulog->file.path, progress).stream(), *request.ulog, world, log);
-    log.settings.imuStamp =
-        request.imuStampGiven ? request.settings.imuStamp : StampMeaning::IntervalEnd;
-    // Only the receiver's last sensor has an earlier one to share with.
-    shares.resize(log.settings.sensors.size());
-    shares.back() = request.ulog->shareDelay;
+  // Where a file gives several sensors, only the last is sure to have an earlier one to share with.
+  const auto share = [&](const SensorRequest& sensors) {
+    if (log.settings.sensors.size() > shares.size()) {
+      shares.resize(log.settings.sensors.size());
+      shares.back() = sensors.shareDelay;
+    }
+  };
+  SecondarySensors secondary;
+  if (request.recording) {
+    secondary = readRecording(request, progress, loading);
+    share(*request.recording);
   } else {
-    log.inputs.imu =
-        readImuTable(InputFile(request.imu.path, progress).stream(), request.imu, log.warnings);
+    log.inputs.imu = readImu(request, progress, loading);
   }
   for (const SensorRequest& aid : request.aids) {
-    SensorSettings sensor = aid.settings;
-    Stream<SensorRow> stream = readSensorTable(InputFile(aid.file.path, progress).stream(),
-                                               aid.file, sensor, world, log.warnings);
-    log.add(sensor, std::move(stream));
-    shares.push_back(aid.shareDelay);
+    readAid(aid, progress, loading);
+    share(aid);
   }
-  log.origin = world.usedOrigin() ? world.origin() : std::nullopt;
-
-  nameSensors(log);
+  nameSensors(loading);
   for (std::size_t i = 0; i < shares.size(); ++i) {
     requireFittingOptions(log.settings.sensors[i]);
     if (!shares[i].empty()) {
       shareDelay(log.settings.sensors, i, shares[i]);
     }
   }
-  return log;
+  if (request.recording) {
+    secondary.addToLog(*request.recording);
+  }
+  log.origin = loading.world.usedOrigin() ? loading.world.origin() : std::nullopt;
+  return std::move(log);
 }
 
 }  // namespace lagnav::replay

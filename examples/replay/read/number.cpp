@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <cmath>
 #include <cstdlib>
 #include <string>
 
@@ -148,6 +149,18 @@ double toDouble(const Decimal& number) {
     size = std::strtod(text.c_str(), nullptr);
   }
   return number.negative ? -size : size;
+}
+
+double numberIn(std::string_view text) {
+  const std::optional<Decimal> number = parseDecimal(trim(text));
+  return number && number->groupMarks == 0 ? toDouble(*number) : std::nan("");
+}
+
+std::optional<Stamp> stampOfMicroseconds(double microseconds) {
+  if (!(microseconds >= 0 && microseconds <= 1e6 * toSeconds(kLatestStamp))) {
+    return std::nullopt;
+  }
+  return std::chrono::microseconds(static_cast<std::int64_t>(microseconds));
 }
 
 std::optional<Stamp> toStamp(const Decimal& number, int unitExponent) {

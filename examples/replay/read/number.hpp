@@ -28,6 +28,12 @@ std::optional<Decimal> parseDecimal(std::string_view text, char mark = '.');
 /// Infinite if it is too large.
 double toDouble(const Decimal& number);
 
+/// A number with a decimal point, or else NaN.
+double numberIn(std::string_view text);
+
+/// Empty for NaN, and below zero or beyond kLatestStamp.
+std::optional<Stamp> stampOfMicroseconds(double microseconds);
+
 /// Exact, for a number of units that are each 10^unitExponent s. Empty beyond kLatestStamp.
 std::optional<Stamp> toStamp(const Decimal& number, int unitExponent = 0);
 

@@ -71,6 +71,21 @@ bool transfer(SensorRow& row, Move move) {
   return whole;
 }
 
+/// Its size comes last, to step back by.
+template <class Move>
+bool transfer(Reading& reading, Move move) {
+  std::uint32_t size = sizeof size;
+  const auto counted = [&](auto& part) {
+    size += static_cast<std::uint32_t>(sizeof part);
+    return move(part);
+  };
+  bool placed = reading.place.has_value();
+  return transfer(reading.row, counted) && counted(reading.number) &&
+         counted(reading.turnsWithPlace) && counted(placed) &&
+         (!placed || counted(reading.place ? *reading.place : reading.place.emplace())) &&
+         move(size);
+}
+
 }  // namespace
 
 template <class Row>
@@ -102,6 +117,35 @@ std::optional<Row> Spool<Row>::next() {
   return std::nullopt;
 }
 
+template <class Row>
+void Spool<Row>::windToEnd() {
+  if (std::fseek(file_.get(), 0, SEEK_END) != 0) {
+    fail();
+  }
+}
+
+template <class Row>
+std::optional<Row> Spool<Row>::previous() {
+  if (std::ftell(file_.get()) == 0) {
+    return std::nullopt;
+  }
+  const auto back = [&](std::uint32_t bytes) {
+    if (std::fseek(file_.get(), -static_cast<long>(bytes), SEEK_CUR) != 0) {
+      fail();
+    }
+  };
+  std::uint32_t size = 0;
+  back(sizeof size);
+  if (std::fread(&size, sizeof size, 1, file_.get()) != 1) {
+    fail();
+  }
+  back(size);
+  std::optional<Row> row = next();
+  back(size);
+  return row;
+}
+
+template class Spool<Reading>;
 template class Spool<ImuRow>;
 template class Spool<SensorRow>;
 

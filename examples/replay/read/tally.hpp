@@ -10,8 +10,14 @@
 
 namespace lagnav::replay {
 
-/// A reason to skip a row that every reader has.
+/// Reasons to skip a row that every reader has.
+inline constexpr const char* kMissing = "missing value";
+inline constexpr const char* kUnreadable = "unreadable";
 inline constexpr const char* kImpossible = "impossible value";
+inline constexpr const char* kNoFix = "no fix";
+
+/// The numbering of a binary file.
+inline constexpr const char* kByByte = ", byte ";
 
 class Tally {
  public:

@@ -15,7 +15,7 @@ enum class Dimension {
   Length,
   Speed,
   Angle,
-  Degrees,  ///< latitude and longitude, which stay in degrees
+  Degrees,  ///< latitude, longitude and course, which stay in degrees
 };
 
 /// What one `unit` is in SI, or empty if it is no known unit of that dimension.

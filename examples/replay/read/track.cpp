@@ -1,0 +1,250 @@
+#include "replay/read/track.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <utility>
+
+#include "replay/read/number.hpp"
+#include "replay/read/stream_builder.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+/// Far beyond any receiver's speed or accuracy. Damaged bytes seldom make a number this small.
+constexpr double kLargestOfFix = 1e5;
+
+bool holds(const Reading& reading, Quantity quantity) {
+  const SensorRow& row = reading.row;
+  switch (quantity) {
+    case Quantity::Position:
+      return reading.place || row.position;
+    case Quantity::Velocity:
+      return row.velocity.has_value();
+    case Quantity::Orientation:
+      return row.orientation.has_value();
+    case Quantity::Altitude:
+      return row.altitude.has_value();
+    case Quantity::BodyVelocity:
+      return row.bodyVelocity.has_value();
+    case Quantity::Direction:
+      return row.direction.has_value();
+    case Quantity::Range:
+      return row.range.has_value();
+  }
+  return false;
+}
+
+bool hasVertical(const Reading& reading, Quantity quantity) {
+  const std::optional<Vec3>& value = quantity == Quantity::Velocity ? reading.row.velocity
+                                     : reading.place                ? reading.place
+                                                                    : reading.row.position;
+  return value && !std::isnan(value->z());
+}
+
+bool isWorldVector(Quantity quantity) {
+  return quantity == Quantity::Position || quantity == Quantity::Velocity;
+}
+
+void keepOnly(const SensorSettings& sensor, SensorRow& row) {
+  const auto keep = [&](Quantity quantity, auto& value) {
+    if (!uses(sensor, quantity)) {
+      value.reset();
+      row.sigma[quantity].reset();
+    }
+  };
+  keep(Quantity::Position, row.position);
+  keep(Quantity::Velocity, row.velocity);
+  keep(Quantity::Orientation, row.orientation);
+  keep(Quantity::Altitude, row.altitude);
+  keep(Quantity::BodyVelocity, row.bodyVelocity);
+  keep(Quantity::Direction, row.direction);
+  keep(Quantity::Range, row.range);
+}
+
+}  // namespace
+
+Vec3 velocityAlong(double course, double speed) {
+  constexpr double kStanding = 0.1;  // m/s, about a receiver's noise
+  if (std::isnan(course) && speed >= 0 && speed < kStanding) {
+    return {0, 0, kAbsent};
+  }
+  const double size = speed >= 0 ? speed : kAbsent;
+  return {size * std::sin(course * kDegree), size * std::cos(course * kDegree), kAbsent};
+}
+
+void Track::add(const Fix& fix, std::size_t number) {
+  const auto known = [](const Vec3& v) {
+    return Vec3(v.x(), v.y(), std::isnan(v.z()) ? 0 : v.z());
+  };
+  const World& world = loading_.world;
+  Reading reading;
+  reading.number = number;
+  reading.row.stamp = fix.stamp;
+  reading.turnsWithPlace = true;
+  if (World::isPlace(known(fix.place))) {
+    reading.place = fix.place;
+  }
+  if (known(fix.velocity).norm() < kLargestOfFix) {
+    reading.row.velocity = world.fromEnu(fix.velocity);
+  }
+  for (const auto& [quantity, sigma] : {std::pair(Quantity::Position, fix.placeSigma),
+                                        std::pair(Quantity::Velocity, fix.velocitySigma)}) {
+    if (known(sigma).norm() < kLargestOfFix) {
+      reading.row.sigma[quantity] = world.sigmaFromEnu(sigma);
+    }
+  }
+  add(reading);
+}
+
+void Track::add(const Reading& reading) {
+  for (const Quantity quantity : kQuantities) {
+    counts_[quantity] += holds(reading, quantity) ? 1U : 0U;
+    withVertical_[quantity] += isWorldVector(quantity) && hasVertical(reading, quantity) ? 1U : 0U;
+  }
+  if (size_++ > 0 && reading.row.stamp != last_) {
+    ++(reading.row.stamp > last_ ? stepsForward_ : stepsBack_);
+  }
+  last_ = reading.row.stamp;
+  spool_.append(reading);
+}
+
+std::vector<Quantity> Track::usual(const std::vector<Quantity>& quantities) const {
+  std::vector<Quantity> found;
+  std::copy_if(quantities.begin(), quantities.end(), std::back_inserter(found),
+               [&](Quantity quantity) { return 2 * counts_[quantity] > size_; });
+  return found.empty() ? std::vector{quantities.front()} : found;
+}
+
+/// In the order of time, which a backward solution reverses.
+template <class Use>
+void Track::forEach(Use use) {
+  const bool backward = stepsBack_ > 4 * stepsForward_;
+  backward ? spool_.windToEnd() : spool_.rewind();
+  while (const std::optional<Reading> reading = backward ? spool_.previous() : spool_.next()) {
+    use(*reading);
+  }
+}
+
+/// Empty if the reading lacks something that the sensor uses.
+std::optional<SensorRow> Track::convert(const Reading& reading, const SensorSettings& sensor) {
+  SensorRow row = reading.row;
+  for (const Quantity quantity : sensor.use) {
+    const bool level = sensor.horizontalOnly[quantity];
+    if (!holds(reading, quantity) ||
+        (isWorldVector(quantity) && !level && !hasVertical(reading, quantity))) {
+      return std::nullopt;
+    }
+    std::optional<Vec3>& sigma = row.sigma[quantity];
+    if (sigma && level) {
+      sigma->z() = sigma->x();
+    }
+    if (sensor.sigma[quantity] || (sigma && !(sigma->array() > 0).all())) {
+      sigma = sensor.sigma[quantity];
+    }
+  }
+  World& world = loading_.world;
+  if (reading.place) {
+    row.position = world.fromGeodetic(*reading.place);
+  }
+  keepOnly(sensor, row);
+  const auto flatten = [&](Quantity quantity, std::optional<Vec3>& value) {
+    if (value && sensor.horizontalOnly[quantity]) {
+      value->z() = 0;
+    }
+  };
+  flatten(Quantity::Position, row.position);
+  flatten(Quantity::Velocity, row.velocity);
+  if (row.velocity && reading.place && reading.turnsWithPlace) {
+    row.velocity = world.fromAxesAt(*reading.place, *row.velocity);
+    flatten(Quantity::Velocity, row.velocity);
+  }
+  return row;
+}
+
+/// The usual number of rows that show one reading, if most readings take several. A sensor that
+/// merely stands still has a few long runs, and single rows wherever it moves.
+std::optional<std::size_t> Track::heldRows(const SensorSettings& sensor) {
+  constexpr double kFewestRuns = 3;
+  Histogram lengths;
+  double runs = 0;
+  double length = 0;
+  std::optional<SensorRow> before;
+  forEach([&](const Reading& reading) {
+    if (const std::optional<SensorRow> row = convert(reading, sensor)) {
+      if (before && !sameValues(*before, *row)) {
+        lengths.add(std::exchange(length, 0));
+        ++runs;
+      }
+      ++length;
+      before = row;
+    }
+  });
+  const bool held = runs + 1 >= kFewestRuns && lengths.median() > 1;
+  return held ? std::optional(static_cast<std::size_t>(lengths.median())) : std::nullopt;
+}
+
+Stream<SensorRow> Track::finish(SensorSettings& sensor, const Options& options) {
+  Tally tally = tally_;
+  for (const Quantity quantity : sensor.use) {
+    bool& level = sensor.horizontalOnly[quantity];
+    level = isWorldVector(quantity) && (level || 2 * withVertical_[quantity] < counts_[quantity]);
+    if (level) {
+      loading_.note(fmt::format("{}: the {} has no vertical part", tally.path(), nameOf(quantity)));
+    }
+  }
+  const std::optional<std::size_t> held = options.mayBeHeld ? heldRows(sensor) : std::nullopt;
+  if (held) {
+    loading_.note(
+        fmt::format("{}: each reading is repeated on about {} rows, and counts once, at the first",
+                    tally.path(), *held));
+  }
+
+  StreamBuilder<SensorRow> builder(tally);
+  std::optional<SensorRow> waiting;
+  std::size_t number = 0;
+  std::size_t repeats = 0;
+  bool first = true;
+  const auto release = [&] {
+    // A first run that is short shows a reading that came before the log began.
+    if (waiting && !(std::exchange(first, false) && held && repeats + 2 < *held)) {
+      builder.add(*waiting, number);
+    }
+  };
+  forEach([&](const Reading& reading) {
+    std::optional<SensorRow> row = convert(reading, sensor);
+    if (!row) {
+      tally.skip(kMissing, reading.number, "a part of the reading is missing or not valid");
+    } else if (std::abs(toSeconds(row->stamp) + toSeconds(options.offset)) >
+               toSeconds(kLatestStamp)) {
+      tally.skip(kImpossible, reading.number, "the stamp is out of range");
+    } else if (held && waiting && sameValues(*waiting, *row)) {
+      ++repeats;
+    } else {
+      release();
+      waiting = row;
+      waiting->stamp += options.offset;
+      number = reading.number;
+      repeats = 0;
+    }
+  });
+  release();
+  return builder.finish(options.format, loading_.log.warnings);
+}
+
+void Track::addToLog(const SensorSettings& sensor, bool oneForEach, const Options& options) {
+  for (std::size_t i = 0; i < (oneForEach ? sensor.use.size() : 1); ++i) {
+    SensorSettings part = sensor;
+    if (oneForEach) {
+      part.use = {sensor.use[i]};
+      part.name =
+          fmt::format("{}_{}", sensor.name.empty() ? "gnss" : sensor.name, nameOf(sensor.use[i]));
+    }
+    Stream<SensorRow> stream = finish(part, options);
+    loading_.log.add(part, std::move(stream));
+  }
+}
+
+}  // namespace lagnav::replay
