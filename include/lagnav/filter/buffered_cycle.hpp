@@ -1,8 +1,10 @@
 // The buffered EKF's cycle. Only the newest segment is in the solve. The older ones are a buffer of
 // IMU data, which is run backwards to a measurement's time, and a measurement is linearised once.
 //
-// Two exceptions make it a fair baseline. An EKF cannot find a heading, so until it is aligned it
-// works as the window filter. While its attitude is loose, it iterates over its one segment.
+// Two exceptions make it a fair baseline. An EKF cannot find a heading, nor smooth a noisy IMU's
+// slope with later data, so while either is needed it works as the window filter. While its
+// attitude is loose, it iterates over its one segment. Config::paper() and a first guess leave
+// neither, and then it is the paper's plain EKF.
 #pragma once
 
 #include <optional>
@@ -47,12 +49,13 @@ struct BufferedCycle {
 
  private:
   static bool buffering(const Estimator& estimator, const Integrity<Estimator>& integrity) {
-    return integrity.started() && estimator.aligned();
+    return integrity.started() && estimator.aligned() && !estimator.needsWholeWindow();
   }
 
   static void freezeIfTight(Estimator& estimator, const Integrity<Estimator>& integrity) {
     if (buffering(estimator, integrity) &&
-        estimator.uncertainty().attitude < kNegligibleSigma<Scalar>) {
+        (!estimator.config().iterateBuffered ||
+         estimator.uncertainty().attitude < kNegligibleSigma<Scalar>)) {
       estimator.freeze(0);
     }
   }

@@ -18,7 +18,15 @@ class BufferedEKF : public SlidingWindowFilter<Scalar, Capacity, Models...> {
   using Base = SlidingWindowFilter<Scalar, Capacity, Models...>;
 
  public:
-  explicit BufferedEKF(const Config<Scalar>& config = {}) : Base(config, Base::Form::Buffered) {}
+  explicit BufferedEKF(const Config<Scalar>& config = {})
+      : Base(completed(config), Base::Form::Buffered) {}
+
+ private:
+  /// The plain EKF has no knots to draw a geodesic between.
+  static Config<Scalar> completed(Config<Scalar> config) {
+    config.interpolant = config.iterateBuffered ? config.interpolant : Interpolant::Imu;
+    return config;
+  }
 };
 
 }  // namespace lagnav

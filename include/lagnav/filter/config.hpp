@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "lagnav/filter/delay.hpp"
+#include "lagnav/inertial/earth.hpp"
 #include "lagnav/inertial/imu.hpp"
 #include "lagnav/inertial/nav_state.hpp"
 #include "lagnav/inertial/world.hpp"
@@ -17,7 +18,7 @@ struct DefaultCapacity {
   static constexpr int kKnots = 8;
   static constexpr int kSensors = 6;
   static constexpr int kDelays = 4;         ///< that are estimated
-  static constexpr int kParameters = 9;     ///< calibration parameters that are estimated
+  static constexpr int kParameters = 16;    ///< calibration parameters that are estimated
   static constexpr int kMeasurements = 96;  ///< open to relinearisation, or held
   static constexpr int kImuPoints = 32;     ///< of IMU history between two knots
 };
@@ -64,7 +65,21 @@ struct Config {
   /// uncertain, it waits until the first measurement is about to leave the window.
   int startAfter = 0;
 
-  /// The filter of Kelly's paper, with none of lagnav's additions.
+  /// A round, rotating Earth, whose tangent plane is the world frame. It is flat without.
+  std::optional<Earth<Scalar>> earth;
+
+  /// Measure the IMU's broadband vibration as it comes and goes. `imuNoise` is then the least.
+  bool followVibration = false;
+
+  /// The IMU's errors of scale, and between its axes, as fractions of a reading. They are counted
+  /// in the covariance, and not estimated.
+  Scalar imuScaleSigma = 0;
+  Scalar imuCrossAxisSigma = 0;
+
+  bool smoothSlope = true;      ///< take a delay's column from smoothed readings
+  bool iterateBuffered = true;  ///< let BufferedEKF iterate while its attitude is loose
+
+  /// The filters of Kelly's paper, with none of lagnav's additions.
   static Config paper() {
     Config config;
     config.interpolant = Interpolant::Geodesic;
@@ -75,6 +90,8 @@ struct Config {
     config.refitJitter = false;
     config.secondOrder = false;
     config.startAfter = 6;
+    config.smoothSlope = false;
+    config.iterateBuffered = false;
     return config;
   }
 
@@ -101,6 +118,14 @@ struct Config {
     if (!within(imuNoise.gyroWalk, 0) || !within(imuNoise.accelWalk, 0) ||
         !within(gapGyroSigma, 0) || !within(gapAccelSigma, 0) || !within(gate, 0)) {
       return "the bias walks, the gap sigmas and the gate must be 0 to 1000";
+    }
+    if (!(imuScaleSigma >= 0 && imuScaleSigma <= 1 && imuCrossAxisSigma >= 0 &&
+          imuCrossAxisSigma <= 1)) {
+      return "imuScaleSigma and imuCrossAxisSigma must be 0 to 1";
+    }
+    if (earth &&
+        (!earth->isValid() || earth->upSign() * gravity.z() > Scalar(-0.9) * gravity.norm())) {
+      return "earth needs a latitude within 90 degrees, and the frame that gravity has";
     }
     if (knots < 2 || knots > Capacity::kKnots) {
       return "knots must be 2 to Capacity::kKnots";

@@ -50,6 +50,13 @@ class SlidingWindowFilter {
     return status == Status::Ok ? take(arrival) : refuse(sensor, status);
   }
 
+  /// For a model whose value is a rotation, given as an Eigen quaternion.
+  template <class Model, class Quaternion, class = detail::QuaternionScalarOf<Quaternion>>
+  Status addMeasurement(const Sensor<Model>& sensor, Stamp stamp, const Quaternion& rotation,
+                        const Covariance<Model>& covariance) {
+    return addMeasurement(sensor, stamp, so3::fromQuaternion(rotation), covariance);
+  }
+
   /// Starts again from the next IMU sample, on any clock. Delays, calibration and counts are kept.
   void restart() {
     integrity_.forget(estimator_);
@@ -79,7 +86,7 @@ class SlidingWindowFilter {
       return std::nullopt;
     }
     const int at = estimator_.sensors()[sensor.index].delayAt;
-    return detail::Snapshot<Scalar, Capacity, kStateDof + 1>(
+    return detail::Snapshot<Scalar, typename Estimator::Capacity, kStateDof + 1>(
                estimator_.window(), estimator_.knots().offsetOf(clock_.now()))
         .covariance(at < 0 ? at : estimator_.sensors().layout().delay(at));
   }
@@ -183,7 +190,7 @@ class SlidingWindowFilter {
     return clock_.running() && stamp >= estimator_.knots().knot(0) && stamp <= clock_.now();
   }
 
-  [[nodiscard]] detail::Snapshot<Scalar, Capacity> snapshot(Stamp stamp) const {
+  [[nodiscard]] detail::Snapshot<Scalar, typename Estimator::Capacity> snapshot(Stamp stamp) const {
     return {estimator_.window(), estimator_.knots().offsetOf(stamp)};
   }
 
@@ -203,7 +210,7 @@ class SlidingWindowFilter {
   detail::ImuClock<Scalar> clock_;
 
   std::optional<InitialState<Scalar>> initial_;
-  detail::SharedBelief<Scalar, Capacity> belief_;  ///< the latest, which outlives a restart
+  typename Estimator::Belief belief_;  ///< the latest, which outlives a restart
   StatusCounts imuCounts_;
   std::uint32_t divergences_ = 0;
   bool valid_;
@@ -238,6 +245,7 @@ template <class Scalar, class Capacity, class... Models>
 template <class Model>
 Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
     const Model& model, const Delay& delay, const SensorOptions& options) {
+  static_assert(detail::meetsContract<Model, Scalar>());
   static_assert(Estimator::SensorSet::template kIndexOf<Model> != 0,
                 "this model is not among the filter's template arguments");
   Sensor<Model> sensor;

@@ -74,7 +74,7 @@ bool propagate(Estimator& estimator, Integrity<Estimator>& integrity, const Cycl
                                 squared * config.gapAccelSigma * config.gapAccelSigma});
     }
     if (next == knot) {
-      estimator.updateMotion();
+      estimator.completeMotion();
       cycle.reachKnot(estimator, integrity, step.reading);
     } else if (gap) {
       estimator.updateMotion();

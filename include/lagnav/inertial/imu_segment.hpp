@@ -75,6 +75,11 @@ class ImuSegment {
            imuIncrement<Scalar>(readingAfter(i) - bias_, offset - offsetOf(i));
   }
 
+  /// The raw reading at `offset`.
+  [[nodiscard]] ImuVector<Scalar> reading(Scalar offset) const {
+    return readingAfter(pointBefore(offset));
+  }
+
   /// The raw readings integrated from the start to `offset`.
   [[nodiscard]] ImuVector<Scalar> integral(Scalar offset) const {
     const std::size_t i = pointBefore(offset);
@@ -101,6 +106,11 @@ class ImuSegment {
     }
     return power;
   }
+
+  /// The noise power near three cycles in the segment, 10 Hz by default, with six degrees of
+  /// freedom. The window is so smooth that neither the motion below that band nor a rotor's tones
+  /// above it leak in. Empty if there are too few readings to tell.
+  [[nodiscard]] std::optional<NoisePower<Scalar>> broadbandPower() const;
 
   /// For the complete segment, by Gauss–Legendre quadrature. Until then it is a forecast.
   [[nodiscard]] SegmentError<Scalar> error(const NoisePower<Scalar>& power) const;
@@ -181,6 +191,35 @@ SegmentError<Scalar> ImuSegment<Scalar, Points>::error(const NoisePower<Scalar>&
     result.covariance(kVelocity + axis, kVelocity + axis) += variance;
   }
   return result;
+}
+
+// The readings are weighted by the derivatives of sin⁴x·cos 6x and sin⁴x·sin 6x, for x from 0 to π.
+template <class Scalar, int Points>
+std::optional<NoisePower<Scalar>> ImuSegment<Scalar, Points>::broadbandPower() const {
+  constexpr std::size_t kFewest = 10;
+  if (last_ < kFewest) {
+    return std::nullopt;
+  }
+  std::array<ImuVector<Scalar>, 2> sums{ImuVector<Scalar>::Zero(), ImuVector<Scalar>::Zero()};
+  std::array<Scalar, 2> before{};
+  Scalar gain = 0;
+  for (std::size_t i = 0; i < last_; ++i) {
+    const Scalar x = Scalar(EIGEN_PI) * offsetOf(i + 1) / elapsed();
+    const Scalar sine = std::sin(x);
+    const Scalar taper = sine * sine * sine * sine;
+    const std::array<Scalar, 2> after{taper * std::cos(6 * x), taper * std::sin(6 * x)};
+    const Scalar seconds = offsetOf(i + 1) - offsetOf(i);
+    for (std::size_t phase = 0; seconds > 0 && phase < 2; ++phase) {
+      const Scalar weight = after[phase] - before[phase];
+      sums[phase] += weight * readingAfter(i);
+      gain += weight * weight / seconds;
+    }
+    before = after;
+  }
+  const auto power = [&](int first) {
+    return (part(sums[0], first).squaredNorm() + part(sums[1], first).squaredNorm()) / (3 * gain);
+  };
+  return NoisePower<Scalar>{power(0), power(3)};
 }
 
 /// The share of a segment's error δ that is expected at the fraction κ of its length, given δ. It

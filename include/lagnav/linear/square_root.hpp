@@ -273,7 +273,10 @@ class SquareRoot {
     return std::sqrt(dot(a.data(), a.data(), unknown, size_));
   }
 
-  /// Adds w·direction to the unknowns [first, first + Size), where w is fresh unit noise.
+  /// Adds w·direction to the unknowns [begin, end), where w is fresh unit noise. What is known of w
+  /// is left as a row: the result is its coefficient of −w, and the aligned `noise` has the rest.
+  Scalar diffuse(int begin, int end, const Scalar* direction, Scalar* noise);
+
   template <int Size>
   void diffuse(int first, const Vector<Scalar, Size>& direction) {
     diffuse(first, first + Size, direction.data());
@@ -282,7 +285,10 @@ class SquareRoot {
   void diffuse(int unknown, Scalar sigma) { diffuse(unknown, unknown + 1, &sigma); }
 
  private:
-  void diffuse(int begin, int end, const Scalar* direction);
+  void diffuse(int begin, int end, const Scalar* direction) {
+    alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{kStride}> noise;
+    diffuse(begin, end, direction, noise.data());
+  }
 
   static constexpr int kStride = rowWidth<Scalar>(MaxSize);
 
@@ -302,12 +308,12 @@ class SquareRoot {
 };
 
 // The noise gets a row of its own. Givens rotations, from the bottom up so that R stays triangular,
-// gather all of its column into that row, which is then dropped.
+// gather all of its column into that row.
 template <class Scalar, int MaxSize, int MaxRows>
-void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Scalar* direction) {
+Scalar SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Scalar* direction,
+                                                     Scalar* noise) {
   using Packet = Strip<Scalar, kLanes<Scalar>, true>;
-  alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{kStride}> noiseRow{};
-  Scalar* const noise = noiseRow.data();
+  std::fill_n(noise, rowWidth<Scalar>(size_), Scalar(0));
   Scalar pivot = 1;
   for (int k = end - 1; k >= 0; --k) {
     Scalar* const own = row(k);
@@ -330,6 +336,7 @@ void SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const Sca
       newNoise.store(noise + j);
     }
   }
+  return pivot;
 }
 
 /// ln det(L·Lᵀ), of a Cholesky factor's leading size×size block. It takes one logarithm, unless the

@@ -16,13 +16,14 @@ class History {
   using Links = Chain<Scalar, Capacity>;
   static constexpr int kMostLinks = 9;
 
-  explicit History(const Layout& layout)
+  explicit History(const Layout& layout, const typename Links::DriftSteps& steps = {})
       : layout_(layout),
+        steps_(steps),
         unknowns_(kNavDof * (kMostLinks + 1) + layout.shared() * (kMostLinks + 1)),
         priorRows_(noise(random_, layout.knot(), layout.knot() + 1, 0.2)),
         priorOffset_(noise(random_, layout.knot(), 1)) {
     priorRows_.diagonal().array() += 2;
-    chain.reset(layout);
+    chain.reset(layout, steps);
     prior.factor.reset(layout.knot());
     for (int k = 0; k < layout.knot(); ++k) {
       priorRows_.row(k).head(k).setZero();
@@ -148,12 +149,24 @@ class History {
           .diagonal()
           .setConstant(step == 0 ? 1 : links_[static_cast<std::size_t>(step - 1)].walk);
     }
+    for (int i = 0; i < steps_.size(); ++i) {
+      const DriftStep<Scalar>& drift = steps_[i];
+      auto row = map.row(kEnd + drift.unknown);
+      row.setZero();
+      row[sharedAt(0) + drift.unknown - kNavDof] = 1;
+      for (int step = 1; step <= index; ++step) {
+        row *= drift.kept;
+        row[sharedAt(step) + drift.unknown - kNavDof] = drift.sigma;
+        row[unknowns_] -= drift.shift;
+      }
+    }
     map(layout_.segment(), unknowns_) = 1;
     return map;
   }
 
   sim::Random random_{2};
   Layout layout_;
+  typename Links::DriftSteps steps_;
   int unknowns_;
   Dense priorRows_;
   DenseVector priorOffset_;
@@ -168,11 +181,18 @@ TEMPLATE_TEST_CASE("A sliding chain equals a batch solve over its whole history"
     Layout layout;
     int window;
     double walk;
+    bool drifts = false;
   };
-  for (const Setting& setting : {Setting{{0, 0}, 2, 0}, Setting{{0, 1}, 3, 0},
-                                 Setting{{2, 3}, 3, 0.125}, Setting{{1, 2}, 1, 0.125}}) {
+  for (const Setting& setting :
+       {Setting{{2, 1}, 3, 0, true}, Setting{{2, 2}, 1, 0, true}, Setting{{0, 0}, 2, 0},
+        Setting{{0, 1}, 3, 0}, Setting{{2, 3}, 3, 0.125}, Setting{{1, 2}, 1, 0.125}}) {
     const Layout& layout = setting.layout;
-    History<TestType> history(layout);
+    typename Chain<TestType, Capacity>::DriftSteps steps;
+    if (setting.drifts) {
+      steps.push() = {kStateDof, 1, 0.25, 0};
+      steps.push() = {kStateDof + 1, 0.75, 0.5, -0.125};
+    }
+    History<TestType> history(layout, steps);
     for (int step = 0; step < History<TestType>::kMostLinks; ++step) {
       CAPTURE(layout.delays, step);
       history.addLink();
@@ -223,7 +243,8 @@ TEST_CASE("Holding everything keeps the delays' prior, and the state given the d
   }
   const Gaussian free = history.batch().back();
   Links::DelayHold hold;
-  hold.kind = Links::DelayHold::Kind::Everything;
+  hold.active = true;
+  hold.tally.fake.setConstant(1e9);
   history.chain.marginaliseOldest(history.prior, hold);
   history.chain.solve(history.prior, hold, history.limits);
 

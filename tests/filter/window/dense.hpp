@@ -22,6 +22,7 @@ struct Capacity {
   static constexpr int kKnots = 4;
   static constexpr int kDelays = 3;
   static constexpr int kParameters = 2;
+  static constexpr int kDrifts = 2;
   static constexpr int kSensors = 2;
   static constexpr int kMeasurements = 6;
   static constexpr int kImuPoints = 32;

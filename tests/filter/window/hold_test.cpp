@@ -25,7 +25,7 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
     fill(rows, product(orthogonal(), product(ratios.cwiseSqrt().asDiagonal(), combinations)));
 
     Hold<double, kDelays> hold;
-    hold.kind = Hold<double, kDelays>::Kind::WhatNoiseCouldFake;
+    hold.active = true;
     hold.weight = 1 / fake.sum();
     hold.tally.fake = hold.weight * fake;
     temper(rows, kDelays, hold);
@@ -43,7 +43,7 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
 TEST_CASE("temper believes a weak signal that lasts, and never noise alone") {
   const double ratio = GENERATE(1.0, 3.1);
   Hold<double, 1> hold;
-  hold.kind = Hold<double, 1>::Kind::WhatNoiseCouldFake;
+  hold.active = true;
   double kept = 0;
   for (int segment = 0; segment < 30; ++segment) {
     Rows<double, 1, 1> rows(1);

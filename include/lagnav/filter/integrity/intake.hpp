@@ -30,7 +30,7 @@ bool makeCovariance(Matrix<Scalar, MaxSize>& matrix, int size) {
 /// Checks a measurement's form, and writes it to `arrival`. The estimator must have the sensor.
 template <class Estimator, class Model, class Scalar = typename Estimator::Scalar>
 Status checkForm(const Estimator& estimator, const Sensor<Model>& sensor, Stamp stamp,
-                 typename Model::Value value, const Matrix<Scalar, Model::kSize>& covariance,
+                 typename Model::Value value, Matrix<Scalar, Model::kSize> covariance,
                  typename Estimator::Arrival& arrival) {
   constexpr auto kBeyondAnySensor = Scalar(1e8);
   const Model& model = *estimator.sensors().template modelOf<Model>(sensor);
@@ -39,6 +39,7 @@ Status checkForm(const Estimator& estimator, const Sensor<Model>& sensor, Stamp 
       return Status::InvalidValue;
     }
   }
+  splitNoise<Model, Scalar>(model, value, covariance);
   const ModelState<Scalar> nearby(estimator.window().knotEstimate(), Vector3<Scalar>::Zero(),
                                   estimator.window().origin());
   if (!(model.residual(nearby, value).norm() < kBeyondAnySensor)) {

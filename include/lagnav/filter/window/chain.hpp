@@ -41,6 +41,10 @@ class Chain {
   };
   using DelayLimits = Array<Interval, kMaxDelays>;
 
+  /// The parameters that move from link to link. `Drifted` has a value for each.
+  using DriftSteps = Ring<DriftStep<Scalar>, Capacity::kDrifts>;
+  using Drifted = Array<Scalar, Capacity::kDrifts>;
+
   /// Information on (q, g) + offset of link 0. The chain only reads it, but for marginalising.
   struct LinearPrior {
     KnotFactor factor;
@@ -48,8 +52,9 @@ class Chain {
   };
 
   /// No links.
-  void reset(const Layout& layout) {
+  void reset(const Layout& layout, const DriftSteps& steps = {}) {
     layout_ = layout;
+    steps_ = steps;
     links_.clear();
     shared_.setZero();
     touch(0);
@@ -67,6 +72,9 @@ class Chain {
     link.outgoing.reset(layout_.knot());
     link.start.setZero();
     link.end.setZero();
+    for (int i = 0; i < drifts(); ++i) {
+      link.drifted[i] = shared_[steps_[i].unknown - kNavDof];
+    }
     clearMeasurements(size() - 1);
   }
 
@@ -116,23 +124,40 @@ class Chain {
 
   [[nodiscard]] const NavVector<Scalar>& start(int link) const { return links_[link].start; }
   [[nodiscard]] const NavVector<Scalar>& end(int link) const { return links_[link].end; }
+  [[nodiscard]] const NavVector<Scalar>& handover(int link) const { return links_[link].handover; }
+  [[nodiscard]] const Drifted& drifted(int link) const { return links_[link].drifted; }
+
+  /// In the newest link.
   [[nodiscard]] const SharedVector<Scalar, Capacity>& shared() const { return shared_; }
   [[nodiscard]] SegmentVector solution(int link) const {
     SegmentVector all;
     std::copy_n(start(link).data(), kNavDof, all.data());
     std::copy_n(end(link).data(), kNavDof, all.data() + kEnd);
     std::copy_n(shared_.data(), kMaxShared<Capacity>, all.data() + kShared);
+    for (int i = 0; i < drifts(); ++i) {
+      all[kEnd + steps_[i].unknown] = drifted(link)[i];
+    }
     return all;
   }
 
-  /// Says that the unknowns' zero has been moved to the solution.
-  void clearSolution() {
+  /// Says that the unknowns' zero has been moved to the solution, but for each link's `drifted`
+  /// values. There g is `point`.
+  void recentre(const SharedVector<Scalar, Capacity>& point,
+                const Array<Drifted, Capacity::kKnots>& drifted) {
+    touch(0);
     shared_.setZero();
     for (int i = 0; i < size(); ++i) {
       links_[i].start.setZero();
       links_[i].end.setZero();
+      links_[i].drifted = drifted[i];
+    }
+    for (int i = 0; i < drifts(); ++i) {
+      steps_[i].shift = (steps_[i].kept - 1) * point[steps_[i].unknown - kNavDof];
     }
   }
+
+  [[nodiscard]] int drifts() const { return Capacity::kDrifts > 0 ? steps_.size() : 0; }
+  [[nodiscard]] const DriftStep<Scalar>& step(int drift) const { return steps_[drift]; }
 
   /// What the window's own measurements say about a delay, after the hold. In 1/s².
   [[nodiscard]] Scalar information(int delay) const { return information_[delay]; }
@@ -143,7 +168,7 @@ class Chain {
   /// Of g's entry `i`.
   [[nodiscard]] Scalar sigma(int i) const { return posterior_.sigma(kNavDof + i); }
 
-  /// The cost of the prior and the IMU's constraints where all unknowns are zero.
+  /// The cost of the prior, the IMU's constraints and the drift, just after `recentre`.
   [[nodiscard]] Scalar costWithoutMeasurements(const LinearPrior& prior) const;
 
   enum class Given { Nothing, Delays };
@@ -154,7 +179,7 @@ class Chain {
                      Matrix<Scalar, Count>& sum) const;
 
  private:
-  using Link = detail::Link<Scalar, kMaxShared<Capacity>>;
+  using Link = detail::Link<Scalar, kMaxShared<Capacity>, Capacity::kDrifts>;
 
   /// A link can only be eliminated again after one whose `outgoing` is up to date.
   void touch(int link) {
@@ -179,6 +204,7 @@ class Chain {
   void solveDelays(const DelayLimits& limits, Scalar* delays) const;
 
   Layout layout_;
+  DriftSteps steps_;
   Ring<Link, Capacity::kKnots> links_;
   int firstStale_ = 0;
   int firstPassed_ = Capacity::kKnots;  ///< from here, only the newest `outgoing` is up to date
@@ -228,6 +254,9 @@ void Chain<Scalar, Capacity>::eliminateLink(int index, const LinearPrior& prior)
   }
   link.outgoing.copyRows(link.evidence.factor(), 0, layout_.knot());
   link.outgoing.fold(rows);
+  for (int i = 0; i < drifts(); ++i) {
+    link.drift[i].eliminate(steps_[i], link.outgoing);
+  }
 }
 
 /// Brings the eliminated links up to date with new rows in the link `first`.
@@ -236,9 +265,17 @@ template <int Count>
 void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& measured) {
   SegmentRows<Count> rows(measured.size());
   rows.append(measured);
+  const auto passThrough = [&](Link& link) {
+    link.conditional.fold(rows);
+    for (int drift = 0; drift < drifts(); ++drift) {
+      for (int i = 0; i < rows.count(); ++i) {
+        link.drift[drift].pass(steps_[drift], rows.row(i) + kEnd, layout_.knot());
+      }
+    }
+  };
   for (int index = first; index + 1 < size(); ++index) {
     firstPassed_ = std::min<>(firstPassed_, index);
-    links_[index].conditional.fold(rows);
+    passThrough(links_[index]);
     for (int i = 0; i < rows.count(); ++i) {
       Scalar* const row = rows.row(i);
       std::copy_n(row + kEnd, kNavDof, row);
@@ -246,7 +283,7 @@ void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& mea
       links_[index].handOver(row, rows.size());
     }
   }
-  links_.back().conditional.fold(rows);
+  passThrough(links_.back());
   rows.dropLeading(kNavDof);
   links_.back().outgoing.fold(rows);
 }
@@ -320,7 +357,7 @@ void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& h
   auto z = zeros<SegmentVector>();
   solveDelays(limits, z.data() + kEnd + firstDelay());
   posterior_.solve(z.data() + kEnd, 0, firstDelay());
-  std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
+
   std::copy_n(z.data() + kEnd, kNavDof, links_.back().end.data());
   for (int i = size() - 1; i >= 0; --i) {
     Link& link = links_[i];
@@ -329,6 +366,13 @@ void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& h
       link.end += link.handover;
     }
     std::copy_n(link.end.data(), kNavDof, z.data() + kEnd);
+    for (int drift = drifts() - 1; drift >= 0; --drift) {
+      link.drift[drift].solve(steps_[drift], z.data() + kEnd, layout_.knot());
+      link.drifted[drift] = z[kEnd + steps_[drift].unknown];
+    }
+    if (i + 1 == size()) {
+      std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
+    }
     link.conditional.solve(z.data(), 0, kNavDof);
     std::copy_n(z.data(), kNavDof, link.start.data());
   }
@@ -359,8 +403,18 @@ void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayH
 template <class Scalar, class Capacity>
 Scalar Chain<Scalar, Capacity>::costWithoutMeasurements(const LinearPrior& prior) const {
   Scalar cost = 0;
+  KnotVector offset = prior.offset;
+  for (int drift = 0; drift < drifts(); ++drift) {
+    const DriftStep<Scalar>& step = steps_[drift];
+    offset[step.unknown] += drifted(0)[drift];
+    for (int i = 1; i < size(); ++i) {
+      const Scalar noise =
+          (drifted(i)[drift] - step.kept * drifted(i - 1)[drift] - step.shift) / step.sigma;
+      cost += noise * noise;
+    }
+  }
   for (int k = 0; k < layout_.knot(); ++k) {
-    const Scalar misfit = prior.factor.misfit(k, prior.offset.data());
+    const Scalar misfit = prior.factor.misfit(k, offset.data());
     cost += misfit * misfit;
   }
   for (int i = 0; i < size(); ++i) {
@@ -385,6 +439,11 @@ void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& 
   for (; link < size(); ++link) {
     links_[link].conditional.template substitute<Count>(columnOf(0), 0, kNavDof);
     addOuterProducts(columnOf(0), kNavDof, rows.count(), sum);
+    for (int drift = 0; drift < drifts(); ++drift) {
+      links_[link].drift[drift].template substitute<Count>(steps_[drift], columnOf(kEnd),
+                                                           layout_.knot(), columnOf(0));
+      addOuterProducts(columnOf(0), 1, rows.count(), sum);
+    }
     if (link + 1 < size()) {
       const Matrix<Scalar, kNavDof> transport = links_[link].transport.matrix();
       for (int j = 0; j < kNavDof; ++j) {

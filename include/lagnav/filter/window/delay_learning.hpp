@@ -1,8 +1,14 @@
-// What the delays may learn from the window: the inputs of hold.hpp, kept link by link.
+// What the delays may learn from the window: which slope makes each one's column, and how much of
+// that column's information its noise could fake, which hold.hpp then takes away.
+//
+// The IMU's own slope follows the fastest motion, and is the one to use while that stands well
+// above its noise. Otherwise a link is linearised once more as it leaves, with the track's slope.
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
+#include "lagnav/filter/window/track.hpp"
 #include "lagnav/filter/window/uncertainty.hpp"
 
 namespace lagnav::detail {
@@ -13,13 +19,28 @@ class DelayLearning {
   using Links = Chain<Scalar, Capacity>;
   using DelayHold = typename Links::DelayHold;
 
-  void reset() { *this = {}; }
+  void reset(int knots, Scalar seconds) {
+    *this = {};
+    track_.reset(knots, seconds);
+  }
+
   void openLink() { exposures_.push() = {}; }
   void clearLink(int link) { exposures_[link] = {}; }
 
-  void expose(int link, int delay, const Exposure<Scalar>& exposure, Scalar weight) {
+  /// For a measurement with `axes` rows.
+  void expose(int link, int delay, const Exposure<Scalar>& exposure, Scalar weight, int axes) {
     exposures_[link][delay].add(exposure, weight);
+    delays_[delay].axes = std::max<>(delays_[delay].axes, std::min<>(axes, kBiasDof));
   }
+
+  /// Chooses the slope for the oldest link, which is about to leave. True if it is the track's.
+  bool chooseSlope(const Smoother<Scalar, Capacity>& smoother,
+                   const SlopeUncertainty<Scalar>& slope, bool frozen);
+
+  [[nodiscard]] const Track<Scalar, Capacity>& track() const { return track_; }
+
+  /// Whether it would be, if there were knots enough.
+  [[nodiscard]] bool wantsTrack() const { return wantsTrack_; }
 
   /// Call once the chain has marginalised its oldest link, which was `seconds` long.
   void retireLink(const Links& chain, int delays, Scalar seconds) {
@@ -27,59 +48,112 @@ class DelayLearning {
     exposures_.pop();
     tally_ = chain.tally();
     tally_.fade(kMemory / (kMemory + seconds));
+    std::optional<Scalar> faintest;
     for (int i = 0; i < delays; ++i) {
-      wasLearning_[i] = chain.information(i) > 0;
+      delays_[i].wasLearning = chain.information(i) > 0;
+      if (usesTrack_ && delays_[i].faint) {
+        const Scalar ratio = tally_.signalToNoise(i, delays);
+        faintest = std::min<>(ratio, faintest.value_or(ratio));
+      }
+    }
+    // The band widens while the signal is clear of its noise, and narrows while it is not.
+    if (faintest) {
+      track_.widenBand(seconds / kMemory * std::min<>(*faintest / kClear - 1, Scalar(1)));
     }
   }
 
   [[nodiscard]] bool learning(const Links& chain, int delay) const {
-    return wasLearning_[delay] || chain.information(delay) > 0;
+    return delays_[delay].wasLearning || chain.information(delay) > 0;
   }
 
-  [[nodiscard]] DelayHold always(typename DelayHold::Kind kind) const { return {kind, tally_, 1}; }
+  enum class Span { Window, OldestLink };
 
-  /// For the oldest `links` links.
-  [[nodiscard]] DelayHold hold(int links, int delays, const SlopeUncertainty<Scalar>& slope) const {
-    Vector<Scalar, Links::kMaxDelays> fake = Vector<Scalar, Links::kMaxDelays>::Zero();
-    Scalar usual = 0;
-    for (int delay = 0; delay < delays; ++delay) {
-      Scalar largest = 0;
-      for (int link = 0; link < exposures_.size(); ++link) {
-        const Scalar own = exposures_[link][delay].fakeInformation(slope);
-        fake[delay] += link < links ? own : 0;
-        largest = std::max<>(largest, own);
-      }
-      usual += largest;
-    }
-    // With none of their own measurements about, the delays' rows are no evidence either way.
-    DelayHold result{DelayHold::Kind::WhatNoiseCouldFake, tally_,
-                     usual > Scalar(1e-9) ? 1 / usual : 0};
-    result.tally.fake += result.weight * fake;
-    return result;
-  }
+  [[nodiscard]] DelayHold hold(Span span, int delays, const SlopeUncertainty<Scalar>& slope) const;
 
  private:
+  /// Ratios of G to F. The hold keeps (1 − F/G)² of the information: two thirds, and four fifths.
+  static constexpr auto kFaint = Scalar(5);
+  static constexpr auto kClear = Scalar(10);
+
+  struct PerDelay {
+    int axes = 0;              ///< of motion, that its sensors see
+    bool faint = false;        ///< in the IMU's slope, against noise that matters
+    bool wasLearning = false;  ///< in the link that was retired last
+  };
+
+  /// F of the IMU's slope, in the link where it is largest.
+  [[nodiscard]] Scalar usualFake(int delay, const SlopeUncertainty<Scalar>& slope) const {
+    Scalar largest = 0;
+    for (int link = 0; link < exposures_.size(); ++link) {
+      largest = std::max<>(largest, exposures_[link][delay].fakeInformation(slope));
+    }
+    return largest;
+  }
+
+  [[nodiscard]] Scalar trackFake(int delay) const {
+    return static_cast<Scalar>(delays_[delay].axes) * track_.fakeInformation();
+  }
+
   Ring<Array<Exposure<Scalar>, Capacity::kDelays>, Capacity::kKnots> exposures_;
-  Array<bool, Capacity::kDelays> wasLearning_;  ///< in the link that was retired last
-  Tally<Scalar, Links::kMaxDelays> tally_;      ///< of the links that were retired
+  Array<PerDelay, Capacity::kDelays> delays_;
+  Tally<Scalar, Links::kMaxDelays> tally_;  ///< of the links that were retired
+  Track<Scalar, Capacity> track_;
+  bool wantsTrack_ = false;
+  bool usesTrack_ = false;
+  bool changedSlope_ = false;  ///< at the oldest link
 };
 
-/// With a wrong heading, level motion leaves residuals that a wrong delay would absorb, and the
-/// heading's own wandering reads as information. Only straight up and down is safe.
 template <class Scalar, class Capacity>
-bool movesOnlyVertically(const Smoother<Scalar, Capacity>& smoother) {
-  constexpr auto kCreep = Scalar(0.5);  // m/s
-  const auto& knots = smoother.knots();
-  bool climbs = false;
-  for (int segment = 0; segment < knots.size(); ++segment) {
-    const Acceleration<Scalar> mean = knots.acceleration(segment);
-    if (mean.level > 0 ||
-        so3::cross(knots[segment].start.velocity, smoother.up()).norm() > kCreep) {
-      return false;
-    }
-    climbs = climbs || mean.vertical > 0;
+bool DelayLearning<Scalar, Capacity>::chooseSlope(const Smoother<Scalar, Capacity>& smoother,
+                                                  const SlopeUncertainty<Scalar>& slope,
+                                                  bool frozen) {
+  constexpr auto kQuieter = Scalar(3);  // how much, for the track to be worth linearising again
+  const int count = smoother.layout().delays;
+  const bool ready = count > 0 && track_.advance(smoother) && !frozen;
+  // All delays take the same slope, or the difference between the two would read as information.
+  bool faint = false;
+  for (int i = 0; track_.possible() && i < count; ++i) {
+    const Scalar widest = static_cast<Scalar>(delays_[i].axes) * track_.mostFakeInformation();
+    delays_[i].faint =
+        usualFake(i, slope) > (wantsTrack_ ? kQuieter / 2 : kQuieter) * widest &&
+        smoother.chain().tally().signalToNoise(i, count) < (wantsTrack_ ? kClear : kFaint);
+    faint = faint || delays_[i].faint;
   }
-  return climbs;
+  wantsTrack_ = faint;
+  changedSlope_ = usesTrack_ != (ready && faint);
+  if (changedSlope_) {
+    tally_ = {};  // One slope's record cannot vouch for the other.
+  }
+  return usesTrack_ = ready && faint;
+}
+
+template <class Scalar, class Capacity>
+auto DelayLearning<Scalar, Capacity>::hold(Span span, int delays,
+                                           const SlopeUncertainty<Scalar>& slope) const
+    -> DelayHold {
+  Vector<Scalar, Links::kMaxDelays> fake = Vector<Scalar, Links::kMaxDelays>::Zero();
+  Scalar usual = 0;
+  for (int i = 0; i < delays; ++i) {
+    Scalar largest = 0;
+    for (int link = 0; link < exposures_.size(); ++link) {
+      const Scalar own = exposures_[link][i].fakeInformation(slope);
+      fake[i] += link == 0 || span == Span::Window ? own : 0;
+      largest = std::max<>(largest, own);
+    }
+    // Where the slope changes, the column jumps by the noise of the IMU's.
+    if (span == Span::OldestLink && usesTrack_ && !changedSlope_) {
+      largest = trackFake(i);
+      fake[i] = fake[i] > 0 ? largest : 0;
+    }
+    usual += largest;
+  }
+  // The window's own rows have the IMU's slope, and the track's record cannot vouch for them.
+  const bool unrelated = span == Span::Window && wantsTrack_;
+  // With none of their own measurements about, the delays' rows are no evidence either way.
+  DelayHold result{true, unrelated ? Tally<Scalar, Links::kMaxDelays>{} : tally_,
+                   usual > Scalar(1e-9) ? 1 / usual : 0};
+  result.tally.fake += result.weight * fake;
+  return result;
 }
 
 }  // namespace lagnav::detail

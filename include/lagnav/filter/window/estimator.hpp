@@ -12,6 +12,7 @@
 #include <type_traits>
 
 #include "lagnav/filter/window/delay_learning.hpp"
+#include "lagnav/filter/window/flattening.hpp"
 #include "lagnav/filter/window/linearisation.hpp"
 #include "lagnav/filter/window/uncertainty.hpp"
 
@@ -21,7 +22,7 @@ template <class ScalarType, class CapacityType, class... Models>
 class Estimator {
  public:
   using Scalar = ScalarType;
-  using Capacity = CapacityType;
+  using Capacity = Sizes<CapacityType, (kDetected<DriftOf, Models> || ...)>;
   using SensorSet = Sensors<Scalar, Capacity, Models...>;
   using Window = Smoother<Scalar, Capacity>;
   using Point = typename Window::Point;
@@ -43,8 +44,22 @@ class Estimator {
 
   /// One empty segment from `stamp`. It then needs `believe`.
   void start(Stamp stamp, const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
-    smoother_.reset(config_, sensors_.layout(), stamp, bias, reading);
-    learning_.reset();
+    typename Links::DriftSteps steps;
+    for (int i = 0; i < layout().parameters; ++i) {
+      const auto& parameter = sensors_.parameter(i);
+      prior().tieInWorld(Layout::parameter(i), !parameter.ofMount);
+      if (Capacity::kDrifts > 0 && parameter.stepSigma > 0) {
+        steps.push() = {kNavDof + Layout::parameter(i), parameter.kept, parameter.stepSigma, 0};
+      }
+    }
+    for (int i = 0; i < layout().delays; ++i) {
+      prior().tieInWorld(layout().delay(i), config_.holdDelays);
+    }
+
+    smoother_.reset(config_, layout(), stamp, bias, reading, steps);
+    frameKnown_ = {};
+    scaleErrors_ = ScaleErrors<Scalar>(reading);
+    learning_.reset(config_.knots, knots().length());
     learning_.openLink();
     links_.clear();
     links_.push() = {};
@@ -66,6 +81,10 @@ class Estimator {
 
   /// Integrates a constant reading up to `stamp`, which is no later than the next knot.
   void propagate(const ImuVector<Scalar>& reading, Stamp stamp) {
+    if (config_.earth) {
+      return smoother_.propagate(
+          reading + flatteningAt(smoother_.state(), smoother_.origin(), config_), stamp);
+    }
     smoother_.propagate(reading, stamp);
   }
 
@@ -75,6 +94,14 @@ class Estimator {
 
   /// Brings the newest link's IMU constraint up to date with its samples. A solve must follow.
   void updateMotion() { smoother_.refreshMotion(); }
+
+  /// The same when the segment has reached its knot.
+  void completeMotion() {
+    if (config_.followVibration) {
+      smoother_.followVibration();
+    }
+    updateMotion();
+  }
 
   /// The newest state, as the next knot. The newest segment must be complete.
   NavState<Scalar> clone() { return smoother_.close(); }
@@ -120,13 +147,15 @@ class Estimator {
     return offset >= knots().earliest() - kReach && offset <= knots().latest() + kReach;
   }
 
-  [[nodiscard]] Linearised linearise(const Entry& entry) const {
+  [[nodiscard]] Linearised linearise(const Entry& entry,
+                                     const Slope<Scalar>* slope = nullptr) const {
     return {smoother_,
             sensors_,
-            config_.interpolant,
+            config_,
             entry,
             offsetOf(entry),
-            config_.secondOrder ? neglected(sensors_[entry.sensor]) : Neglected<Scalar>{}};
+            config_.secondOrder ? neglected(sensors_[entry.sensor]) : Neglected<Scalar>{},
+            slope};
   }
 
   /// Against the estimate and its covariance. Empty if the model or a factorisation failed.
@@ -146,7 +175,7 @@ class Estimator {
   // ---- Gauss–Newton ----
 
   /// Solves the chain as it stands. Call after any change of the prior.
-  void solveLinear() { smoother_.solve(hold(links()), limits()); }
+  void solveLinear() { smoother_.solve(hold(Span::Window), limits()); }
 
   /// As `solveLinear`, with `uncertainty` brought up to date first.
   void assess();
@@ -185,7 +214,28 @@ class Estimator {
   Prior<Scalar, Capacity>& prior() { return smoother_.changePrior(); }
 
   /// Moves the window and the prior's mean together, in the world frame, m.
-  void translate(const Vector3<Scalar>& shift) { smoother_.translate(shift); }
+  void translate(const Vector3<Scalar>& shift) {
+    smoother_.translate(shift);
+    for (const Entry& entry : measurements_) {
+      if (SensorSet::kAnyOwnFrame && sensors_[entry.sensor].hasOwnFrame) {
+        fitFrame(entry);
+      }
+    }
+  }
+
+  /// For a sensor with a frame of its own, which has jumped. Its measurements in the window leave,
+  /// and its next one sets the frame anew.
+  void forgetFrame(int sensor) {
+    frameKnown_[sensor] = false;
+    for (Entry& entry : measurements_) {
+      if (entry.sensor == sensor) {
+        entry.waiting() ? measurements_.discard(entry, Status::TooOld)
+                        : measurements_.finish(entry);
+      }
+    }
+    measurements_.sweep();
+    relinearise();
+  }
 
   /// The link's measurements are never linearised again, and leave the store.
   void freeze(int link) {
@@ -222,6 +272,9 @@ class Estimator {
     return learning_.learning(smoother_.chain(), delay);
   }
 
+  /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
+  [[nodiscard]] bool needsWholeWindow() const { return learning_.wantsTrack(); }
+
   /// The cost of the prior and the IMU's constraints at the linearisation point.
   [[nodiscard]] Scalar costWithoutMeasurements() const {
     return smoother_.chain().costWithoutMeasurements(smoother_.prior().linear());
@@ -229,6 +282,8 @@ class Estimator {
 
  private:
   using Links = typename Window::Links;
+
+  using Span = typename DelayLearning<Scalar, Capacity>::Span;
 
   struct LinkState {
     bool frozen = false;
@@ -238,14 +293,24 @@ class Estimator {
   /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
   /// more than a few, a move is better left until it has been marginalised.
   [[nodiscard]] bool mayMove() const {
-    return links() > 1 || !frozen(0) || links_[0].measurements <= 3;
+    return !config_.iterateBuffered || links() > 1 || !frozen(0) || links_[0].measurements <= 3;
+  }
+
+  SharedVector<Scalar, Capacity> fitFrame(const Arrival& arrival) {
+    const Scalar offset = std::clamp(offsetOf(arrival), knots().earliest(), knots().latest());
+    const ModelState<Scalar> state(Snapshot<Scalar, Capacity>(smoother_, offset).state(),
+                                   Vector3<Scalar>::Zero(), smoother_.origin());
+    return sensors_.fitFrame(arrival.sensor, arrival.value, state,
+                             smoother_.sharedPoint() + smoother_.chain().shared());
   }
 
   void add(Entry& entry, Linearised& rows, Scalar chiSquare);
   void place(Entry& entry, bool mayFreeze);
   void rebuild(int firstLink);
+  void clear(int link);
+  void takeSlopesFromTrack();
   [[nodiscard]] Neglected<Scalar> neglected(const typename SensorSet::Slot& slot) const;
-  [[nodiscard]] typename Links::DelayHold hold(int count) const;
+  [[nodiscard]] typename Links::DelayHold hold(Span span) const;
   [[nodiscard]] typename Links::DelayLimits limits() const;
 
   Config<Scalar> config_;
@@ -255,23 +320,42 @@ class Estimator {
   DelayLearning<Scalar, Capacity> learning_;
   Ring<LinkState, Capacity::kKnots> links_;
   Uncertainty<Scalar> uncertainty_;
+  ScaleErrors<Scalar> scaleErrors_;
   Array<Scalar, Capacity::kSensors> robustScales_;
+  Array<bool, Capacity::kSensors> frameKnown_;
   bool aligned_ = true;
 };
 
 // ---- The window's ends ----
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::marginalise(const NavState<Scalar>& next) {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& next) {
+  std::optional<Slope<Scalar>> slopeAtEnd;
+  if (config_.holdDelays && config_.smoothSlope &&
+      learning_.chooseSlope(smoother_, uncertainty_.slope, frozen(0))) {
+    takeSlopesFromTrack();
+    slopeAtEnd = learning_.track().at(1);
+  }
   measurements_.retireOldestLink();
-  smoother_.marginaliseOldest(hold(1), next);
+  smoother_.marginaliseOldest(hold(Span::OldestLink), next, slopeAtEnd ? &*slopeAtEnd : nullptr);
   links_.pop();
   learning_.retireLink(smoother_.chain(), layout().delays, knots().length());
 
   const Scalar rootTime = std::sqrt(knots().length());
-  for (int axis = 0; axis < 3; ++axis) {
-    prior().widenShared(axis, config_.imuNoise.gyroWalk * rootTime);
-    prior().widenShared(3 + axis, config_.imuNoise.accelWalk * rootTime);
+  ImuVector<Scalar> byScale = ImuVector<Scalar>::Zero();
+  if (config_.imuScaleSigma + config_.imuCrossAxisSigma > 0) {
+    const Scalar seconds = knots().length();
+    const auto widening = scaleErrors_.over(
+        knots()[smoother_.firstLinked() - 1].imu.integral(seconds) / seconds, seconds, config_);
+    for (int axis = 0; axis < 3; ++axis) {
+      prior().widenInBody(block::kRotation + axis, widening.integral[axis]);
+      prior().widenInBody(block::kVelocity + axis, widening.integral[3 + axis]);
+    }
+    byScale = widening.bias;
+  }
+  for (int i = 0; i < kBiasDof; ++i) {
+    const Scalar walk = rootTime * (i < 3 ? config_.imuNoise.gyroWalk : config_.imuNoise.accelWalk);
+    prior().widenShared(i, std::sqrt(walk * walk + byScale[i] * byScale[i]));
   }
   for (int i = 0; i < layout().delays; ++i) {
     prior().widenShared(layout().delay(i),
@@ -279,9 +363,9 @@ void Estimator<Scalar, Capacity, Models...>::marginalise(const NavState<Scalar>&
   }
 }
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::open(const NavState<Scalar>& knot,
-                                                  const ImuVector<Scalar>& reading) {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::open(const NavState<Scalar>& knot,
+                                                const ImuVector<Scalar>& reading) {
   if (knots().size() == config_.knots) {
     smoother_.forgetOldest();
   }
@@ -302,17 +386,26 @@ void Estimator<Scalar, Capacity, Models...>::open(const NavState<Scalar>& knot,
 
 // ---- Measurements ----
 
-template <class Scalar, class Capacity, class... Models>
-auto Estimator<Scalar, Capacity, Models...>::receive(const Arrival& arrival) -> Entry& {
+template <class Scalar, class Limits, class... Models>
+auto Estimator<Scalar, Limits, Models...>::receive(const Arrival& arrival) -> Entry& {
   if (!sensors_[arrival.sensor].probed) {
     sensors_.probe(arrival.sensor, arrival.value, smoother_.up());
     smoother_.turnAbout(sensors_.pivot());
   }
+  if (SensorSet::kAnyOwnFrame && sensors_[arrival.sensor].hasOwnFrame &&
+      !frameKnown_[arrival.sensor]) {
+    frameKnown_[arrival.sensor] = true;
+    const auto sigmas = fitFrame(arrival);
+    for (int i = kBiasDof; i < layout().delay(0); ++i) {
+      prior().widenShared(i, priorSigma(i) < sigmas[i] / 2 ? sigmas[i] : 0);
+    }
+    solveLinear();
+  }
   return measurements_.push(arrival);
 }
 
-template <class Scalar, class Capacity, class... Models>
-auto Estimator<Scalar, Capacity, Models...>::test(const Entry& entry, const Linearised& rows) const
+template <class Scalar, class Limits, class... Models>
+auto Estimator<Scalar, Limits, Models...>::test(const Entry& entry, const Linearised& rows) const
     -> std::optional<Test> {
   std::optional<Test> result = rows.ok() ? rows.test(smoother_.chain()) : std::nullopt;
   if (result) {
@@ -324,8 +417,8 @@ auto Estimator<Scalar, Capacity, Models...>::test(const Entry& entry, const Line
   return result;
 }
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::measureMisfits() {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::measureMisfits() {
   for (Entry& entry : measurements_) {
     entry.misfit.reset();
     if (!entry.waiting() && reaches(entry)) {
@@ -336,8 +429,8 @@ void Estimator<Scalar, Capacity, Models...>::measureMisfits() {
   }
 }
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows, Scalar chiSquare) {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::add(Entry& entry, Linearised& rows, Scalar chiSquare) {
   const auto& slot = sensors_[entry.sensor];
   Scalar weight = slot.thresholds.weight(slot.loss, chiSquare);
   if (const Scalar scale = robustScales_[entry.sensor]; scale > 0) {
@@ -345,7 +438,7 @@ void Estimator<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows,
     weight = cauchy * cauchy;
   }
   if (slot.delayAt >= 0) {
-    learning_.expose(rows.link(), slot.delayAt, rows.exposure(), weight);
+    learning_.expose(rows.link(), slot.delayAt, rows.exposure(), weight, slot.dof);
   }
   if (!entry.jitterSlope) {
     entry.jitterSlope = rows.slope();
@@ -360,8 +453,8 @@ void Estimator<Scalar, Capacity, Models...>::add(Entry& entry, Linearised& rows,
 }
 
 /// What enters a frozen link stays there, so it may not enter in the middle of an iteration.
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::place(Entry& entry, bool mayFreeze) {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::place(Entry& entry, bool mayFreeze) {
   measurements_.unplace(entry);
   entry.misfit.reset();
   if (!reaches(entry)) {
@@ -374,14 +467,38 @@ void Estimator<Scalar, Capacity, Models...>::place(Entry& entry, bool mayFreeze)
   }
 }
 
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::clear(int link) {
+  smoother_.clearMeasurements(link);
+  learning_.clearLink(link);
+  links_[link] = {};
+}
+
+/// Gives the oldest link its last linearisation, with the delays' columns from the track.
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::takeSlopesFromTrack() {
+  prior().tieAlong(learning_.track().at(0));
+  clear(0);
+  const Scalar start = knots().offsetOf(knots().knot(smoother_.firstLinked()));
+  for (Entry& entry : measurements_) {
+    if (entry.link() != 0) {
+      continue;
+    }
+
+    const Slope<Scalar> slope = learning_.track().at((offsetOf(entry) - start) / knots().length());
+    entry.jitterSlope.reset();
+    if (Linearised rows = linearise(entry, &slope); rows.ok()) {
+      add(entry, rows, rows.residual(smoother_.chain()).squaredNorm());
+    }
+  }
+}
+
 /// Linearises again the measurements of the links from `firstLink` on, and those in no link.
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::rebuild(int firstLink) {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::rebuild(int firstLink) {
   for (int link = firstLink; link < links(); ++link) {
     if (!frozen(link)) {
-      smoother_.clearMeasurements(link);
-      learning_.clearLink(link);
-      links_[link] = {};
+      clear(link);
     }
   }
   for (Entry& entry : measurements_) {
@@ -391,8 +508,8 @@ void Estimator<Scalar, Capacity, Models...>::rebuild(int firstLink) {
   }
 }
 
-template <class Scalar, class Capacity, class... Models>
-bool Estimator<Scalar, Capacity, Models...>::completeRows() {
+template <class Scalar, class Limits, class... Models>
+bool Estimator<Scalar, Limits, Models...>::completeRows() {
   int link = links();
   for (const Entry& entry : measurements_) {
     link = entry.stage() == Stage::Provisional ? std::min<>(link, entry.link()) : link;
@@ -414,8 +531,8 @@ bool Estimator<Scalar, Capacity, Models...>::completeRows() {
 // While an attitude and a lever arm are both uncertain, the product of their errors dwarfs a
 // precise sensor's noise, and would fake a heading. E|φ × l|² is ⅔·E|φ|²·E|l|², shared by three
 // axes.
-template <class Scalar, class Capacity, class... Models>
-Neglected<Scalar> Estimator<Scalar, Capacity, Models...>::neglected(
+template <class Scalar, class Limits, class... Models>
+Neglected<Scalar> Estimator<Scalar, Limits, Models...>::neglected(
     const typename SensorSet::Slot& slot) const {
   constexpr auto kMeasurementsItLasts = Scalar(4);
   constexpr auto kAnyTurn = Scalar(3);  // rad²
@@ -433,22 +550,23 @@ Neglected<Scalar> Estimator<Scalar, Capacity, Models...>::neglected(
 
 // ---- Gauss–Newton ----
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::assess() {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::assess() {
   smoother_.eliminate();
   uncertainty_ = uncertaintyOf(smoother_);
   // The newest knot is dead-reckoned past the last measurement. With a loose attitude, that makes
   // its velocity far less certain than it is where the measurements lie.
   if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
     uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
+    uncertainty_.slope.velocity += velocityJumps(smoother_);
   }
   solveLinear();
 }
 
 // Each tolerance keeps a second-order term, such as ½·a·δτ² or δφ × δp, near a tenth of a
 // millimetre. An unknown heading wanders with the noise, and is allowed to.
-template <class Scalar, class Capacity, class... Models>
-Scalar Estimator<Scalar, Capacity, Models...>::distance() const {
+template <class Scalar, class Limits, class... Models>
+Scalar Estimator<Scalar, Limits, Models...>::distance() const {
   constexpr auto kDelay = Scalar(0.002);
   constexpr auto kTurn = Scalar(0.005);
   constexpr auto kShift = Scalar(0.25);
@@ -467,14 +585,16 @@ Scalar Estimator<Scalar, Capacity, Models...>::distance() const {
                           largestOf(tilt.data(), 3) / kTurn, std::abs(heading) / headingTolerance});
   }
   for (int i = kBiasDof; i < layout().shared(); ++i) {
-    largest = std::max<>(
-        largest, std::abs(chain.shared()[i]) / (i < layout().delay(0) ? kParameter : kDelay));
+    const bool isDelay = i >= layout().delay(0);
+    if (isDelay || !sensors_.parameter(i - kBiasDof).linear) {
+      largest = std::max<>(largest, std::abs(chain.shared()[i]) / (isDelay ? kDelay : kParameter));
+    }
   }
   return largest;
 }
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::moveTo(const Point& point) {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::moveTo(const Point& point) {
   Array<bool, Capacity::kKnots> shifted;
   for (int link = 0; link < links(); ++link) {
     shifted[link] = frozen(link);
@@ -482,8 +602,8 @@ void Estimator<Scalar, Capacity, Models...>::moveTo(const Point& point) {
   smoother_.moveTo(point, shifted);
 }
 
-template <class Scalar, class Capacity, class... Models>
-void Estimator<Scalar, Capacity, Models...>::step() {
+template <class Scalar, class Limits, class... Models>
+void Estimator<Scalar, Limits, Models...>::step() {
   constexpr auto kLongestTurn = Scalar(0.7);  // rad
   constexpr auto kFar = Scalar(10);
   if (config_.refitJitter && distance() > kFar) {
@@ -496,23 +616,15 @@ void Estimator<Scalar, Capacity, Models...>::step() {
   relinearise();
 }
 
-/// For the oldest `count` links.
-template <class Scalar, class Capacity, class... Models>
-auto Estimator<Scalar, Capacity, Models...>::hold(int count) const -> typename Links::DelayHold {
-  using Kind = typename Links::DelayHold::Kind;
-  if (!config_.holdDelays) {
-    return learning_.always(Kind::Nothing);
-  }
-  if (!aligned_ && uncertainty_.attitude >= kAlignedSigma<Scalar> && sensors_.seeHeading() &&
-      !movesOnlyVertically(smoother_)) {
-    return learning_.always(Kind::Everything);
-  }
-  return learning_.hold(count, layout().delays, uncertainty_.slope);
+template <class Scalar, class Limits, class... Models>
+auto Estimator<Scalar, Limits, Models...>::hold(Span span) const -> typename Links::DelayHold {
+  return config_.holdDelays ? learning_.hold(span, layout().delays, uncertainty_.slope)
+                            : typename Links::DelayHold{};
 }
 
 /// The bounds, and no further from the linearisation point than one step may go.
-template <class Scalar, class Capacity, class... Models>
-auto Estimator<Scalar, Capacity, Models...>::limits() const -> typename Links::DelayLimits {
+template <class Scalar, class Limits, class... Models>
+auto Estimator<Scalar, Limits, Models...>::limits() const -> typename Links::DelayLimits {
   constexpr auto kLongestStep = Scalar(0.1);  // s
   typename Links::DelayLimits result;
   for (int i = 0; i < layout().delays; ++i) {

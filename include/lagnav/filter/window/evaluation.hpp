@@ -62,15 +62,27 @@ struct Evaluation {
       adjusted.adjust(trial);
       return adjusted;
     };
-    for (int i = 0; i < Model::kParameters; ++i) {
-      if (places[i] >= 0) {
-        const Vector<Scalar, Model::kSize> slope = (adjustedBy(i, kStep).residual(state, value) -
-                                                    adjustedBy(i, -kStep).residual(state, value)) /
-                                                   (2 * kStep);
-        setColumn<Model::kSize>(kByParameter + i, slope.data());
+    const Model adjusted = adjustedBy(0, 0);
+    if constexpr (kDetected<ParameterJacobianOf, Model, Scalar>) {
+      const Matrix<Scalar, Model::kSize, Model::kParameters> slopes =
+          adjusted.parameterJacobian(state, value);
+      for (int i = 0; i < Model::kParameters; ++i) {
+        if (places[i] >= 0) {
+          setColumn<Model::kSize>(kByParameter + i, &slopes(0, i));
+        }
+      }
+    } else {
+      for (int i = 0; i < Model::kParameters; ++i) {
+        if (places[i] >= 0) {
+          const Vector<Scalar, Model::kSize> slope =
+              (adjustedBy(i, kStep).residual(state, value) -
+               adjustedBy(i, -kStep).residual(state, value)) /
+              (2 * kStep);
+          setColumn<Model::kSize>(kByParameter + i, slope.data());
+        }
       }
     }
-    return adjustedBy(0, 0);
+    return adjusted;
   }
 
  private:

@@ -52,12 +52,28 @@ struct Tally {
     found *= std::sqrt(factor);
     fake *= factor;
   }
+
+  /// About G/F + 1 for one of `count` delays, when the others are unknown.
+  [[nodiscard]] Scalar signalToNoise(int delay, int count) const {
+    SquareRoot<Scalar, MaxDelays> sum;
+    sum.reset(count);
+    Rows<Scalar, MaxDelays, MaxDelays> rows(count);
+    for (int a = 0; a < count; ++a) {
+      sum.row(a)[a] = 1;
+      Scalar* const row = rows.add();
+      for (int j = 0; j < count; ++j) {
+        row[j] = found(a, j) / std::sqrt(std::max<>(fake[j], Scalar(1e-12)));
+      }
+    }
+    sum.fold(rows);
+    const Scalar sigma = sum.sigma(delay);
+    return 1 / (sigma * sigma);
+  }
 };
 
 template <class Scalar, int MaxDelays>
 struct Hold {
-  enum class Kind { Nothing, WhatNoiseCouldFake, Everything };
-  Kind kind = Kind::Nothing;
+  bool active = false;             ///< if not, everything is kept
   Tally<Scalar, MaxDelays> tally;  ///< G of earlier segments; F of those and the new ones
   Scalar weight = 1;               ///< of the new ones
 };
@@ -93,14 +109,10 @@ void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
 /// turn two sensors do reveal the difference of their delays, and not the sum.
 template <class Scalar, int MaxDelays, class DelayRows>
 Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, MaxDelays>& hold) {
-  using Kind = typename Hold<Scalar, MaxDelays>::Kind;
-  const int first = rows.size() - delays;
-  if (hold.kind != Kind::WhatNoiseCouldFake) {
-    for (int a = 0; hold.kind == Kind::Everything && a < delays; ++a) {
-      std::fill_n(rows.row(a) + first, delays + 1, Scalar(0));
-    }
+  if (!hold.active) {
     return hold.tally;
   }
+  const int first = rows.size() - delays;
 
   // From here on each delay is measured in units that make its F equal to 1.
   Tally<Scalar, MaxDelays> tally = hold.tally;

@@ -12,6 +12,7 @@
 #include <cmath>
 
 #include "lagnav/filter/config.hpp"
+#include "lagnav/filter/window/imu_errors.hpp"
 #include "lagnav/inertial/imu_segment.hpp"
 #include "lagnav/lie/interpolation.hpp"
 #include "lagnav/linear/ring.hpp"
@@ -57,6 +58,7 @@ class Knots {
     NavState<Scalar> start;
     NavVector<Scalar> correction = NavVector<Scalar>::Zero();
     Matrix<Scalar, kNavDof, kBiasDof> byBias = Matrix<Scalar, kNavDof, kBiasDof>::Zero();
+    NoisePower<Scalar> power;
     NoisePower<Scalar> gapVariance;  ///< of attitude and velocity, from gaps in this segment
 
     /// exp(δ)·Φ for the complete segment.
@@ -73,7 +75,8 @@ class Knots {
     gravity_ = config.gravity;
     power_ = {config.imuNoise.gyro * config.imuNoise.gyro,
               config.imuNoise.accel * config.imuNoise.accel};
-    white_ = power_;
+    white_ = stated_ = power_;
+    gyroLevel_ = accelLevel_ = {};
     newestKnot_ = firstKnot - spacing_;
   }
 
@@ -84,6 +87,7 @@ class Knots {
     segment.imu.open(length_, bias, reading);
     segment.start = start;
     segment.correction.setZero();
+    segment.power = power_;
     segment.gapVariance = {};
     newestKnot_ += spacing_;
   }
@@ -93,6 +97,16 @@ class Knots {
     const NoisePower<Scalar> heard = newest().imu.roughness().value_or(power_);
     white_ = {(white_.gyro + std::min<>(heard.gyro, 2 * power_.gyro)) / 2,
               (white_.accel + std::min<>(heard.accel, 2 * power_.accel)) / 2};
+  }
+
+  /// Measures the vibration in the newest segment, once it is complete.
+  void followVibration() {
+    if (const std::optional<NoisePower<Scalar>> heard = newest().imu.broadbandPower()) {
+      gyroLevel_.add(heard->gyro);
+      accelLevel_.add(heard->accel);
+      newest().power = power_ = {std::max<>(stated_.gyro, gyroLevel_.power()),
+                                 std::max<>(stated_.accel, accelLevel_.power())};
+    }
   }
 
   void pop() { segments_.pop(); }
@@ -126,20 +140,27 @@ class Knots {
 
   [[nodiscard]] NoisePower<Scalar> power(int segment) const {
     const NoisePower<Scalar>& gap = segments_[segment].gapVariance;
-    return {power_.gyro + gap.gyro / length_, power_.accel + gap.accel / length_};
+    const NoisePower<Scalar>& own = segments_[segment].power;
+    return {own.gyro + gap.gyro / length_, own.accel + gap.accel / length_};
   }
 
   /// The part of `power` that is noise in the readings. The stated densities often also stand for
   /// errors of scale and alignment, and those put no noise into a slope.
   [[nodiscard]] NoisePower<Scalar> whitePower(int segment) const {
     constexpr auto kMargin = Scalar(1.5);  // for the scatter of the measurement
-    const NoisePower<Scalar> stated = power(segment);
-    return {stated.gyro - std::max<>(power_.gyro - kMargin * white_.gyro, Scalar(0)),
-            stated.accel - std::max<>(power_.accel - kMargin * white_.accel, Scalar(0))};
+    const NoisePower<Scalar> whole = power(segment);
+    return {whole.gyro - std::max<>(stated_.gyro - kMargin * white_.gyro, Scalar(0)),
+            whole.accel - std::max<>(stated_.accel - kMargin * white_.accel, Scalar(0))};
   }
 
   [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias,
                                              Scalar reach = kReach) const;
+
+  /// Without the bias, and no smoother than the history is kept.
+  [[nodiscard]] ImuVector<Scalar> readingAt(Scalar offset, const ImuVector<Scalar>& bias) const {
+    const int segment = segmentAt(offset);
+    return segments_[segment].imu.reading(offset - startOf(segment)) - bias;
+  }
 
   /// The mean over a segment.
   [[nodiscard]] Acceleration<Scalar> acceleration(int index) const {
@@ -204,7 +225,9 @@ class Knots {
   Duration spacing_{};
   Scalar length_ = 0;
   Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
-  NoisePower<Scalar> power_;
+  NoisePower<Scalar> stated_;
+  NoiseLevel<Scalar> gyroLevel_, accelLevel_;
+  NoisePower<Scalar> power_;  ///< stated, or with the vibration of late
   NoisePower<Scalar> white_;  ///< as measured lately
 };
 
@@ -266,7 +289,7 @@ Interpolated<Scalar> Knots<Scalar, Capacity>::alongImu(int index, Scalar d,
 
   // A gap's error is not spread evenly over the segment, so none of it counts as explained.
   const NoisePower<Scalar>& gap = segment.gapVariance;
-  point.variance = share.remainder(power_) +
+  point.variance = share.remainder(segment.power) +
                    Vector3<Scalar>(gap.accel * length_ * length_ / 3, gap.accel, gap.gyro);
   return point;
 }

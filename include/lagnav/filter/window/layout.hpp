@@ -14,6 +14,18 @@ namespace lagnav::detail {
 inline constexpr int kEnd = kNavDof;         ///< where y starts in a segment
 inline constexpr int kShared = 2 * kNavDof;  ///< where g starts in a segment
 
+/// A user's capacities, with room for parameters to move only if some model can move them.
+template <class Capacity, bool AnyDrift>
+struct Sizes {
+  static constexpr int kKnots = Capacity::kKnots;
+  static constexpr int kSensors = Capacity::kSensors;
+  static constexpr int kDelays = Capacity::kDelays;
+  static constexpr int kParameters = Capacity::kParameters;
+  static constexpr int kDrifts = AnyDrift ? kParameters : 0;
+  static constexpr int kMeasurements = Capacity::kMeasurements;
+  static constexpr int kImuPoints = Capacity::kImuPoints;
+};
+
 template <class Capacity>
 inline constexpr int kMaxShared = kBiasDof + Capacity::kParameters + Capacity::kDelays;
 

@@ -12,6 +12,7 @@
 #include "lagnav/filter/window/sensors.hpp"
 #include "lagnav/filter/window/smoother.hpp"
 #include "lagnav/filter/window/store.hpp"
+#include "lagnav/filter/window/track.hpp"
 
 namespace lagnav::detail {
 
@@ -31,9 +32,10 @@ class Linearisation {
   using Derivatives = typename SensorSet::Derivatives;
   using Residual = Vector<Scalar, kSize>;
 
-  /// `offset` is the time that it describes.
-  Linearisation(const Window& smoother, const SensorSet& sensors, Interpolant interpolant,
-                const Entry& measurement, Scalar offset, const Neglected<Scalar>& neglected);
+  /// `offset` is the time that it describes. A `smoothed` slope stands in for the IMU's own.
+  Linearisation(const Window& smoother, const SensorSet& sensors, const Config<Scalar>& config,
+                const Entry& measurement, Scalar offset, const Neglected<Scalar>& neglected,
+                const Slope<Scalar>* smoothed = nullptr);
 
   /// If not, the model or the factorisation failed, and nothing else here may be used.
   [[nodiscard]] bool ok() const { return ok_; }
@@ -83,7 +85,7 @@ class Linearisation {
 
   void writeRows(const Interpolated<Scalar>& point, const typename SensorSet::Slot& slot,
                  const Window& smoother);
-  bool whiten(const Entry& measurement, int size, Scalar jitter, const Vector3<Scalar>& variance);
+  bool whiten(const Entry& measurement, const SensorSet& sensors, const Vector3<Scalar>& variance);
 
   bool ok_ = false;
   bool provisional_ = false;
@@ -100,22 +102,34 @@ class Linearisation {
 template <class Scalar, class Capacity, class SensorSet>
 Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother,
                                                           const SensorSet& sensors,
-                                                          Interpolant interpolant,
+                                                          const Config<Scalar>& config,
                                                           const Entry& measurement, Scalar offset,
-                                                          const Neglected<Scalar>& neglected)
+                                                          const Neglected<Scalar>& neglected,
+                                                          const Slope<Scalar>* smoothed)
     : rows_(smoother.layout().segment()) {
   const auto& window = smoother.knots();
   const auto& slot = sensors[measurement.sensor];
   const SmoothedImu<Scalar> imu =
       window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma));
-  const bool geodesic = interpolant == Interpolant::Geodesic;
-  const Interpolated<Scalar> point =
-      geodesic ? window.alongGeodesic(offset) : window.alongImu(offset, imu.mean);
+  const bool geodesic = config.interpolant == Interpolant::Geodesic;
+  Interpolated<Scalar> point =
+      geodesic
+          ? window.alongGeodesic(offset)
+          : window.alongImu(
+                offset, config.smoothSlope ? imu.mean : window.readingAt(offset, smoother.bias()));
   provisional_ = geodesic ? point.segment + 1 == window.size() : imu.incomplete;
   attitude_ = point.state.attitude;
   const NoisePower<Scalar> power = window.whitePower(point.segment);
   meanNoise_ = {imu.meanGain * power.gyro, imu.meanGain * power.accel};
   trendNoise_ = imu.trendGain * power.gyro;
+
+  Vector3<Scalar> spin = part(imu.trend, 0);
+  Vector3<Scalar> jerk = part(imu.trend, 3) + so3::cross(part(imu.mean, 0), part(imu.mean, 3));
+  if (smoothed != nullptr) {
+    point.slope = smoothed->inAxes(attitude_);
+    spin = part(smoothed->trend, 0);
+    jerk = part(smoothed->trend, 3);
+  }
 
   sensors.evaluate(measurement.sensor, measurement.value,
                    ModelState<Scalar>(point.state, imu.rate, smoother.origin()),
@@ -123,17 +137,15 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
   for (int i = 0; i < kSize; ++i) {
     Scalar* const row = derivatives(i);
     slope_[i] = row[Derivatives::kByTime] = dot(row, point.slope.data(), 0, kNavDof) +
-                                            dot(row + Derivatives::kByRate, imu.trend.data(), 0, 3);
+                                            dot(row + Derivatives::kByRate, spin.data(), 0, 3);
   }
 
   // ½·x''·δτ² has the mean square ¾·x''²·σ⁴, and a quarter of that falls on each axis.
-  const Vector3<Scalar> jerk =
-      part(imu.trend, 3) + so3::cross(part(imu.mean, 0), part(imu.mean, 3));
   const Vector3<Scalar> curvature(part(point.slope, block::kVelocity).squaredNorm(),
-                                  jerk.squaredNorm(), part(imu.trend, 0).squaredNorm());
+                                  jerk.squaredNorm(), spin.squaredNorm());
   const Scalar spread = neglected.delaySigma * neglected.delaySigma / 2;
   const Vector3<Scalar> swing(neglected.swing, neglected.swing * imu.rate.squaredNorm(), 0);
-  if (!whiten(measurement, slot.size, slot.jitter,
+  if (!whiten(measurement, sensors,
               point.variance + smoother.historyVariance(offset) + spread * spread * curvature +
                   swing)) {
     return;
@@ -177,13 +189,16 @@ void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Sc
   }
 }
 
-/// The noise is the sensor's own, its jitter along the slope, and the state's unexplained variance.
+/// The noise is the sensor's own, its jitter along the slope, the state's unexplained variance, and
+/// how far its parameters stray from their mean over a link.
 template <class Scalar, class Capacity, class SensorSet>
-bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement, int size,
-                                                        Scalar jitter,
+bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement,
+                                                        const SensorSet& sensors,
                                                         const Vector3<Scalar>& variance) {
   // Beyond this, squares would overflow in float.
   constexpr auto kLargestSquares = Scalar(1e28);
+  const auto& slot = sensors[measurement.sensor];
+  const int size = slot.size;
   const Residual& slope = measurement.jitterSlope ? *measurement.jitterSlope : slope_;
   const Vector3<Scalar> sigmas(std::sqrt(variance[0]), std::sqrt(variance[1]),
                                std::sqrt(variance[2]));
@@ -193,10 +208,20 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
     for (int k = 0; k < kNavDof; ++k) {
       noise[k * kSize] = sigmas[k / 3] * derivatives(i)[k];
     }
-    noise[kNavDof * kSize] = jitter * slope[i];
+    noise[kNavDof * kSize] = slot.jitter * slope[i];
   }
   noiseRoot_ = measurement.covariance;
   addOuterProducts(noises.data(), kNavDof + 1, size, noiseRoot_);
+  for (int j = 0; Capacity::kDrifts > 0 && slot.drifts && j < slot.parameters; ++j) {
+    constexpr auto kAboutItsMean = Scalar(0.40824829);  // √(1/6) of a random walk's whole step
+    if (const int at = slot.parameterAt[j]; at >= 0) {
+      for (int i = 0; i < kSize; ++i) {
+        noises.data()[i] = kAboutItsMean * sensors.parameter(at).stepSigma *
+                           derivatives(i)[Derivatives::kByParameter + j];
+      }
+      addOuterProducts(noises.data(), 1, size, noiseRoot_);
+    }
+  }
   if (!cholesky(noiseRoot_, size)) {
     return false;
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "lagnav/filter/window/drift.hpp"
 #include "lagnav/filter/window/layout.hpp"
 #include "lagnav/lie/nav_map.hpp"
 #include "lagnav/linear/square_root.hpp"
@@ -134,7 +135,7 @@ void Evidence<Scalar, MaxSize>::writePivot(int k, Factor& pivots,
   row[size] = mean_[k];
 }
 
-template <class Scalar, int MaxShared>
+template <class Scalar, int MaxShared, int MaxDrifts>
 struct Link {
   Evidence<Scalar, kShared + MaxShared> evidence;
 
@@ -144,7 +145,9 @@ struct Link {
 
   SquareRoot<Scalar, kShared + MaxShared, kNavDof> conditional;  ///< q, given (y, g)
   SquareRoot<Scalar, kNavDof + MaxShared>
-      outgoing;  ///< (y, g), without the prior's marginal of the delays
+      outgoing;  ///< y and the next link's g, without the prior's marginal of the delays
+  Array<DriftRow<Scalar, kNavDof + MaxShared>, MaxDrifts> drift;
+  Array<Scalar, MaxDrifts> drifted;  ///< the solution's parameters that move
   NavVector<Scalar> start = NavVector<Scalar>::Zero();
   NavVector<Scalar> end = NavVector<Scalar>::Zero();
 

@@ -24,6 +24,10 @@ class Prior {
   void turnAbout(const std::optional<Vector3<Scalar>>& pivot) { pivot_ = pivot; }
   [[nodiscard]] const std::optional<Vector3<Scalar>>& pivot() const { return pivot_; }
 
+  /// Says that the state follows this entry of the shared unknowns along a fixed direction of the
+  /// world, as it follows a receiver's wander. Otherwise that direction turns with the body.
+  void tieInWorld(int i, bool inWorld) { inWorld_[i] = inWorld; }
+
   /// Starts afresh. It needs `expressAt` before it is used.
   void believe(const Layout& layout, const Vector3<Scalar>& gravity,
                const InitialState<Scalar>& initial, const Belief& shared);
@@ -31,7 +35,14 @@ class Prior {
   /// Takes link 0 of the chain in. `end` is where that link's linearisation ends, `next` is the
   /// following knot, and `reading` is the IMU's there.
   void absorb(Links& chain, const typename Links::DelayHold& hold, const NavState<Scalar>& end,
-              const NavState<Scalar>& next, const Shared& shared, const ImuVector<Scalar>& reading);
+              const NavState<Scalar>& next, const Shared& shared, const ImuVector<Scalar>& reading,
+              const Slope<Scalar>* slopeAtEnd);
+
+  /// Ties the state to the delays along this slope, in place of the linearisation point's, for a
+  /// link whose columns have it too. `absorb` must then be given the slope at that link's end.
+  void tieAlong(const Slope<Scalar>& slope) {
+    tie_.follow(linear_.factor, layout_, slope.inAxes(axes_));
+  }
 
   /// Makes it a belief about the errors from a new linearisation point.
   void expressAt(const NavState<Scalar>& knot, const Shared& shared);
@@ -57,6 +68,9 @@ class Prior {
       linear_.factor.diffuse(part + axis, sigma);
     }
   }
+
+  /// The same for the entry `i` of (ρ, ν, φ).
+  void widenInBody(int i, Scalar sigma) { linear_.factor.diffuse(i, sigma); }
 
   /// The same for the entry `i` of the shared unknowns.
   void widenShared(int i, Scalar sigma) {
@@ -86,6 +100,8 @@ class Prior {
     return rateOfChange<Scalar>(state, reading_ - load<kBiasDof>(shared.data()), gravity_);
   }
 
+  void turnAxes(const Matrix3<Scalar>& to);
+
   typename Links::LinearPrior linear_;
   Layout layout_;
   Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
@@ -98,6 +114,7 @@ class Prior {
   Shared sharedAnchor_ = Shared::Zero();
   ImuVector<Scalar> reading_ = ImuVector<Scalar>::Zero();
   TimeShiftTie<Scalar, Capacity::kDelays> tie_;
+  Array<bool, kMaxShared<Capacity>> inWorld_;
 };
 
 template <class Scalar, class Capacity>
@@ -122,6 +139,7 @@ void Prior<Scalar, Capacity>::believe(const Layout& layout, const Vector3<Scalar
     factor.row(kNavDof + i)[kNavDof + i] = 1 / shared.sigma[i];
   }
   anchor_ = initial.state;
+  axes_ = anchor_.attitude;
   anchorIsGuess_ = true;
   sharedAnchor_ = shared.mean;
   tie_ = {};
@@ -130,24 +148,28 @@ void Prior<Scalar, Capacity>::believe(const Layout& layout, const Vector3<Scalar
 template <class Scalar, class Capacity>
 void Prior<Scalar, Capacity>::absorb(Links& chain, const typename Links::DelayHold& hold,
                                      const NavState<Scalar>& end, const NavState<Scalar>& next,
-                                     const Shared& shared, const ImuVector<Scalar>& reading) {
+                                     const Shared& shared, const ImuVector<Scalar>& reading,
+                                     const Slope<Scalar>* slopeAtEnd) {
   chain.marginaliseOldest(linear_, hold);
   anchor_ = next;
-  axes_ = next.attitude;
+  axes_ = end.attitude;
   anchorIsGuess_ = false;
   sharedAnchor_ = shared;
   reading_ = reading;
-  if (hold.kind != Links::DelayHold::Kind::Nothing) {
-    tie_.measure(linear_.factor, layout_, rateAt(end, shared));
-    tie_.follow(linear_.factor, layout_, rateAt(next, shared));
+  if (hold.active) {
+    tie_.measure(linear_.factor, layout_,
+                 slopeAtEnd ? slopeAtEnd->inAxes(end.attitude) : rateAt(end, shared),
+                 slopeAtEnd != nullptr);
   }
+  turnAxes(next.attitude);
+  tie_.follow(linear_.factor, layout_, rateAt(next, shared));
 }
 
 // The errors are taken in the body axes of the new point, with the turn about the loose axis apart
 // from the rest. What is known of tilt and biases then holds however far that turn goes.
 template <class Scalar, class Capacity>
 void Prior<Scalar, Capacity>::expressAt(const NavState<Scalar>& knot, const Shared& shared) {
-  axes_ = knot.attitude;
+  turnAxes(knot.attitude);
   const Vector3<Scalar> turn = headingAndTilt(anchor_.attitude, axes_, looseAxis());
   Vector3<Scalar> shift = transposeTimes<Scalar>(axes_, knot.position - anchor_.position);
   if (pivot_ && !anchorIsGuess_) {
@@ -162,6 +184,33 @@ void Prior<Scalar, Capacity>::expressAt(const NavState<Scalar>& knot, const Shar
     offset[kNavDof + i] = shared[i] - sharedAnchor_[i];
   }
   tie_.follow(linear_.factor, layout_, rateAt(knot, shared));
+}
+
+// If a tie that is fixed in the world turned with the axes, measurements would tell the position
+// from a receiver's wander, though nothing can.
+template <class Scalar, class Capacity>
+void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to) {
+  auto& factor = linear_.factor;
+  const Matrix3<Scalar> turn = times(transposed(to), axes_);
+  for (int i = kBiasDof; i < layout_.shared(); ++i) {
+    if (!inWorld_[i]) {
+      continue;
+    }
+    NavVector<Scalar> tie;
+    for (int k = kNavDof - 1; k >= 0; --k) {
+      tie[k] = (factor.row(k)[kNavDof + i] - dot(factor.row(k), tie.data(), k + 1, kNavDof)) /
+               factor.row(k)[k];
+    }
+    for (const int at : {block::kPosition, block::kVelocity}) {
+      const Vector3<Scalar> before = part(tie, at);
+      put<Scalar>(times(turn, before) - before, &tie[at]);
+    }
+    for (int k = 0; k < block::kRotation; ++k) {
+      factor.row(k)[kNavDof + i] += dot(factor.row(k), tie.data(), k, block::kRotation);
+    }
+  }
+  tie_.turn(turn);
+  axes_ = to;
 }
 
 template <class Scalar, class Capacity>

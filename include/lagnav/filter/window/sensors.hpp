@@ -30,6 +30,7 @@ class Sensors {
   using Value = std::variant<std::monostate, typename Models::Value...>;
   using Derivatives = Evaluation<Scalar, kMaxSize, kMaxParameters>;
   using Shared = SharedVector<Scalar, Capacity>;
+  static constexpr bool kAnyOwnFrame = (kDetected<ParametersFromOf, Models, Scalar> || ...);
 
   /// Its place in the variants, or 0 if the filter does not list it.
   template <class Model>
@@ -42,9 +43,12 @@ class Sensors {
   struct Slot {
     std::variant<std::monostate, Models...> model;
     int size = 0;
-    int parameters = 0;                                  ///< that the model declares
-    Array<int, kMaxParameters> parameterAt;              ///< among the estimated ones, or −1
-    bool calibrated = false;                             ///< some of them are estimated
+    int parameters = 0;                      ///< that the model declares
+    int sharable = 0;                        ///< the first of those
+    Array<int, kMaxParameters> parameterAt;  ///< among the estimated ones, or −1
+    bool calibrated = false;                 ///< some of them are estimated
+    bool drifts = false;                     ///< some of them move
+    bool hasOwnFrame = false;
     Vector3<Scalar> leverArm = Vector3<Scalar>::Zero();  ///< as given, m
     bool looseArm = false;                               ///< the first three parameters change it
     Delay delay;
@@ -96,6 +100,16 @@ class Sensors {
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const Delay& estimatedDelay(int i) const { return delays_[i]; }
 
+  /// Of an estimated parameter.
+  struct Parameter {
+    Scalar sigma = 0;      ///< at first
+    Scalar kept = 1;       ///< the share of it that lasts from one knot to the next
+    Scalar stepSigma = 0;  ///< of the rest of its change meanwhile
+    bool ofMount = false;  ///< a lever arm or a turn of the sensor, so fixed in the body
+    bool linear = false;   ///< no derivative depends on it, as found by `probe`
+  };
+  [[nodiscard]] const Parameter& parameter(int i) const { return parameters_[i]; }
+
   /// Before any measurement. The biases' means are zero.
   [[nodiscard]] SharedBelief<Scalar, Capacity> prior(const Config<Scalar>& config) const;
 
@@ -129,6 +143,15 @@ class Sensors {
   /// another, by turning an arbitrary state about the vertical.
   void probe(int sensor, const Value& value, const Vector3<Scalar>& up);
 
+  /// Moves a sensor's own frame so that `value` fits `state`. Returns the first sigmas of the
+  /// parameters that this changed.
+  Shared fitFrame(int sensor, const Value& value, const ModelState<Scalar>& state,
+                  const Shared& shared) {
+    Shared sigmas = Shared::Zero();
+    (fitFrameIf<Models>(sensor, value, state, shared, sigmas), ...);
+    return sigmas;
+  }
+
   void forgetProbes() {
     for (int i = 0; i < count_; ++i) {
       slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
@@ -154,15 +177,58 @@ class Sensors {
     result.evaluate(*model, state, *value);
   }
 
+  /// Empty if a figure is out of range. Knots are `seconds` apart.
+  static std::optional<Parameter> parameterFor(Scalar sigma, const Drift<Scalar>& drift,
+                                               Scalar seconds) {
+    constexpr auto kLeastKept = Scalar(0.01);  // a step is undone by dividing by it
+    const auto isSigma = [](Scalar value) {
+      return isZero(value) || (value >= Scalar(1e-9) && value <= Scalar(1e7));
+    };
+    if (!isSigma(sigma) || !isSigma(drift.walk) || !(drift.correlationTime >= 0)) {
+      return std::nullopt;
+    }
+    // What fades in one step, to second order: exact enough for any correlation time that matters.
+    const Scalar rate = drift.correlationTime > 0 ? seconds / drift.correlationTime : 0;
+    const Scalar lost = std::min<>(rate / (1 + rate / 2), 1 - kLeastKept);
+    return Parameter{
+        startingSigma(sigma, drift), 1 - lost,
+        std::sqrt(sigma * sigma * lost * (2 - lost) + drift.walk * drift.walk * seconds)};
+  }
+
   template <class Model>
-  Status placeParameters(const Model& model, const SensorOptions& options, Slot& slot,
-                         Layout& layout);
+  void fitFrameIf(int sensor, const Value& anyValue, const ModelState<Scalar>& state,
+                  const Shared& shared, Shared& sigmas) {
+    if constexpr (kDetected<ParametersFromOf, Model, Scalar>) {
+      Slot& slot = slots_[sensor];
+      if (auto* const model = std::get_if<kIndexOf<Model>>(&slot.model)) {
+        Model adjusted = *model;
+        adjusted.adjust(parameters<Model>(sensor, shared));
+        Vector<Scalar, Model::kParameters> change =
+            adjusted.parametersFrom(state, *std::get_if<kIndexOf<Model>>(&anyValue));
+        for (int i = 0; i < Model::kParameters; ++i) {
+          if (const int at = slot.parameterAt[i]; at < 0) {
+            change[i] = 0;
+          } else if (!isZero(change[i])) {
+            sigmas[Layout::parameter(at)] = parameters_[at].sigma;
+          }
+        }
+        model->adjust(change);
+      }
+    }
+  }
+
+  void probeParameters(int sensor, const Value& value, const ModelState<Scalar>& state,
+                       const Derivatives& nominal);
+
+  template <class Model>
+  Status placeParameters(const Model& model, const SensorOptions& options,
+                         const Config<Scalar>& config, Slot& slot, Layout& layout);
 
   Array<Slot, Capacity::kSensors> slots_;
   int count_ = 0;
   Layout layout_;
   Array<Delay, Capacity::kDelays> delays_;
-  Array<Scalar, Capacity::kParameters> parameterSigmas_;
+  Array<Parameter, Capacity::kParameters> parameters_;
 };
 
 template <class Scalar, class Capacity, class... Models>
@@ -197,12 +263,16 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
   if (count_ == Capacity::kSensors || (newDelay && layout.delays == Capacity::kDelays)) {
     return Status::Full;
   }
-  if (const Status placed = placeParameters(model, options, slot, layout); placed != Status::Ok) {
+  if (const Status placed = placeParameters(model, options, config, slot, layout);
+      placed != Status::Ok) {
     return placed;
   }
   for (int i = 0; i < slot.parameters; ++i) {
-    slot.calibrated = slot.calibrated || slot.parameterAt[i] >= 0;
+    const int at = slot.parameterAt[i];
+    slot.calibrated = slot.calibrated || at >= 0;
+    slot.drifts = slot.drifts || (at >= 0 && parameters_[at].stepSigma > 0);
   }
+  slot.hasOwnFrame = kDetected<ParametersFromOf, Model, Scalar>;
   if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {
     slot.leverArm = model.leverArm;
     slot.looseArm = slot.parameters >= 3 && std::min<>({slot.parameterAt[0], slot.parameterAt[1],
@@ -224,27 +294,36 @@ template <class Scalar, class Capacity, class... Models>
 template <class Model>
 Status Sensors<Scalar, Capacity, Models...>::placeParameters(const Model& model,
                                                              const SensorOptions& options,
+                                                             const Config<Scalar>& config,
                                                              Slot& slot, Layout& layout) {
   slot.parameters = parameterCount<Model>();
-  if (const auto& other = options.sharesCalibrationWith) {
+  slot.sharable = slot.parameters - ownParameterCount<Model>();
+  const auto& other = options.sharesCalibrationWith;
+  if (other) {
     if (!has(*other)) {
       return Status::UnknownSensor;
     }
+    if (slots_[other->index].sharable != slot.sharable) {
+      return Status::InvalidModel;
+    }
     slot.parameterAt = slots_[other->index].parameterAt;
-    return slots_[other->index].parameters == slot.parameters ? Status::Ok : Status::InvalidModel;
   }
   if constexpr (parameterCount<Model>() > 0) {
     const Vector<Scalar, Model::kParameters> sigmas = model.parameterSigmas();
-    for (int i = 0; i < Model::kParameters; ++i) {
-      if (!isZero(sigmas[i]) && !(sigmas[i] >= Scalar(1e-9) && sigmas[i] <= Scalar(1e7))) {
+    for (int i = other ? slot.sharable : 0; i < Model::kParameters; ++i) {
+      const std::optional<Parameter> parameter =
+          parameterFor(sigmas[i], driftOf<Scalar>(model, i), toSeconds<Scalar>(config.knotSpacing));
+      if (!parameter) {
         return Status::InvalidModel;
       }
-      if (sigmas[i] > 0 && layout.parameters == Capacity::kParameters) {
+      if (parameter->sigma > 0 && layout.parameters == Capacity::kParameters) {
         return Status::Full;
       }
-      slot.parameterAt[i] = sigmas[i] > 0 ? layout.parameters : -1;
-      if (sigmas[i] > 0) {
-        parameterSigmas_[layout.parameters++] = sigmas[i];
+      slot.parameterAt[i] = parameter->sigma > 0 ? layout.parameters : -1;
+      if (parameter->sigma > 0) {
+        parameters_[layout.parameters] = *parameter;
+        parameters_[layout.parameters++].ofMount =
+            std::is_base_of_v<Mount<Scalar>, Model> && i < Mount<Scalar>::kParameters;
       }
     }
   }
@@ -258,7 +337,7 @@ SharedBelief<Scalar, Capacity> Sensors<Scalar, Capacity, Models...>::prior(
   std::fill_n(&belief.sigma[0], 3, config.gyroBiasSigma);
   std::fill_n(&belief.sigma[3], 3, config.accelBiasSigma);
   for (int i = 0; i < layout_.parameters; ++i) {
-    belief.sigma[Layout::parameter(i)] = parameterSigmas_[i];
+    belief.sigma[Layout::parameter(i)] = parameters_[i].sigma;
   }
   for (int i = 0; i < layout_.delays; ++i) {
     belief.mean[layout_.delay(i)] = toSeconds<Scalar>(delays_[i].guess);
@@ -295,6 +374,40 @@ void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
   }
   slot.dof = std::max<>(slot.dof, 1);
   slot.thresholds = Thresholds<Scalar>(slot.dof, slot.gate);
+  if constexpr (Capacity::kParameters > 0) {
+    probeParameters(sensor, value, ModelState<Scalar>(state), derivatives);
+  }
+}
+
+// A parameter that sensors share is judged by none of them.
+template <class Scalar, class Capacity, class... Models>
+void Sensors<Scalar, Capacity, Models...>::probeParameters(int sensor, const Value& value,
+                                                           const ModelState<Scalar>& state,
+                                                           const Derivatives& nominal) {
+  constexpr auto kRounding = Scalar(1e-3);
+  const Slot& slot = slots_[sensor];
+  for (int i = 0; i < slot.parameters; ++i) {
+    const int at = slot.parameterAt[i];
+    if (at < 0) {
+      continue;
+    }
+    Shared moved = Shared::Zero();
+    moved[Layout::parameter(at)] = 1;
+    Derivatives changed;
+    evaluate(sensor, value, state, moved, changed);
+    bool linear = true;
+    for (int other = 0; other < count_; ++other) {
+      linear = linear && (other == sensor || i >= slots_[other].parameters ||
+                          slots_[other].parameterAt[i] != at);
+    }
+    for (int row = 0; row < slot.size; ++row) {
+      for (int j = 0; j < changed.rows.cols(); ++j) {
+        linear = linear && (j == Derivatives::kResidual ||
+                            std::abs(changed.rows(row, j) - nominal.rows(row, j)) < kRounding);
+      }
+    }
+    parameters_[at].linear = linear;
+  }
 }
 
 }  // namespace lagnav::detail

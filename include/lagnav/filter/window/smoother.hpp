@@ -35,16 +35,19 @@ class Smoother {
   struct Point {
     NavState<Scalar> first;
     Array<NavVector<Scalar>, Capacity::kKnots> corrections;
-    Shared shared;
+    Shared shared;                                             ///< in the newest link
+    Array<typename Links::Drifted, Capacity::kKnots> drifted;  ///< from there to each link
   };
 
   /// One empty segment from `stamp`. It needs `believe` before anything else.
   void reset(const Config<Scalar>& config, const Layout& layout, Stamp stamp,
-             const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
+             const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading,
+             const typename Links::DriftSteps& steps = {}) {
     layout_ = layout;
     knots_.reset(config, stamp);
-    chain_.reset(layout);
+    chain_.reset(layout, steps);
     origin_.setZero();
+    misalignment_ = config.imuCrossAxisSigma * config.imuCrossAxisSigma / 2;
     open({}, bias, reading);
   }
 
@@ -59,6 +62,9 @@ class Smoother {
 
   /// See Prior::turnAbout.
   void turnAbout(const std::optional<Vector3<Scalar>>& pivot) { prior_.turnAbout(pivot); }
+
+  /// The variance of the IMU's turn from the body, on each axis, rad².
+  [[nodiscard]] Scalar misalignment() const { return misalignment_; }
 
   /// The segment of link 0.
   [[nodiscard]] int firstLinked() const { return knots_.size() - chain_.size(); }
@@ -83,6 +89,8 @@ class Smoother {
     knots_.newest().gapVariance.accel += variance.accel;
   }
 
+  void followVibration() { knots_.followVibration(); }
+
   /// Brings the newest link's IMU constraint up to date with its history.
   void refreshMotion();
 
@@ -90,8 +98,9 @@ class Smoother {
   /// is the estimate, so a window in steady flight never needs to be relinearised.
   NavState<Scalar> close();
 
-  /// `next` is the knot from `close`, for when no link is left.
-  void marginaliseOldest(const typename Links::DelayHold& hold, const NavState<Scalar>& next);
+  /// `next` is the knot from `close`, for when no link is left. See Prior::tieAlong for the slope.
+  void marginaliseOldest(const typename Links::DelayHold& hold, const NavState<Scalar>& next,
+                         const Slope<Scalar>* slopeAtEnd);
 
   void forgetOldest() { knots_.pop(); }
 
@@ -132,6 +141,25 @@ class Smoother {
   }
 
   [[nodiscard]] const NavState<Scalar>& knotEstimate() const { return knotEstimate_; }
+
+  /// The estimated velocity at the end of a complete link, in the world frame.
+  [[nodiscard]] Vector3<Scalar> velocityAfter(int link) const {
+    const auto& segment = knots_[firstLinked() + link];
+    const NavVector<Scalar> error = segment.correction + chain_.end(link);
+    const Vector3<Scalar>& gain = segment.imu.head().velocity();
+    return segment.start.velocity + knots_.length() * knots_.gravity() +
+           times(segment.start.attitude,
+                 Vector3<Scalar>(gain + part(error, block::kVelocity) +
+                                 so3::cross(part(error, block::kRotation), gain)));
+  }
+
+  /// The estimated rate of turn, integrated over a complete link in the body frame.
+  [[nodiscard]] Vector3<Scalar> turnOver(int link) const {
+    const auto& segment = knots_[firstLinked() + link];
+    const NavVector<Scalar> error = segment.correction + chain_.end(link) - chain_.start(link);
+    return part(segment.imu.integral(knots_.length()), 0) -
+           knots_.length() * part(segment.imu.bias(), 0) + part(error, block::kRotation);
+  }
 
   /// False once the estimate is not finite, or is beyond any vehicle.
   [[nodiscard]] bool plausible() const {
@@ -241,6 +269,7 @@ class Smoother {
   Prior<Scalar, Capacity> prior_;
   Shared shared_ = Shared::Zero();
   Vector3<Scalar> origin_ = Vector3<Scalar>::Zero();
+  Scalar misalignment_ = 0;
   NavState<Scalar> knotEstimate_;
   NavVector<Scalar> correctionEstimate_ = NavVector<Scalar>::Zero();
 };
@@ -253,7 +282,7 @@ void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
   local.state.position -= origin_;
   prior_.believe(layout_, knots_.gravity(), local, shared);
   shared_ = shared.mean;
-  Point start{local.state, {}, shared_};
+  Point start{local.state, {}, shared_, {}};
   for (int link = 0; link < chain_.size(); ++link) {
     start.corrections[link] = biasCorrection(firstLinked() + link);
   }
@@ -290,7 +319,8 @@ NavState<Scalar> Smoother<Scalar, Capacity>::close() {
 
 template <class Scalar, class Capacity>
 void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHold& hold,
-                                                   const NavState<Scalar>& next) {
+                                                   const NavState<Scalar>& next,
+                                                   const Slope<Scalar>* slopeAtEnd) {
   const auto& oldest = knots_[firstLinked()];
   const NavState<Scalar> end =
       lagnav::propagate(oldest.start, oldest.increment(), knots_.gravity());
@@ -298,17 +328,21 @@ void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHo
   const ImuVector<Scalar> reading =
       knots_.smoothed(knots_.offsetOf(knots_.knot(following)), ImuVector<Scalar>::Zero()).mean;
   prior_.absorb(chain_, hold, end, following < knots_.size() ? knots_[following].start : next,
-                shared_, reading);
+                shared_, reading, slopeAtEnd);
 }
 
 template <class Scalar, class Capacity>
 auto Smoother<Scalar, Capacity>::estimatedPoint(Scalar fraction) const -> Point {
   Point result{moved(knots_[firstLinked()].start, fraction * chain_.start(0)),
                {},
-               shared_ + fraction * chain_.shared()};
+               shared_ + fraction * chain_.shared(),
+               {}};
   for (int link = 0; link < chain_.size(); ++link) {
     result.corrections[link] = knots_[firstLinked() + link].correction +
                                fraction * (chain_.end(link) - chain_.start(link));
+    for (int i = 0; i < chain_.drifts(); ++i) {
+      result.drifted[link][i] = chain_.drifted(link)[i] - chain_.drifted(chain_.size() - 1)[i];
+    }
   }
   return result;
 }
@@ -342,7 +376,7 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point,
     }
   }
   changePrior().expressAt(point.first, shared_);
-  chain_.clearSolution();
+  chain_.recentre(shared_, point.drifted);
   rewindHistory();
   cacheEstimate();
 }

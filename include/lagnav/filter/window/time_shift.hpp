@@ -24,14 +24,32 @@ NavVector<Scalar> rateOfChange(const NavState<Scalar>& state, const ImuVector<Sc
                 part(input, 3) + transposeTimes(state.attitude, gravity), part(input, 0));
 }
 
+/// The motion at one time, as far as a delay's column needs it.
+template <class Scalar>
+struct Slope {
+  Vector3<Scalar> velocity;  ///< world frame
+  ImuVector<Scalar> rates;   ///< of turn in the body frame, above acceleration in the world frame
+  ImuVector<Scalar> trend;   ///< of those, per second
+
+  /// μ, in the body axes of this attitude.
+  [[nodiscard]] NavVector<Scalar> inAxes(const Matrix3<Scalar>& attitude) const {
+    return joined(transposeTimes(attitude, velocity), transposeTimes(attitude, part(rates, 3)),
+                  part(rates, 0));
+  }
+};
+
 template <class Scalar, int MaxDelays>
 class TimeShiftTie {
  public:
   /// Finds how far the prior's state follows each delay along `rate`: 1 where that delay's sensors
-  /// alone have placed it, and 0 where it is known by other means.
+  /// alone have placed it, and 0 where it is known by other means. With `positionOnly`, the other
+  /// parts of later
+  /// rates are too noisy to follow.
   template <class Factor>
-  void measure(const Factor& prior, const Layout& layout, const NavVector<Scalar>& rate) {
+  void measure(const Factor& prior, const Layout& layout, const NavVector<Scalar>& rate,
+               bool positionOnly) {
     constexpr auto kMost = Scalar(2);
+    positionOnly_ = positionOnly;
     rate_ = rate;
     const NavVector<Scalar> along = whitened(prior, rate);
     for (int delay = 0; delay < layout.delays; ++delay) {
@@ -43,9 +61,19 @@ class TimeShiftTie {
     }
   }
 
+  /// The prior has turned its ties in position and velocity into new axes.
+  void turn(const Matrix3<Scalar>& toNewAxes) {
+    for (const int at : {block::kPosition, block::kVelocity}) {
+      put(times(toNewAxes, part(rate_, at)), &rate_[at]);
+    }
+  }
+
   template <class Factor>
   void follow(Factor& prior, const Layout& layout, const NavVector<Scalar>& rate) {
-    const NavVector<Scalar> change = whitened<Factor>(prior, rate - rate_);
+    NavVector<Scalar> step = rate - rate_;
+    std::fill(step.data() + (positionOnly_ ? block::kVelocity : kNavDof), step.data() + kNavDof,
+              Scalar(0));
+    const NavVector<Scalar> change = whitened(prior, step);
     for (int delay = 0; delay < layout.delays; ++delay) {
       for (int k = 0; k < kNavDof; ++k) {
         prior.row(k)[kNavDof + layout.delay(delay)] -= shares_[delay] * change[k];
@@ -65,6 +93,7 @@ class TimeShiftTie {
   }
 
   Array<Scalar, MaxDelays> shares_;
+  bool positionOnly_ = false;
   NavVector<Scalar> rate_ = NavVector<Scalar>::Zero();
 };
 

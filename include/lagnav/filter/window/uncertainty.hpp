@@ -82,6 +82,21 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
           attitude(0, 0) + attitude(1, 1) + attitude(2, 2)};
 }
 
+/// A knot is cloned at the estimate, so its axes are turned a little from those that the previous
+/// link ends in. A velocity's column jumps by that turn. This is the jumps' sum of squares.
+template <class Scalar, class Capacity>
+Matrix3<Scalar> velocityJumps(const Smoother<Scalar, Capacity>& smoother) {
+  Matrix3<Scalar> sum = Matrix3<Scalar>::Zero();
+  for (int link = 0; link + 1 < smoother.chain().size(); ++link) {
+    const NavState<Scalar>& knot = smoother.knots()[smoother.firstLinked() + link].start;
+    const Vector3<Scalar> turn =
+        times(knot.attitude, part(smoother.chain().handover(link), block::kRotation));
+    const Vector3<Scalar> jump = so3::cross(turn, knot.velocity);
+    addOuterProducts(jump.data(), 1, 3, sum);
+  }
+  return sum;
+}
+
 /// The errors' exact dynamics have the terms ½·φ × (bias error), which linearising leaves out. They
 /// last for about as long as the errors take to shrink, and count as white noise of that power.
 template <class Scalar, class Capacity>
@@ -152,6 +167,10 @@ class Snapshot {
     smoother_.chain().addCovariance(link_, rows_, Chain<Scalar, Capacity>::Given::Nothing, result);
     for (int i = 0; i < kNavDof; ++i) {
       result(i, i) += variance_[i / 3];
+    }
+    // An IMU finds its attitude in its own axes, which may all be turned from the body's.
+    for (int i = block::kRotation; i < kNavDof; ++i) {
+      result(i, i) += smoother_.misalignment();
     }
     // An uncertain attitude bends the other errors, by ½·φ × ρ and ½·φ × ν.
     for (const int part : {block::kPosition, block::kVelocity}) {

@@ -1,0 +1,88 @@
+// Parameters that move. Each is constant within a link, and takes one step from there to the next:
+//
+//   next = kept·own + shift + sigma·w,   w ~ N(0, 1)
+//
+// Eliminating w leaves one row, which says what w was given the unknowns after the step. So a
+// parameter that moves costs a row in each link, and no further unknown.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+
+#include "lagnav/linear/square_root.hpp"
+
+namespace lagnav::detail {
+
+template <class Scalar>
+struct DriftStep {
+  int unknown = 0;  ///< its place in (y, g)
+  Scalar kept = 1;
+  Scalar sigma = 0;
+  Scalar shift = 0;  ///< the pull on the unknown's zero
+
+  /// Rewrites a row of `size` unknowns for the value after the step, but for the noise.
+  void carry(Scalar* row, int size) const {
+    row[unknown] /= kept;
+    row[size] += row[unknown] * shift;
+  }
+};
+
+/// What one link's elimination leaves of one step. All vectors here are in the unknowns (y, g).
+template <class Scalar, int MaxSize>
+class DriftRow {
+ public:
+  /// Takes `factor` across the step.
+  void eliminate(const DriftStep<Scalar>& step, SquareRoot<Scalar, MaxSize>& factor) {
+    for (int k = 0; k <= step.unknown; ++k) {
+      step.carry(factor.row(k), factor.size());
+    }
+    pivot_ = factor.diffuse(step.unknown, step.unknown + 1, &step.sigma, row_.data());
+  }
+
+  /// Takes a further row across it.
+  void pass(const DriftStep<Scalar>& step, Scalar* row, int size) {
+    step.carry(row, size);
+    const Scalar entry = row[step.unknown] * step.sigma;
+    if (isZero(entry)) {
+      return;
+    }
+    const Scalar length = Eigen::numext::sqrt(pivot_ * pivot_ + entry * entry);
+    const Scalar cosine = pivot_ / length;
+    const Scalar sine = entry / length;
+    pivot_ = length;
+    Scalar* const own = row_.data();
+    for (int j = 0; j <= size; ++j) {
+      const Scalar before = own[j];
+      own[j] = cosine * before + sine * row[j];
+      row[j] = cosine * row[j] - sine * before;
+    }
+  }
+
+  /// Takes a solution back across it.
+  void solve(const DriftStep<Scalar>& step, Scalar* z, int size) const {
+    const Scalar noise = (row_.data()[size] - dot(row_.data(), z, 0, size)) / pivot_;
+    z[step.unknown] = (z[step.unknown] + step.sigma * noise - step.shift) / step.kept;
+  }
+
+  /// Takes `Count` linear functions across it, laid out as for SquareRoot::substitute. `weights`
+  /// become theirs on this row's unit noise.
+  template <int Count>
+  void substitute(const DriftStep<Scalar>& step, Scalar* a, int size, Scalar* weights) const {
+    Strip<Scalar, Count> own(a + step.unknown * Count);
+    own.scale(1 / step.kept);
+    own.store(a + step.unknown * Count);
+    own.scale(step.sigma / pivot_);
+    own.store(weights);
+    for (int j = 0; j < size; ++j) {
+      own.addTo(-row_.data()[j], a + j * Count);
+    }
+  }
+
+ private:
+  alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{rowWidth<Scalar>(MaxSize)}> row_{};
+  Scalar pivot_ = 1;
+};
+
+}  // namespace lagnav::detail
