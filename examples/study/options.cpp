@@ -252,15 +252,14 @@ void requireFeasible(const Case& row) {
 template <class ListFor, class Apply>
 std::vector<Case> crossed(const std::vector<Case>& cases, ListFor listFor, Apply apply) {
   std::vector<Case> result;
-  for (Case row : cases) {
+  for (const Case& row : cases) {
     const std::optional<Given> list = listFor(row);
     if (!list) {
       result.push_back(row);
       continue;
     }
     for (const Given& item : list->items()) {
-      apply(item, row);
-      result.push_back(row);
+      apply(item, result.emplace_back(row));
     }
   }
   return result;

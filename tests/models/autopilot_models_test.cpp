@@ -182,7 +182,8 @@ TEMPLATE_TEST_CASE("The Earth agrees with geodetic coordinates for 100 km", "", 
                                 TestType(exact.origin.height));
     const Vector3d position(random.uniform(-7e4, 7e4), random.uniform(-7e4, 7e4),
                             random.uniform(-2000, 2000));
-    const Vector3<TestType> rounded = position.cast<TestType>();
+    const Vector3<TestType> rounded(TestType(position.x()), TestType(position.y()),
+                                    TestType(position.z()));
     CHECK((earth.rotation().template cast<double>() - exact.rotation()).norm() < 2e-11);
     CHECK((earth.gravityAt(rounded).template cast<double>() - exact.gravityAt(position)).norm() <
           3e-5);

@@ -14,14 +14,12 @@
 namespace lagnav::detail {
 
 /// The streams of a flight's seed.
-enum FlightStream : std::uint8_t {
-  kGuessStream,
-  kImuStream,
-  kAidingStream,
-  kCalibrationStream,
-  kDelayStream,
-  kJourneyStream
-};
+inline constexpr std::uint64_t kGuessStream = 0;
+inline constexpr std::uint64_t kImuStream = 1;
+inline constexpr std::uint64_t kAidingStream = 2;
+inline constexpr std::uint64_t kCalibrationStream = 3;
+inline constexpr std::uint64_t kDelayStream = 4;
+inline constexpr std::uint64_t kJourneyStream = 5;
 
 inline Matrix3<double> drawScaleError(sim::Random& random, double scale, double crossAxis) {
   Matrix3<double> error;
