@@ -3,7 +3,7 @@ target_include_directories(lagnav-replay-harness PUBLIC "${PROJECT_SOURCE_DIR}/t
 target_link_libraries(lagnav-replay-harness PUBLIC lagnav-replay-core fmt::fmt)
 lagnav_strict(lagnav-replay-harness)
 
-lagnav_add_test(replay SOURCES checks_test.cpp program_test.cpp table_test.cpp ulog_test.cpp
+lagnav_add_test(replay SOURCES checks_test.cpp program_test.cpp
                 LIBRARIES lagnav-replay-harness)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # The work is done in the libraries; optimising Catch2's macros would only slow the build.
@@ -15,13 +15,4 @@ lagnav_add_test(replay-engine SOURCES end_to_end_test.cpp logs_test.cpp
                 LIBRARIES lagnav-replay-engine lagnav-replay-harness)
 set_property(TEST replay-engine.logs APPEND PROPERTY LABELS slow)
 
-option(LAGNAV_BUILD_FUZZER "Build lagnav-fuzz, for the replay program's readers (needs Clang)" OFF)
-if(LAGNAV_BUILD_FUZZER)
-  target_compile_options(lagnav-replay-read PUBLIC -g -fno-sanitize-recover=all
-                         -fsanitize=fuzzer-no-link,address,undefined -D_GLIBCXX_ASSERTIONS)
-  target_link_options(lagnav-replay-read PUBLIC -fsanitize=address,undefined)
-  add_executable(lagnav-fuzz fuzz.cpp)
-  target_link_libraries(lagnav-fuzz PRIVATE lagnav-replay-core)
-  target_link_options(lagnav-fuzz PRIVATE -fsanitize=fuzzer)
-  lagnav_strict(lagnav-fuzz)
-endif()
+add_subdirectory(read)

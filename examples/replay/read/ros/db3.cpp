@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <map>
 #include <memory>
+#include <optional>
 
 #include "replay/error.hpp"
 #include "replay/read/ros/container.hpp"
@@ -92,18 +93,20 @@ void readDb3(const std::string& path, MessageSink& sink) {
   }
 
   // In the order in which they were written, which needs no sorting.
-  const Query messages = prepare(
-      database,
-      fmt::format(
-          "SELECT topic_id, timestamp, data FROM messages NOT INDEXED WHERE topic_id IN ({})",
-          join(ids, ",")),
-      path);
+  const Query messages =
+      prepare(database,
+              fmt::format("SELECT rowid, topic_id, timestamp, CASE WHEN topic_id IN ({}) THEN data "
+                          "END FROM messages NOT INDEXED",
+                          join(ids, ",")),
+              path);
+  const auto integer = [&](int column) { return sqlite3_column_int64(messages.get(), column); };
   int status = SQLITE_OK;
-  while ((status = sqlite3_step(messages.get())) == SQLITE_ROW) {
-    if (const auto found = topics.find(sqlite3_column_int64(messages.get(), 0));
-        found != topics.end()) {
-      sink.add(*found->second, Stamp(sqlite3_column_int64(messages.get(), 1)),
-               bytesIn(messages, 2));
+  // SQLite fills a page that is cut short with zeros, which show as a row out of order.
+  for (std::optional<sqlite3_int64> last;
+       (status = sqlite3_step(messages.get())) == SQLITE_ROW && last < integer(0);
+       last = integer(0)) {
+    if (const auto found = topics.find(integer(1)); found != topics.end()) {
+      sink.add(*found->second, Stamp(integer(2)), bytesIn(messages, 3));
     }
   }
   if (status == SQLITE_TOOBIG) {

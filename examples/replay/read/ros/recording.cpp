@@ -138,12 +138,13 @@ std::vector<RosTopic*> RosRecording::named(bool imu) {
   return found;
 }
 
-/// A sensor's own topic comes before an estimator's or a frame of /tf, and then the one with the
-/// most messages. Null if there is none.
+/// A sensor's own topic comes before an estimator's or a frame of /tf, then a whole pose, and then
+/// the one with the most messages. Null if there is none.
 RosTopic* RosRecording::best(TopicKind kind, const SensorSettings& sensor) {
   const auto merit = [](const RosTopic& topic) {
     return std::tuple(topic.isLive(), !looksEstimated(topic),
-                      topic.name().find(':') == std::string::npos, topic.size());
+                      topic.name().find(':') == std::string::npos,
+                      topic.offers(Quantity::Orientation), topic.size());
   };
   RosTopic* found = nullptr;
   for (auto& entry : topics_) {
@@ -187,7 +188,7 @@ void RosRecording::noteChoice(const std::vector<RosTopic*>& chosen, bool imu) {
     }
   }
   loading_.note(
-      fmt::format("{}: chose {} as the {}{}", file_.path, join(names, " and "),
+      fmt::format("{}: chose {} as the {}{}", file_.path, join(names, ", "),
                   imu                ? "IMU"
                   : names.size() > 1 ? "sensors"
                                      : "sensor",

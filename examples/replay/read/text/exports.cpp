@@ -161,6 +161,7 @@ std::optional<Export> recogniseExport(const Cells& cells, const Cells& row) {
     return header.as("ulog2csv", traits);
   }
   if (header.hasAny("secondselapsed") && header.hasAny("time")) {
+    header.rename("time=t[ns]");
     header.validIf("horizontalaccuracy", 0);
     header.validIf("verticalaccuracy", 0, "height epv");
     header.validIf("bearing", 0, "course");

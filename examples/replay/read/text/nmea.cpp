@@ -49,7 +49,7 @@ class Sentence {
     const double whole = std::floor(number(i) / 100);
     const double minutes = number(i) - 100 * whole;
     const double sign = text(i + 1) == positive ? 1 : text(i + 1) == negative ? -1 : kAbsent;
-    return whole >= 0 && minutes < 60 ? sign * (whole + minutes / 60) : kAbsent;
+    return whole >= 0 && minutes <= 60 ? sign * (whole + minutes / 60) : kAbsent;
   }
 
  private:

@@ -1,28 +1,15 @@
 #include "support/catch.hpp"
 
 #include <cstdint>
-#include <cstring>
 
-#include "replay/stand_in.hpp"
+#include "replay/read/loaded.hpp"
+#include "support/logs.hpp"
 
 namespace lagnav::test {
 namespace {
 
 using namespace replay;
 using namespace std::chrono_literals;
-using Bytes = std::string;
-
-/// As the host stores them, which is little-endian wherever the tests run.
-template <class... Values>
-Bytes pack(Values... values) {
-  Bytes bytes;
-  const auto append = [&](auto value) {
-    bytes.resize(bytes.size() + sizeof value);
-    std::memcpy(&bytes[bytes.size() - sizeof value], &value, sizeof value);
-  };
-  (append(values), ...);
-  return bytes;
-}
 
 Bytes message(char type, const Bytes& body) {
   return pack(static_cast<std::uint16_t>(body.size()), type) + body;
@@ -153,6 +140,100 @@ TEST_CASE("a ULog's receivers are kept apart, and sensor options apply to the on
   REQUIRE(second.sensors.size() == 1);
   REQUIRE(second.sensors[0].size() == 1);
   CHECK(second.sensors[0][0].stamp == 1550ms);
+}
+
+/// A second of fixes from the receiver with `device`, each sampled `age` µs before its stamp.
+Loaded withReceiver(const Bytes& parameters, std::uint32_t device, std::uint64_t age,
+                    const std::string& options = "") {
+  const std::string fields =
+      ":uint64_t timestamp;uint64_t timestamp_sample;uint32_t device_id;double latitude_deg;double "
+      "longitude_deg;"
+      "double altitude_msl_m;float vel_n_m_s;float vel_e_m_s;float vel_d_m_s;";
+  Bytes bytes = header() + parameters + message('F', "vehicle_gps_position" + fields) +
+                message('F', "sensor_gps" + fields) + definitions() +
+                subscribe(2, "sensor_gps", 0) + subscribe(3, "sensor_gps", 1);
+  for (std::uint64_t time = 1000; time < 2000; time += 100) {
+    const auto from = [&](std::uint16_t id, std::uint32_t source, std::uint64_t sampled) {
+      return data(id, pack(1000 * time, sampled, source, 1.0, 2.0, 3.0, 0.0F, 0.0F, 0.0F));
+    };
+    bytes += imu(time) + from(1, device, 1000 * time - age) + from(2, 111, 0) + from(3, 222, 0);
+  }
+  return Loaded("@log" + options, {{"log", bytes}});
+}
+
+TEST_CASE("a ULog's delay and lever arm are those of the slot that its receiver has") {
+  const Bytes slots = parameter("SENS_GPS0_DELAY", 40) + parameter("SENS_GPS1_DELAY", 110) +
+                      parameter("SENS_GPS0_OFFX", -1) + parameter("SENS_GPS1_OFFX", 1);
+  const auto delayOf = [](const Loaded& loaded) {
+    return loaded.log.autopilot.value().parameters.at(0);
+  };
+  const Loaded second = withReceiver(slots, 222, 110'000);
+  CAPTURE(second.error);
+  CHECK(delayOf(second).name == "SENS_GPS1_DELAY");
+  CHECK(delayOf(second).effect == DelayParameter::Effect::Applied);
+  CHECK(second.sensor().leverArm == Vec3{1, 0, 0});
+  CHECK(delayOf(withReceiver(slots + parameter("SENS_GPS0_ID", 222), 222, 40'000)).name ==
+        "SENS_GPS0_DELAY");
+  CHECK(withReceiver(slots, 222, 110'000, " --gnss-instance 0").sensor().leverArm ==
+        Vec3{-1, 0, 0});
+
+  const DelayParameter stamped = delayOf(withReceiver(slots, 111, 25'000));
+  CHECK(stamped.effect == DelayParameter::Effect::DriverStamps);
+  CHECK(stamped.assumed == 0.025);
+  // Older firmware goes by `timestamp`, whatever the driver says.
+  CHECK(delayOf(withReceiver(parameter("EKF2_GPS_DELAY", 110), 111, 25'000)).effect ==
+        DelayParameter::Effect::Applied);
+}
+
+TEST_CASE("a ULog gives its version, clipping flags, barometer and magnetometer") {
+  const std::string key = "uint32_t ver_sw_release";
+  Bytes bytes =
+      header() + message('I', static_cast<char>(key.size()) + key + pack(0x010E03FF)) +
+      message('F',
+              "sensor_combined:uint64_t timestamp;float[3] gyro_rad;float[3] "
+              "accelerometer_m_s2;uint8_t accelerometer_clipping;uint8_t gyro_clipping;") +
+      message(
+          'F',
+          "vehicle_air_data:uint64_t timestamp;uint64_t timestamp_sample;float baro_alt_meter;") +
+      message('F', "vehicle_magnetometer:uint64_t timestamp;float[3] magnetometer_ga;") +
+      definitions() + subscribe(2, "vehicle_air_data") + subscribe(3, "vehicle_magnetometer");
+  for (std::uint64_t time = 1000; time < 2000; time += 50) {
+    bytes += data(0, pack(1000 * time, 0.0F, 0.0F, 0.0F, 0.0F, 0.0F, -9.0F, time == 1050,
+                          time == 1100)) +
+             fix(time, 0) + data(2, pack(1000 * time, 1000 * time - 20'000, 120.0F)) +
+             data(3, pack(1000 * time, 0.0F, 0.3F, 0.4F));
+  }
+  const Loaded loaded("@log --frame ned", {{"log", bytes}});
+  CAPTURE(loaded.error);
+  REQUIRE(loaded.rows.size() == 4);
+  CHECK(loaded.log.autopilot.value().version == "1.14.3");
+  CHECK((loaded.imu.at(1).accelClipped && !loaded.imu[1].gyroClipped &&
+         loaded.imu.at(2).gyroClipped));
+  CHECK(loaded.rows[2].size() == 10);
+  CHECK(loaded.rows[2].at(0).stamp == 980ms);
+  CHECK(loaded.rows[2][0].altitude == -120);
+  CHECK(near(loaded.rows[3].at(0).direction, {0, 0.6, 0.8}));
+  CHECK(Loaded("@log --use velocity,altitude", {{"log", bytes}}).sensor(1).name == "baro");
+}
+
+TEST_CASE("the known awkward files are read as their writers meant them", "[logs]") {
+  const std::string folder = requireLog("../cases");
+  const Loaded thinned(folder + "/thinned_imu.ulg");
+  CHECK(thinned.log.settings.imuStamp == StampMeaning::Instant);
+  CHECK(thinned.imu.at(0).stamp == 9998ms);
+
+  const Loaded second(folder + "/second_receiver.ulg");
+  CHECK(near(second.sensor().leverArm, {0.5, 0, -0.3}));
+  CHECK(second.log.autopilot.value().parameters.at(0).name == "SENS_GPS1_DELAY");
+
+  const Loaded stamped(folder + "/driver_stamps.ulg");
+  CHECK(stamped.log.autopilot.value().parameters.at(0).effect ==
+        DelayParameter::Effect::DriverStamps);
+  CHECK(stamped.log.autopilot->parameters[0].assumed == 0.04);
+
+  const Loaded baseline = loadAid(readFile(folder + "/enu_without_velocity.pos"));
+  CHECK(baseline.sensor().use == std::vector{Quantity::Position});
+  CHECK(baseline.rows.at(0).size() == 49);
 }
 
 TEST_CASE("what lies between a ULog's data loses none of them") {
