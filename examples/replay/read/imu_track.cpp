@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "replay/error.hpp"
+#include "replay/read/units.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -90,6 +91,15 @@ Stream<ImuRow> shifted(Stream<ImuRow>& stream, Duration by) {
   result.summary.first += by;
   result.summary.last += by;
   return result;
+}
+
+Stream<ImuRow> inStatedUnits(Stream<ImuRow>& stream, const FileSpec& file) {
+  const double rate = scaleOf(file.gyroUnit, Dimension::Rate).value_or(1);
+  const double force = scaleOf(file.accelUnit, Dimension::Acceleration).value_or(1);
+  return changed(stream, [&](ImuRow& row) {
+    row.gyro *= rate;
+    row.accel *= force;
+  });
 }
 
 Stream<ImuRow> merged(Stream<ImuRow>& gyro, Stream<ImuRow>& accel, Warnings& warnings) {

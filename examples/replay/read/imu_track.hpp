@@ -48,6 +48,9 @@ class ImuTrack {
 /// A copy of the stream, `by` later.
 Stream<ImuRow> shifted(Stream<ImuRow>& stream, Duration by);
 
+/// A copy of the stream in SI, if the file's options give other units.
+Stream<ImuRow> inStatedUnits(Stream<ImuRow>& stream, const FileSpec& file);
+
 /// The rates of one stream with the forces of another. The slower is interpolated at the stamps of
 /// the faster, except across a gap.
 Stream<ImuRow> merged(Stream<ImuRow>& gyro, Stream<ImuRow>& accel, Warnings& warnings);

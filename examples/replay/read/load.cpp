@@ -78,7 +78,8 @@ Stream<ImuRow> readImu(const FileSpec& spec, ImuPart part, Progress& progress, L
     return readImuTable(named.stream(), spec, part, loading);
   }
   Stream<ImuRow> stream = named.readRos(loading).imu();
-  return spec.timeOffset == Duration{} ? std::move(stream) : shifted(stream, spec.timeOffset);
+  stream = inStatedUnits(stream, spec);
+  return shifted(stream, spec.timeOffset);
 }
 
 Stream<ImuRow> readImu(const Request& request, Progress& progress, Loading& loading) {
@@ -120,7 +121,8 @@ SecondarySensors readRecording(const Request& request, Progress& progress, Loadi
                      ": this is not a ULog, a DataFlash log or a ROS recording. A table, NMEA or "
                      "GPX file goes after --imu or --aid");
   }
-  if (!request.imu.gyroUnit.empty() || !request.imu.accelUnit.empty()) {
+  const bool hasUnits = !request.imu.gyroUnit.empty() || !request.imu.accelUnit.empty();
+  if (hasUnits && isAutopilotLog(named.format())) {
     throw UsageError(fmt::format(
         "{} has its own units, so --gyro-unit and --accel-unit do not apply", inQuotes(path)));
   }
@@ -134,7 +136,8 @@ SecondarySensors readRecording(const Request& request, Progress& progress, Loadi
     throw UsageError("--gnss-instance applies to an autopilot's log; --topic picks a ROS topic");
   }
   RosRecording recording = named.readRos(loading);
-  loading.log.inputs.imu = recording.imu();
+  Stream<ImuRow> imu = recording.imu();
+  loading.log.inputs.imu = inStatedUnits(imu, request.imu);
   recording.addSensors(sensors, request.aids.empty());
   return {};
 }

@@ -11,12 +11,12 @@ using namespace std::chrono_literals;
 using As = Serialisation;
 using Messages = std::vector<Recorded>;
 
-Bytes imuMessage(As as, std::uint32_t ms) {
+Bytes imuMessage(As as, std::uint32_t ms, double gyro = 1, double accel = 1) {
   RosMessage message(as);
   message.header(ms, "imu").reals({0, 0, 0, 1}).covariance({-1, 0, 0});
-  return message.reals({0.5, 0, 0.25})
+  return message.reals({0.5 * gyro, 0, 0.25 * gyro})
       .covariance({1, 1, 1})
-      .reals({0, 1, 9.75})
+      .reals({0, accel, 9.75 * accel})
       .covariance({1, 1, 1})
       .bytes();
 }
@@ -132,6 +132,28 @@ TEST_CASE("--topic and --use pick what a recording gives") {
   CHECK(has(loadRos(file, " --topic /tf").error, "/tf:rig"));
   CHECK(
       has(loadRos(file, " --topic /fix --use orientation").error, "the topic has no orientation"));
+}
+
+TEST_CASE("an IMU may be on two topics and in g, and a topic on another clock is not chosen") {
+  Messages messages = drive(As::Cdr, 900'000);
+  for (Recorded& recorded : messages) {
+    recorded.type = recorded.topic == "/fix" ? recorded.type : "other/Type";
+  }
+  for (const Recorded& recorded : drive(As::Cdr)) {
+    if (recorded.topic == "/vel") {
+      messages.push_back({"/gps/vel", recorded.type, recorded.message});
+    }
+  }
+  for (std::uint32_t ms = 1000; ms < 2000; ms += 10) {
+    messages.push_back({"/accel", "sensor_msgs/Imu", imuMessage(As::Cdr, ms, 0, 1)});
+    messages.push_back({"/gyro", "sensor_msgs/Imu", imuMessage(As::Cdr, ms, 1, 0)});
+  }
+  const Loaded loaded = loadRos(rosFile(As::Cdr, messages, ""), " --accel-unit mg");
+  CAPTURE(loaded.error, loaded.said);
+  REQUIRE(loaded.imu.size() == 100);
+  CHECK(loaded.imu[1].gyro == Vec3{0.5, 0, 0.25});
+  CHECK(near(loaded.imu[1].accel, 9.80665e-3 * Vec3{0, 1, 9.75}, 1e-9));
+  CHECK(has(loaded.said, "chose /gps/vel as the sensor; --topic picks another of /fix"));
 }
 
 TEST_CASE("a folder's parts are one recording, in the order of their numbers") {

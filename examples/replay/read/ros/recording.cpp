@@ -83,7 +83,11 @@ void RosRecording::add(RosTopic& topic, Stamp received, std::string_view message
       rest.remove_prefix(copied);
       return copied;
     };
-    message = unpacked.emplace(unpacking("zstd", packed, file_.path)).peek(kLargestRosRecord);
+    message = unpacked.emplace(unpacking("zstd", packed, file_.path)).peek(kLargestRosRecord + 1);
+    if (message.size() > kLargestRosRecord) {
+      throw InputError(fmt::format("{}: an unpacked message exceeds the limit of {} MiB",
+                                   file_.path, kLargestRosRecord >> 20U));
+    }
   }
   const auto measurements = decodeRos(topic.type(), topic.isCdr(), message);
   if (!measurements) {
@@ -166,7 +170,9 @@ std::vector<RosTopic*> RosRecording::bestOfEachKind(const SensorSettings& sensor
   for (const TopicKind kind :
        {TopicKind::Fix, TopicKind::WorldVelocity, TopicKind::Pose, TopicKind::BodyVelocity}) {
     if (RosTopic* const topic = best(kind, sensor)) {
-      const bool own = topic->isLive() && !looksEstimated(*topic) &&
+      const bool inStep =
+          file_.timeOffset != Duration{} || topic->isNear(loading_.log.inputs.imu.summary);
+      const bool own = inStep && topic->isLive() && !looksEstimated(*topic) &&
                        topic->name().find(':') == std::string::npos;
       (own ? sound : doubtful).push_back(topic);
     }
@@ -195,6 +201,16 @@ void RosRecording::noteChoice(const std::vector<RosTopic*>& chosen, bool imu) {
                   others.empty() ? "" : "; --topic picks another of " + join(others, ", ")));
 }
 
+/// A gyro's topic and then an accelerometer's, as some cameras publish them. Empty if either lacks.
+std::vector<RosTopic*> RosRecording::imuInHalves() {
+  std::vector<RosTopic*> halves(2);
+  for (auto& [name, topic] : topics_) {
+    halves[0] = halves[0] == nullptr && topic.isGyroAlone() ? &topic : halves[0];
+    halves[1] = halves[1] == nullptr && topic.isAccelerometerAlone() ? &topic : halves[1];
+  }
+  return halves[0] != nullptr && halves[1] != nullptr ? halves : std::vector<RosTopic*>{};
+}
+
 Stream<ImuRow> RosRecording::imu() {
   std::vector<RosTopic*> chosen = named(true);
   if (chosen.size() > 1) {
@@ -203,13 +219,19 @@ Stream<ImuRow> RosRecording::imu() {
         "--gyro or --accel");
   }
   if (chosen.empty()) {
-    chosen = {best(TopicKind::Imu, {})};
-    if (chosen.front() == nullptr) {
+    RosTopic* const whole = best(TopicKind::Imu, {});
+    if (whole == nullptr) {
       refuse("the recording has no sensor_msgs/Imu messages");
     }
+    chosen = whole->isLive() || imuInHalves().empty() ? std::vector{whole} : imuInHalves();
     noteChoice(chosen, true);
   }
-  return chosen.front()->finishImu(container_);
+  Stream<ImuRow> first = chosen.front()->finishImu(container_);
+  if (chosen.size() == 1) {
+    return first;
+  }
+  Stream<ImuRow> second = chosen.back()->finishImu(container_);
+  return merged(first, second, loading_.log.warnings);
 }
 
 void RosRecording::addSensor(const SensorRequest& request) {
@@ -231,7 +253,8 @@ void RosRecording::addSensor(const SensorRequest& request) {
 
 void RosRecording::addSensors(const SensorRequest& request, bool needed) {
   std::vector<RosTopic*> chosen = named(false);
-  if (chosen.empty() && needed) {
+  const bool unasked = chosen.empty();
+  if (unasked && needed) {
     chosen = bestOfEachKind(request.settings);
     if (chosen.empty()) {
       refuse("no topic has a fix, a pose or a twist to use");
@@ -247,7 +270,14 @@ void RosRecording::addSensors(const SensorRequest& request, bool needed) {
                    [&](Quantity quantity) { return topic->offers(quantity); });
       sensor.name += sensor.name.empty() ? "" : ":" + topic->name();
     }
-    topic->addSensor(sensor, container_, file_.timeOffset);
+    try {
+      topic->addSensor(sensor, container_, file_.timeOffset);
+    } catch (const InputError& error) {
+      if (!unasked || (topic == chosen.back() && loading_.log.settings.sensors.empty())) {
+        throw;
+      }
+      warn(fmt::format("{} is left out. {}", topic->name(), error.what()));
+    }
   }
 }
 

@@ -44,6 +44,7 @@ class RosRecording final : private MessageSink {
   std::vector<RosTopic*> named(bool imu);
   RosTopic* best(RosTopic::Kind kind, const SensorSettings& sensor);
   std::vector<RosTopic*> bestOfEachKind(const SensorSettings& sensor);
+  std::vector<RosTopic*> imuInHalves();
   void noteChoice(const std::vector<RosTopic*>& chosen, bool imu);
   [[noreturn]] void refuse(const std::string& cause) const;
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "replay/error.hpp"
@@ -57,8 +58,11 @@ void RosTopic::add(const RosMeasurement& measurement, Stamp received) {
   SensorRow row = measurement.row;
   row.stamp = measurement.stamp == Stamp{} ? received : measurement.stamp;
   if (row.stamp < Stamp{} || row.stamp > kLatestStamp) {
-    skipped.skip(kImpossible, messages_, "the stamp is impossible");
-  } else if (const std::optional<ImuRow>& imu = measurement.imu) {
+    return skipped.skip(kImpossible, messages_, "the stamp is impossible");
+  }
+  earliest_ = std::min(earliest_, row.stamp);
+  latest_ = std::max(latest_, row.stamp);
+  if (const std::optional<ImuRow>& imu = measurement.imu) {
     turns_ = turns_ || !imu->gyro.isZero(0);
     feels_ = feels_ || !imu->accel.isZero(0);
     imu_->addIfPossible({row.stamp, imu->gyro, imu->accel}, messages_);
@@ -124,6 +128,11 @@ Stream<ImuRow> RosTopic::finishImu(const std::string& container) {
   return imu_.value().finish(container, loading_);
 }
 
+bool RosTopic::isNear(const StreamSummary& other) const {
+  constexpr Duration kMargin = std::chrono::minutes(1);
+  return earliest_ < other.last + kMargin && other.first - kMargin < latest_;
+}
+
 bool RosTopic::offers(Quantity quantity) const {
   return track_ && track_->count(quantity) > 0;
 }
@@ -152,8 +161,8 @@ void RosTopic::addSensor(SensorSettings sensor, const std::string& container, Du
   sensor.ownFrame = kind() == Kind::Pose && sensor.use != std::vector{Quantity::BodyVelocity};
   std::string name = name_.substr(startsWith(name_, "/") ? 1 : 0);
   std::replace(name.begin(), name.end(), '/', '_');
-  loading_.defaultNames[loading_.log.settings.sensors.size()] = name;
   track.addToLog(sensor, false, {container, offset, kind() == Kind::Fix});
+  loading_.defaultNames[loading_.log.settings.sensors.size() - 1] = name;
 }
 
 }  // namespace lagnav::replay

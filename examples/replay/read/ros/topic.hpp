@@ -28,10 +28,16 @@ class RosTopic {
   /// Whether its readings ever change. An IMU's gyro and accelerometer must both read something.
   [[nodiscard]] bool isLive() const { return type_ == RosType::Imu ? turns_ && feels_ : moves_; }
 
+  [[nodiscard]] bool isGyroAlone() const { return turns_ && !feels_; }
+  [[nodiscard]] bool isAccelerometerAlone() const { return feels_ && !turns_; }
+
   void add(const RosMeasurement& measurement, Stamp received);
   void skipDamaged();
 
   Stream<ImuRow> finishImu(const std::string& container);
+
+  /// Whether its stamps come within a minute of the span of another stream.
+  [[nodiscard]] bool isNear(const StreamSummary& other) const;
 
   /// Whether it can be a sensor of this quantity.
   [[nodiscard]] bool offers(Quantity quantity) const;
@@ -55,6 +61,8 @@ class RosTopic {
   std::size_t unstamped_ = 0;
   std::string frame_;
   std::optional<SensorRow> first_;
+  Stamp earliest_ = Stamp::max();
+  Stamp latest_{};
   bool moves_ = false;
   bool turns_ = false;
   bool feels_ = false;
