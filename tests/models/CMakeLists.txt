@@ -1,4 +1,5 @@
 lagnav_add_test(models SOURCES models_test.cpp autopilot_models_test.cpp)
+lagnav_add_test(models-recovery SOURCES recovery_test.cpp)
 
 # One compilation shows every complaint about the wrong models, in the order of the file.
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")

@@ -35,8 +35,8 @@ class Earth {
     const Scalar eastRadius = kSemiMajorAxis / std::sqrt(shrink);
     curvature_[1 - north_] = 1 / (eastRadius + height);
     curvature_[north_] = 1 / (eastRadius * (1 - kEccentricitySquared) / shrink + height);
-    rotation_.data()[north_] = kRate * cosine;
-    rotation_.z() = upSign_ * kRate * sine;
+    rotation_[north_] = kRate * cosine;
+    rotation_[2] = upSign_ * kRate * sine;
     gravity_ = kEquatorialGravity * (1 + squared * (kPolarExcess + squared * kPolarExcessSquared)) -
                kFreeAirGradient * height;
     northGradient_ = 2 * kEquatorialGravity * (kPolarExcess + 2 * squared * kPolarExcessSquared) *
@@ -48,7 +48,9 @@ class Earth {
   [[nodiscard]] bool isValid() const { return valid_; }
 
   /// Ω in the world frame, rad/s.
-  [[nodiscard]] const Vector3<Scalar>& rotation() const { return rotation_; }
+  [[nodiscard]] Vector3<Scalar> rotation() const {
+    return {rotation_[0], rotation_[1], rotation_[2]};
+  }
 
   /// The unit vertical at a world position.
   [[nodiscard]] Vector3<Scalar> upAt(const Vector3<Scalar>& position) const {
@@ -88,7 +90,8 @@ class Earth {
             upSign_ + (curvature_[0] + curvature_[1]) / 2 * position.z()};
   }
 
-  Vector3<Scalar> rotation_ = Vector3<Scalar>::Zero();
+  // No Eigen member, so that an optional Earth is copied as plain bytes.
+  std::array<Scalar, 3> rotation_{};
   std::array<Scalar, 2> curvature_{};  ///< along x and y, 1/m
   Scalar gravity_ = 0;                 ///< at the origin, m/s²
   Scalar northGradient_ = 0;           ///< of that, 1/s²

@@ -1,6 +1,8 @@
 // A magnetometer, with the field that the vehicle itself adds.
 #pragma once
 
+#include <cmath>
+
 #include "lagnav/models/mount.hpp"
 
 namespace lagnav {
@@ -39,7 +41,10 @@ struct MagneticField : Mount<Scalar> {
   }
   [[nodiscard]] Drift<Scalar> parameterDrift(int parameter) const {
     const int own = parameter - Mount<Scalar>::kParameters;
-    return own < 0 ? Drift<Scalar>{} : own < 3 ? hardIronDrift : fieldDrift;
+    Drift<Scalar> drift = own < 0 ? Drift<Scalar>{} : own < 3 ? hardIronDrift : fieldDrift;
+    // Until the vehicle turns, every heading fits, with a hard iron or a field on a circle.
+    drift.curvature = own < 0 ? 0 : std::sqrt(field.x() * field.x() + field.y() * field.y());
+    return drift;
   }
   void adjust(const Vector<Scalar, kParameters>& change) {
     const Vector<Scalar, kOwnParameters> own = this->adjustMount(change);

@@ -63,13 +63,16 @@ struct ModelState : NavState<Scalar> {
   }
 };
 
-/// How a parameter moves. With both at zero it is constant.
+/// How a parameter moves. By default it is constant.
 template <class Scalar = double>
 struct Drift {
   Scalar walk = 0;  ///< the sigma that a random walk gains in 1 s
   /// s. If positive, the parameter is Gauss–Markov about its nominal value, with its entry of
   /// `parameterSigmas()` as the stationary sigma.
   Scalar correlationTime = 0;
+  /// For a parameter that can stand in for an error of attitude: how far it must curve to do so,
+  /// per rad². The filter lets it walk by that much for as long as the attitude is uncertain.
+  Scalar curvature = 0;
 };
 
 namespace detail {

@@ -357,6 +357,18 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
     const Scalar walk = rootTime * (i < 3 ? config_.imuNoise.gyroWalk : config_.imuNoise.accelWalk);
     prior().widenShared(i, std::sqrt(walk * walk + byScale[i] * byScale[i]));
   }
+  for (int i = 0; i < layout().parameters && config_.secondOrder; ++i) {
+    // The prior holds a straight line through a curved valley, and each move of the estimate tilts
+    // the next one against it. Three times this walk does as well, and learns a little later.
+    constexpr auto kWalk = Scalar(3);  // 1/√s
+    if (const auto& parameter = sensors_.parameter(i); parameter.curvature > 0) {
+      const Scalar now = priorSigma(Layout::parameter(i));
+      const Scalar room =
+          std::sqrt(std::max<>(parameter.sigma * parameter.sigma - now * now, Scalar(0)));
+      prior().widenShared(Layout::parameter(i), std::min<>(room, kWalk * parameter.curvature *
+                                                                     uncertainty_.turn * rootTime));
+    }
+  }
   for (int i = 0; i < layout().delays; ++i) {
     prior().widenShared(layout().delay(i),
                         toSeconds<Scalar>(sensors_.estimatedDelay(i).walk) * rootTime);

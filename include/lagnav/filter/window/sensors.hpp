@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <new>
 #include <type_traits>
 #include <utility>
 #include <variant>
@@ -105,6 +106,7 @@ class Sensors {
     Scalar sigma = 0;      ///< at first
     Scalar kept = 1;       ///< the share of it that lasts from one knot to the next
     Scalar stepSigma = 0;  ///< of the rest of its change meanwhile
+    Scalar curvature = 0;  ///< see Drift
     bool ofMount = false;  ///< a lever arm or a turn of the sensor, so fixed in the body
     bool linear = false;   ///< no derivative depends on it, as found by `probe`
   };
@@ -184,7 +186,8 @@ class Sensors {
     const auto isSigma = [](Scalar value) {
       return isZero(value) || (value >= Scalar(1e-9) && value <= Scalar(1e7));
     };
-    if (!isSigma(sigma) || !isSigma(drift.walk) || !(drift.correlationTime >= 0)) {
+    if (!isSigma(sigma) || !isSigma(drift.walk) || !isSigma(drift.curvature) ||
+        !(drift.correlationTime >= 0)) {
       return std::nullopt;
     }
     // What fades in one step, to second order: exact enough for any correlation time that matters.
@@ -192,7 +195,8 @@ class Sensors {
     const Scalar lost = std::min<>(rate / (1 + rate / 2), 1 - kLeastKept);
     return Parameter{
         startingSigma(sigma, drift), 1 - lost,
-        std::sqrt(sigma * sigma * lost * (2 - lost) + drift.walk * drift.walk * seconds)};
+        std::sqrt(sigma * sigma * lost * (2 - lost) + drift.walk * drift.walk * seconds),
+        drift.curvature};
   }
 
   template <class Model>
@@ -284,8 +288,9 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
     slot.delayAt = layout.delays++;
     delays_[slot.delayAt] = delay;
   }
-  slot.model = decltype(slot.model)(std::in_place_index<kIndexOf<Model>>, model);
-  slots_[count_++] = slot;
+  slots_[count_] = slot;
+  // In place of the monostate. GCC takes a copy of the variant for a read of its unused bytes.
+  new (&slots_[count_++].model) decltype(slot.model)(std::in_place_index<kIndexOf<Model>>, model);
   layout_ = layout;
   return Status::Ok;
 }
