@@ -34,7 +34,17 @@ enum class Precision : std::uint8_t { Double, Float };
 enum class Error : std::uint8_t { Wander, Scale, Arm, Vibration, Latency, Tone };
 
 /// What Config::paper() switches off.
-enum class Addition : std::uint8_t { ImuShape, Gate, Hold, Search, Refit, SecondOrder, Wait };
+enum class Addition : std::uint8_t {
+  ImuShape,
+  Gate,
+  Hold,
+  Search,
+  Refit,
+  SecondOrder,
+  Wait,
+  Slope,
+  Iteration
+};
 
 // In the order of the enumerators.
 inline constexpr std::array<std::string_view, 4> kAidingNames{"full", "pose", "position",
@@ -44,8 +54,8 @@ inline constexpr std::array<std::string_view, 6> kMethodNames{"swf",      "bekf"
 inline constexpr std::array<std::string_view, 2> kPrecisionNames{"double", "float"};
 inline constexpr std::array<std::string_view, 6> kErrorNames{"wander",    "scale",   "arm",
                                                              "vibration", "latency", "tone"};
-inline constexpr std::array<std::string_view, 7> kAdditionNames{
-    "imu-shape", "gate", "hold", "search", "refit", "second-order", "wait"};
+inline constexpr std::array<std::string_view, 9> kAdditionNames{
+    "imu-shape", "gate", "hold", "search", "refit", "second-order", "wait", "slope", "iteration"};
 
 constexpr std::string_view nameOf(Aiding aiding) {
   return kAidingNames[static_cast<std::size_t>(aiding)];

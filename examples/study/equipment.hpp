@@ -26,6 +26,8 @@ Config<Scalar> paperWith(const Selection<Addition>& additions) {
   restore(Addition::Refit, &Config<Scalar>::refitJitter);
   restore(Addition::SecondOrder, &Config<Scalar>::secondOrder);
   restore(Addition::Wait, &Config<Scalar>::startAfter);
+  restore(Addition::Slope, &Config<Scalar>::smoothSlope);
+  restore(Addition::Iteration, &Config<Scalar>::iterateBuffered);
   return config;
 }
 
@@ -45,6 +47,10 @@ Config<Scalar> configOf(const Case& row, const sim::FlightSettings& world) {
   const ImuNoise<double>& noise = world.imu.noise;
   config.imuNoise = {Scalar(noise.gyro), Scalar(noise.accel), Scalar(noise.gyroWalk),
                      Scalar(noise.accelWalk)};
+  config.imuScaleSigma = Scalar(world.initialSigmas.imuScale);
+  config.imuCrossAxisSigma = Scalar(world.initialSigmas.imuCrossAxis);
+  config.followVibration =
+      row.problem.errors.has(Error::Vibration) || row.problem.errors.has(Error::Tone);
   if (row.problem.aiding != Aiding::Receiver) {
     config.gyroBiasSigma = Scalar(world.initialSigmas.gyroBias);
     config.accelBiasSigma = Scalar(world.initialSigmas.accelBias);

@@ -40,7 +40,7 @@ These take comma-separated lists, and every combination is a row of the table:
                       paper-bekf  the paper's buffered EKF, with none of lagnav's additions
                       (default swf,bekf)
   --add NAMES         additions to paper or paper-bekf, joined by +: imu-shape, gate, hold, search,
-                      refit, second-order or wait; or all (default none)
+                      refit, second-order, wait, slope or iteration; or all (default none)
   --scalar TYPE       double or float; float needs full or receiver aiding (default double)
   --knots N           in the window, 2 to 16 (default 5)
   --spacing SECONDS   between knots, 0.05 to 2 (default 0.3)

@@ -14,6 +14,28 @@
 
 namespace lagnav::presets {
 
+/// An uncalibrated MEMS IMU in a road vehicle. Its vibration is measured as it comes and goes.
+template <class Scalar = double>
+Config<Scalar> consumerCar() {
+  Config<Scalar> config;
+  config.imuNoise.gyroWalk = Scalar(5e-5);  // the biases move with temperature
+  config.imuNoise.accelWalk = Scalar(5e-4);
+  config.imuScaleSigma = Scalar(0.01);
+  config.imuCrossAxisSigma = Scalar(0.005);
+  config.followVibration = true;
+  return config;
+}
+
+/// The same under propellers. Its least noise is higher, since a driver's low-pass filter hides
+/// some of the vibration that has already been folded into the readings.
+template <class Scalar = double>
+Config<Scalar> consumerMultirotor() {
+  Config<Scalar> config = consumerCar<Scalar>();
+  config.imuNoise.gyro = Scalar(2e-3);
+  config.imuNoise.accel = Scalar(0.03);
+  return config;
+}
+
 /// A GNSS receiver: two sensors on one antenna. Give the filter the covariances that it states.
 template <class Scalar = double>
 struct Receiver {

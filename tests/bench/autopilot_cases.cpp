@@ -19,16 +19,12 @@ namespace {
 
 constexpr int kFlightSeconds = 120;
 
-struct RoomyCapacity : DefaultCapacity {
-  static constexpr int kParameters = 16;
-};
-
 using PlainAutopilot = SlidingWindowFilter<float, DefaultCapacity, Position<float>, Velocity<float>,
                                            Direction<float>, Altitude<float>>;
 using PresetAutopilot = SlidingWindowFilter<float, DefaultCapacity, GnssPosition<float>,
                                             GnssVelocity<float>, Direction<float>, Altitude<float>>;
 using WideAutopilot =
-    SlidingWindowFilter<float, RoomyCapacity, Position<float>, Velocity<float>, Direction<float>,
+    SlidingWindowFilter<float, DefaultCapacity, Position<float>, Velocity<float>, Direction<float>,
                         Altitude<float>, DualAntennaHeading<float>, MagneticField<float>,
                         TrueAirspeed<float>, WheelVelocity<float>, OpticalFlowRate<float>,
                         OdometryPose<float>>;
@@ -240,13 +236,29 @@ std::vector<Case> autopilotCases() {
       plainCase("", [](Setup&) {}),
       plainCase("-parked", [](Setup& setup) { setup.trajectory = sim::parked(); }),
       plainCase("-drift", [](Setup& setup) { setup.barometer.offsetDrift.walk = 0.05F; }),
+      plainCase("-scale",
+                [](Setup& setup) {
+                  setup.world.initialSigmas.imuScale = setup.config.imuScaleSigma = 0.01F;
+                  setup.world.initialSigmas.imuCrossAxis = setup.config.imuCrossAxisSigma = 0.005F;
+                }),
+      plainCase("-vibration",
+                [](Setup& setup) {
+                  setup.world.imu.vibration = {0.005, 0.1};
+                  setup.config.followVibration = true;
+                }),
+      plainCase("-earth",
+                [](Setup& setup) {
+                  setup.world.imu.earth = sim::RoundEarth{{47, 8, 0}};
+                  setup.barometer.earth = setup.config.earth = Earth<float>(47, WorldFrame::Enu);
+                }),
       autopilotCase<PlainAutopilot>("-horizontal", {},
                                     [](auto& autopilot) {
                                       autopilot.addPlainReceiver(kHorizontalAxes);
                                       autopilot.addCompassAndBarometer();
                                     }),
       receiverCase("-wander", wander, {}, presets::ordinaryReceiver<float>().at({0, 0, 0})),
-      receiverCase("-presets", sim::RealErrors::all(), {}, presets::ordinaryReceiver<float>())};
+      receiverCase("-presets", sim::RealErrors::all(), presets::consumerMultirotor<float>(),
+                   presets::ordinaryReceiver<float>())};
   const std::vector<Case> sensors = sensorCases();
   cases.insert(cases.end(), sensors.begin(), sensors.end());
   return cases;
