@@ -165,6 +165,14 @@ TEST_CASE("A segment's error follows the biases and the noise of every sample") 
   CHECK(std::sqrt(std::abs(excess.lazyProduct(excess).trace())) < 2e-3);
 }
 
+Matrix<double, kNavDof> matrixOf(const ErrorShare<double>& share) {
+  Matrix<double, kNavDof> transpose;
+  for (int i = 0; i < kNavDof; ++i) {
+    share.multiply(NavVector<double>::Unit(i).eval().data(), &transpose(0, i));
+  }
+  return transpose.transpose();
+}
+
 TEST_CASE("ErrorShare is the conditional mean under white noise, and knows what is left") {
   const double offset = GENERATE(0.0, 0.04, 0.15, 0.26, kLength);
   // Of one axis's (ρ, ν, φ) = ∫(−s·accel noise, accel noise, gyro noise) ds up to t.
@@ -186,7 +194,7 @@ TEST_CASE("ErrorShare is the conditional mean under white noise, and knows what 
   const ErrorShare<double> share(offset, kLength, Vec3::Zero());
   const NavVector<double> error = NavVector<double>::LinSpaced(-1, 3);
   CHECK(distance(share * error, expected.lazyProduct(error)) < 1e-12);
-  CHECK(distance(share.after(Matrix<double, kNavDof>::Identity()), expected) < 1e-12);
+  CHECK(distance(matrixOf(share), expected) < 1e-12);
 
   const Matrix3<double> toState{{1, offset, 0}, {0, 1, 0}, {0, 0, 1}};
   const Matrix3<double> left = toState * (part - gain * part) * toState.transpose();
@@ -205,7 +213,7 @@ TEST_CASE("Under a steady force, the share of a bias's error is what that bias d
         leftError(imuIncrement<double>(reading - bias, offset), segment.at(offset));
     const ErrorShare<double> share = segment.share(offset);
     CHECK(distance(share * atEnd, expected) < 1e-11);
-    CHECK(distance(share.after(Matrix<double, kNavDof>::Identity()).lazyProduct(atEnd), expected) <
+    CHECK(distance(matrixOf(share).lazyProduct(atEnd), expected) <
           1e-11);
   }
 }

@@ -75,6 +75,15 @@ class ImuSegment {
            imuIncrement<Scalar>(readingAfter(i) - bias_, offset - offsetOf(i));
   }
 
+  /// A fixed vector in the axes of the start, as seen at `offset`. It is first order in the turn
+  /// since the point before.
+  [[nodiscard]] Vector3<Scalar> carry(const Vector3<Scalar>& vector, Scalar offset) const {
+    const std::size_t i = pointBefore(offset);
+    const Vector3<Scalar> there = transposeTimes(points_[i].increment.rotation(), vector);
+    const Vector3<Scalar> rate = part(readingAfter(i), 0) - part(bias_, 0);
+    return there - (offset - offsetOf(i)) * so3::cross(rate, there);
+  }
+
   /// The raw reading at `offset`.
   [[nodiscard]] ImuVector<Scalar> reading(Scalar offset) const {
     return readingAfter(pointBefore(offset));
@@ -118,9 +127,9 @@ class ImuSegment {
   /// How much of that error has built up by `offset`.
   [[nodiscard]] ErrorShare<Scalar> share(Scalar offset) const {
     if (elapsed() > 0) {
-      return {offset, length_, head().velocity() / elapsed()};
+      return ErrorShare<Scalar>(offset, length_, head().velocity() / elapsed());
     }
-    return {offset, length_, part(latest_, 3) - part(bias_, 3)};
+    return ErrorShare<Scalar>(offset, length_, part(latest_, 3) - part(bias_, 3));
   }
 
  private:
@@ -231,7 +240,8 @@ template <class Scalar>
 class ErrorShare {
  public:
   /// `force` is the segment's mean, in the axes of its start, m/s².
-  ErrorShare(Scalar offset, Scalar length, const Vector3<Scalar>& force = Vector3<Scalar>::Zero())
+  explicit ErrorShare(Scalar offset = 0, Scalar length = 1,
+                      const Vector3<Scalar>& force = Vector3<Scalar>::Zero())
       : length_(length), k_(std::clamp(offset / length, Scalar(0), Scalar(1))), force_(force) {}
 
   NavVector<Scalar> operator*(const NavVector<Scalar>& error) const {
@@ -243,21 +253,15 @@ class ErrorShare {
                           nuByRho() * rho + nuByNu() * nu + nuByTilt() * tilt, k_ * phi);
   }
 
-  /// jacobian·(this map).
-  [[nodiscard]] Matrix<Scalar, kNavDof> after(const Matrix<Scalar, kNavDof>& jacobian) const {
-    using block::kPosition, block::kRotation, block::kVelocity;
-    auto map = zeros<Matrix<Scalar, kNavDof>>();
-    const Matrix3<Scalar> tilt = so3::wedge(force_);
-    setBlock<Scalar>(map, kPosition, kRotation, rhoByTilt() * tilt);
-    setBlock<Scalar>(map, kVelocity, kRotation, nuByTilt() * tilt);
-    for (int axis = 0; axis < 3; ++axis) {
-      map(kPosition + axis, kPosition + axis) = rhoByRho();
-      map(kPosition + axis, kVelocity + axis) = rhoByNu();
-      map(kVelocity + axis, kPosition + axis) = nuByRho();
-      map(kVelocity + axis, kVelocity + axis) = nuByNu();
-      map(kRotation + axis, kRotation + axis) = k_;
-    }
-    return sparseProduct(jacobian, map);
+  /// to = row·(this map), for rows of nine.
+  void multiply(const Scalar* row, Scalar* to) const {
+    const Vector3<Scalar> rho = triple(row + block::kPosition);
+    const Vector3<Scalar> nu = triple(row + block::kVelocity);
+    const Vector3<Scalar> tilt = rhoByTilt() * rho + nuByTilt() * nu;
+    put<Scalar>(rhoByRho() * rho + nuByRho() * nu, to + block::kPosition);
+    put<Scalar>(rhoByNu() * rho + nuByNu() * nu, to + block::kVelocity);
+    put<Scalar>(k_ * triple(row + block::kRotation) + so3::cross(tilt, force_),
+                to + block::kRotation);
   }
 
   /// What the share leaves unexplained: the variances of position, velocity and attitude.

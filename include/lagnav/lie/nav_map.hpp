@@ -101,4 +101,22 @@ struct NavMap {
   }
 };
 
+namespace detail {
+
+/// Replaces the row vector a[0, 9) by a·map.
+template <class Scalar>
+void multiplyRow(Scalar* a, const NavMap<Scalar>& map) {
+  const Vector3<Scalar> rho = triple(a + block::kPosition);
+  const Vector3<Scalar> nu = triple(a + block::kVelocity);
+  const Vector3<Scalar> phi = triple(a + block::kRotation);
+  put(transposeTimes(map.diagonal, rho), a + block::kPosition);
+  put<Scalar>(transposeTimes(map.positionVelocity, rho) + transposeTimes(map.diagonal, nu),
+              a + block::kVelocity);
+  put<Scalar>(transposeTimes(map.positionRotation, rho) + transposeTimes(map.velocityRotation, nu) +
+                  transposeTimes(map.diagonal, phi),
+              a + block::kRotation);
+}
+
+}  // namespace detail
+
 }  // namespace lagnav

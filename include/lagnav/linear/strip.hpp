@@ -135,28 +135,6 @@ void combine(const Scalar* weights, const Scalar* from, int count, Scalar* to) {
   sum.store(to);
 }
 
-/// `combine`, skipping the weights that are zero.
-template <int Size, class Scalar>
-void combineSparse(const Scalar* weights, const Scalar* from, int count, Scalar* to) {
-  Strip<Scalar, Size> sum;
-  for (int k = 0; k < count; ++k) {
-    if (!isZero(weights[k])) {
-      sum.add(weights[k], from + k * Size);
-    }
-  }
-  sum.store(to);
-}
-
-/// a·b, skipping the zeros of b.
-template <class Scalar, int Size>
-Matrix<Scalar, Size> sparseProduct(const Matrix<Scalar, Size>& a, const Matrix<Scalar, Size>& b) {
-  Matrix<Scalar, Size> result;
-  for (int j = 0; j < Size; ++j) {
-    combineSparse<Size>(&b(0, j), a.data(), Size, &result(0, j));
-  }
-  return result;
-}
-
 /// Adds v·vᵀ, for each of `count` vectors v that lie one after another, to the first
 /// `columns` columns of the symmetric `sum`. A large one's top right quarter is copied.
 template <class Scalar, int Size>

@@ -280,6 +280,7 @@ TEST_CASE("Moving the unknowns' zero moves the solution with it, in closed and o
     chain.addMeasurement(link, rows);
   }
   chain.solve(prior, {}, {});
+  chain.completeSolution();
   REQUIRE(chain.solution(0).norm() > 0.1);
 
   Links::KnotVector offset = Links::KnotVector::Zero();

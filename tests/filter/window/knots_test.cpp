@@ -56,11 +56,15 @@ TEST_CASE("Both interpolants' Jacobians and slopes match finite differences") {
     return at(copy, offset).state;
   };
   const NavVector<double> none = NavVector<double>::Zero();
+  Eigen::Matrix<double, kNavDof, kShared, Eigen::RowMajor> jacobian;
+  for (int i = 0; i < kNavDof; ++i) {
+    point.writeRow(NavVector<double>::Unit(i).eval().data(), &jacobian(i, 0));
+  }
   for (int i = 0; i < kNavDof; ++i) {
     const NavVector<double> unit = NavVector<double>::Unit(i);
-    CHECK(distance(point.byStart.col(i),
+    CHECK(distance(jacobian.col(i),
                    derivative([&](double step) { return moved(step * unit, none); })) < 1e-8);
-    CHECK(distance(point.byEnd.col(i),
+    CHECK(distance(jacobian.col(kEnd + i),
                    derivative([&](double step) { return moved(none, step * unit); })) < 1e-8);
   }
   CHECK(distance(point.slope,

@@ -55,6 +55,7 @@ class Chain {
   void reset(const Layout& layout, const DriftSteps& steps = {}) {
     layout_ = layout;
     steps_ = steps;
+    firstSolved_ = 0;
     links_.clear();
     shared_.setZero();
     touch(0);
@@ -67,6 +68,7 @@ class Chain {
 
   /// Appends a link with no measurements. It needs its motion before the next solve.
   void push() {
+    completeSolution();
     Link& link = links_.push();
     link.conditional.reset(layout_.segment());
     link.outgoing.reset(layout_.knot());
@@ -116,12 +118,24 @@ class Chain {
   /// The first half of a solve. It is enough for covariances given the delays.
   void eliminate(const LinearPrior& prior) { eliminateUpTo(size(), prior); }
 
-  /// The most likely unknowns, with each delay inside its limits.
+  /// The most likely unknowns, with each delay inside its limits. Only the newest link's are worked
+  /// out, since most solves are asked for no more.
   void solve(const LinearPrior& prior, const DelayHold& hold, const DelayLimits& limits);
 
   /// Makes the prior that of link 1's knot. Link 0 needs its handover.
   void marginaliseOldest(LinearPrior& prior, const DelayHold& hold);
 
+  /// Works out the older links' too.
+  void completeSolution() {
+    for (SegmentVector z; firstSolved_ > 0; --firstSolved_) {
+      z = solution(firstSolved_);
+      substituteBack(firstSolved_ - 1, z);
+      keep(firstSolved_ - 1, z);
+    }
+  }
+
+  /// From this link on, `start`, `end` and `drifted` may be asked.
+  [[nodiscard]] int firstSolved() const { return firstSolved_; }
   [[nodiscard]] const NavVector<Scalar>& start(int link) const { return links_[link].start; }
   [[nodiscard]] const NavVector<Scalar>& end(int link) const { return links_[link].end; }
   [[nodiscard]] const NavVector<Scalar>& handover(int link) const { return links_[link].handover; }
@@ -129,15 +143,20 @@ class Chain {
 
   /// In the newest link.
   [[nodiscard]] const SharedVector<Scalar, Capacity>& shared() const { return shared_; }
+  /// Of any link.
   [[nodiscard]] SegmentVector solution(int link) const {
-    SegmentVector all;
-    std::copy_n(start(link).data(), kNavDof, all.data());
-    std::copy_n(end(link).data(), kNavDof, all.data() + kEnd);
-    std::copy_n(shared_.data(), kMaxShared<Capacity>, all.data() + kShared);
+    const int known = std::max<>(link, firstSolved_);
+    SegmentVector z;
+    std::copy_n(start(known).data(), kNavDof, z.data());
+    std::copy_n(end(known).data(), kNavDof, z.data() + kEnd);
+    std::copy_n(shared_.data(), kMaxShared<Capacity>, z.data() + kShared);
     for (int i = 0; i < drifts(); ++i) {
-      all[kEnd + steps_[i].unknown] = drifted(link)[i];
+      z[kEnd + steps_[i].unknown] = drifted(known)[i];
     }
-    return all;
+    for (int i = known - 1; i >= link; --i) {
+      substituteBack(i, z);
+    }
+    return z;
   }
 
   /// Says that the unknowns' zero has been moved to the solution, but for each link's `drifted`
@@ -168,6 +187,11 @@ class Chain {
   /// Of g's entry `i`.
   [[nodiscard]] Scalar sigma(int i) const { return posterior_.sigma(kNavDof + i); }
 
+  /// The same if the later entries were known. It costs nothing.
+  [[nodiscard]] Scalar leastSigma(int i) const {
+    return 1 / std::abs(posterior_.row(kNavDof + i)[kNavDof + i]);
+  }
+
   /// The cost of the prior, the IMU's constraints and the drift, just after `recentre`.
   [[nodiscard]] Scalar costWithoutMeasurements(const LinearPrior& prior) const;
 
@@ -183,6 +207,7 @@ class Chain {
 
   /// A link can only be eliminated again after one whose `outgoing` is up to date.
   void touch(int link) {
+    completeSolution();
     firstStale_ = std::min<>(firstStale_, std::min<>(link, firstPassed_));
     firstPassed_ = Capacity::kKnots;
   }
@@ -196,6 +221,28 @@ class Chain {
     }
   }
 
+  /// Turns the next link's unknowns into this one's. For the newest, `z` starts with its (y, g).
+  void substituteBack(int index, SegmentVector& z) const {
+    const Link& link = links_[index];
+    if (index + 1 < size()) {
+      const NavVector<Scalar> end = link.transport * load<kNavDof>(z.data()) + link.handover;
+      std::copy_n(end.data(), kNavDof, z.data() + kEnd);
+    }
+    for (int drift = drifts() - 1; drift >= 0; --drift) {
+      link.drift[drift].solve(steps_[drift], z.data() + kEnd, layout_.knot());
+    }
+    link.conditional.solve(z.data(), 0, kNavDof);
+  }
+
+  void keep(int index, const SegmentVector& z) {
+    Link& link = links_[index];
+    std::copy_n(z.data(), kNavDof, link.start.data());
+    std::copy_n(z.data() + kEnd, kNavDof, link.end.data());
+    for (int i = 0; i < drifts(); ++i) {
+      link.drifted[i] = z[kEnd + steps_[i].unknown];
+    }
+  }
+
   void eliminateLink(int index, const LinearPrior& prior);
   template <int Count>
   void passAlong(int first, const SegmentRows<Count>& measured);
@@ -206,6 +253,7 @@ class Chain {
   Layout layout_;
   DriftSteps steps_;
   Ring<Link, Capacity::kKnots> links_;
+  int firstSolved_ = 0;
   int firstStale_ = 0;
   int firstPassed_ = Capacity::kKnots;  ///< from here, only the newest `outgoing` is up to date
   KnotFactor posterior_;                ///< of the newest link's (y, g)
@@ -358,24 +406,10 @@ void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& h
   solveDelays(limits, z.data() + kEnd + firstDelay());
   posterior_.solve(z.data() + kEnd, 0, firstDelay());
 
-  std::copy_n(z.data() + kEnd, kNavDof, links_.back().end.data());
-  for (int i = size() - 1; i >= 0; --i) {
-    Link& link = links_[i];
-    if (i + 1 < size()) {
-      link.end = link.transport * start(i + 1);
-      link.end += link.handover;
-    }
-    std::copy_n(link.end.data(), kNavDof, z.data() + kEnd);
-    for (int drift = drifts() - 1; drift >= 0; --drift) {
-      link.drift[drift].solve(steps_[drift], z.data() + kEnd, layout_.knot());
-      link.drifted[drift] = z[kEnd + steps_[drift].unknown];
-    }
-    if (i + 1 == size()) {
-      std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
-    }
-    link.conditional.solve(z.data(), 0, kNavDof);
-    std::copy_n(z.data(), kNavDof, link.start.data());
-  }
+  firstSolved_ = size() - 1;
+  substituteBack(firstSolved_, z);
+  keep(firstSolved_, z);
+  std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
 }
 
 template <class Scalar, class Capacity>
@@ -428,8 +462,11 @@ template <int Count>
 void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& rows, Given given,
                                             Matrix<Scalar, Count>& sum) const {
   // Column j holds every function's coefficient of unknown j.
-  std::array<Scalar, std::size_t{Count} * kMaxSegment> coefficients;
-  const auto columnOf = [&](int j) { return coefficients.data() + j * Count; };
+  // Three are padded to four where that is one packet.
+  constexpr int kWide = Count % kLanes<Scalar> == 3 ? Count + 1 : Count;
+  std::array<Scalar, std::size_t{kWide} * kMaxSegment> coefficients;
+  const auto columnOf = [&](int j) { return coefficients.data() + j * kWide; };
+  auto total = zeros<Matrix<Scalar, kWide>>();
   std::fill(columnOf(0), columnOf(rows.size()), Scalar(0));
   for (int i = 0; i < rows.count(); ++i) {
     for (int j = 0; j < rows.size(); ++j) {
@@ -437,25 +474,28 @@ void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& 
     }
   }
   for (; link < size(); ++link) {
-    links_[link].conditional.template substitute<Count>(columnOf(0), 0, kNavDof);
-    addOuterProducts(columnOf(0), kNavDof, rows.count(), sum);
+    links_[link].conditional.template substitute<kWide>(columnOf(0), 0, kNavDof);
+    addOuterProducts(columnOf(0), kNavDof, rows.count(), total);
     for (int drift = 0; drift < drifts(); ++drift) {
-      links_[link].drift[drift].template substitute<Count>(steps_[drift], columnOf(kEnd),
+      links_[link].drift[drift].template substitute<kWide>(steps_[drift], columnOf(kEnd),
                                                            layout_.knot(), columnOf(0));
-      addOuterProducts(columnOf(0), 1, rows.count(), sum);
+      addOuterProducts(columnOf(0), 1, rows.count(), total);
     }
     if (link + 1 < size()) {
       const Matrix<Scalar, kNavDof> transport = links_[link].transport.matrix();
       for (int j = 0; j < kNavDof; ++j) {
-        combine<Count>(&transport(0, j), columnOf(kEnd), j - j % 3 + 3, columnOf(j));
+        combine<kWide>(&transport(0, j), columnOf(kEnd), j - j % 3 + 3, columnOf(j));
       }
       std::fill(columnOf(kEnd), columnOf(kShared), Scalar(0));
     }
   }
   const int unknowns = given == Given::Delays ? firstDelay() : layout_.knot();
   const KnotFactor& last = given == Given::Delays ? links_.back().outgoing : posterior_;
-  last.template substitute<Count>(columnOf(kEnd), 0, unknowns);
-  addOuterProducts(columnOf(kEnd), unknowns, rows.count(), sum);
+  last.template substitute<kWide>(columnOf(kEnd), 0, unknowns);
+  addOuterProducts(columnOf(kEnd), unknowns, rows.count(), total);
+  for (int j = 0; j < rows.count(); ++j) {
+    Strip<Scalar, Count>(&total(0, j)).addTo(1, &sum(0, j));
+  }
 }
 
 }  // namespace lagnav::detail

@@ -58,6 +58,7 @@ class Estimator {
 
     smoother_.reset(config_, layout(), stamp, bias, reading, steps);
     frameKnown_ = {};
+
     scaleErrors_ = ScaleErrors<Scalar>(reading);
     learning_.reset(config_.knots, knots().length());
     learning_.openLink();
@@ -154,7 +155,7 @@ class Estimator {
             config_,
             entry,
             offsetOf(entry),
-            config_.secondOrder ? neglected(sensors_[entry.sensor]) : Neglected<Scalar>{},
+            config_.secondOrder ? neglected(entry.sensor) : Neglected<Scalar>{},
             slope};
   }
 
@@ -165,7 +166,7 @@ class Estimator {
   void use(Entry& entry, Linearised& rows, Scalar chiSquare) {
     constexpr auto kSlack = Scalar(4);  // the next knot iterates on less
     add(entry, rows, chiSquare);
-    solveLinear();
+    smoother_.solve(hold(Span::Window), limits());
     converge(kSlack);
   }
 
@@ -175,7 +176,10 @@ class Estimator {
   // ---- Gauss–Newton ----
 
   /// Solves the chain as it stands. Call after any change of the prior.
-  void solveLinear() { smoother_.solve(hold(Span::Window), limits()); }
+  void solveLinear() {
+    smoother_.solve(hold(Span::Window), limits());
+    smoother_.completeSolution();
+  }
 
   /// As `solveLinear`, with `uncertainty` brought up to date first.
   void assess();
@@ -202,6 +206,9 @@ class Estimator {
   void converge(Scalar slack = 1) {
     constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
     Scalar enough = config_.lazy ? slack : kTight;
+    if (!config_.lazy) {
+      smoother_.completeSolution();
+    }
     for (int i = 0; i < config_.iterations && mayMove() && distance() > enough; ++i) {
       step();
       enough = std::min<>(enough, Scalar(1));
@@ -309,7 +316,7 @@ class Estimator {
   void rebuild(int firstLink);
   void clear(int link);
   void takeSlopesFromTrack();
-  [[nodiscard]] Neglected<Scalar> neglected(const typename SensorSet::Slot& slot) const;
+  [[nodiscard]] Neglected<Scalar> neglected(int sensor) const;
   [[nodiscard]] typename Links::DelayHold hold(Span span) const;
   [[nodiscard]] typename Links::DelayLimits limits() const;
 
@@ -322,6 +329,8 @@ class Estimator {
   Uncertainty<Scalar> uncertainty_;
   ScaleErrors<Scalar> scaleErrors_;
   Array<Scalar, Capacity::kSensors> robustScales_;
+
+  Array<Scalar, Capacity::kSensors> armVariances_;  ///< summed over the axes, as of `assess`
   Array<bool, Capacity::kSensors> frameKnown_;
   bool aligned_ = true;
 };
@@ -422,6 +431,7 @@ auto Estimator<Scalar, Limits, Models...>::test(const Entry& entry, const Linear
   std::optional<Test> result = rows.ok() ? rows.test(smoother_.chain()) : std::nullopt;
   if (result) {
     const auto& slot = sensors_[entry.sensor];
+
     result->innovation.stamp = entry.stamp;
     result->innovation.dof = slot.dof;
     result->innovation.testRatio = result->innovation.chiSquare / slot.thresholds.outlier;
@@ -522,9 +532,14 @@ void Estimator<Scalar, Limits, Models...>::rebuild(int firstLink) {
 
 template <class Scalar, class Limits, class... Models>
 bool Estimator<Scalar, Limits, Models...>::completeRows() {
+  // A better slope matters only to a delay that is learning from it.
+  bool matters = !config_.lazy || config_.interpolant == Interpolant::Geodesic;
+  for (int i = 0; i < layout().delays; ++i) {
+    matters = matters || (learning(i) && !learning_.wantsTrack());
+  }
   int link = links();
   for (const Entry& entry : measurements_) {
-    link = entry.stage() == Stage::Provisional ? std::min<>(link, entry.link()) : link;
+    link = matters && entry.stage() == Stage::Provisional ? std::min<>(link, entry.link()) : link;
   }
   bool changed = link < links();
   if (changed) {
@@ -544,18 +559,17 @@ bool Estimator<Scalar, Limits, Models...>::completeRows() {
 // precise sensor's noise, and would fake a heading. E|φ × l|² is ⅔·E|φ|²·E|l|², shared by three
 // axes.
 template <class Scalar, class Limits, class... Models>
-Neglected<Scalar> Estimator<Scalar, Limits, Models...>::neglected(
-    const typename SensorSet::Slot& slot) const {
+Neglected<Scalar> Estimator<Scalar, Limits, Models...>::neglected(int sensor) const {
   constexpr auto kMeasurementsItLasts = Scalar(4);
   constexpr auto kAnyTurn = Scalar(3);  // rad²
+  const auto& slot = sensors_[sensor];
   Neglected<Scalar> result;
   if (slot.delayAt >= 0) {
     result.delaySigma = sigma(layout().delay(slot.delayAt));
   }
-  for (int axis = 0; slot.looseArm && slot.seesHeading && axis < 3; ++axis) {
-    const Scalar arm = sigma(Layout::parameter(slot.parameterAt[axis]));
-    result.swing +=
-        kMeasurementsItLasts * 2 / 9 * std::min<>(uncertainty_.turn, kAnyTurn) * arm * arm;
+  if (slot.looseArm && slot.seesHeading) {
+    result.swing = kMeasurementsItLasts * 2 / 9 * std::min<>(uncertainty_.turn, kAnyTurn) *
+                   armVariances_[sensor];
   }
   return result;
 }
@@ -573,10 +587,18 @@ void Estimator<Scalar, Limits, Models...>::assess() {
     uncertainty_.slope.velocity += velocityJumps(smoother_);
   }
   solveLinear();
+  for (int sensor = 0; sensor < sensors_.count(); ++sensor) {
+    armVariances_[sensor] = 0;
+    for (int axis = 0; sensors_[sensor].looseArm && axis < 3; ++axis) {
+      const Scalar arm = sigma(Layout::parameter(sensors_[sensor].parameterAt[axis]));
+      armVariances_[sensor] += arm * arm;
+    }
+  }
 }
 
 // Each tolerance keeps a second-order term, such as ½·a·δτ² or δφ × δp, near a tenth of a
-// millimetre. An unknown heading wanders with the noise, and is allowed to.
+// millimetre. Nor is anything gained by following a move that is smaller than the error that
+// remains, as far as a small angle goes. An unknown heading wanders, and is allowed to.
 template <class Scalar, class Limits, class... Models>
 Scalar Estimator<Scalar, Limits, Models...>::distance() const {
   constexpr auto kDelay = Scalar(0.002);
@@ -584,22 +606,32 @@ Scalar Estimator<Scalar, Limits, Models...>::distance() const {
   constexpr auto kShift = Scalar(0.25);
   constexpr auto kParameter = Scalar(0.01);
   const Links& chain = smoother_.chain();
-  const Scalar headingTolerance = std::max<>(kTurn, aligned_ ? 0 : uncertainty_.heading / 8);
+  const auto turnTolerance = [&](Scalar sigma) {
+    return config_.lazy ? std::clamp(2 * sigma, kTurn, kNegligibleSigma<Scalar>) : kTurn;
+  };
+  const Scalar tiltTolerance = turnTolerance(uncertainty_.tilt);
+  const Scalar headingTolerance =
+      std::max<>(turnTolerance(uncertainty_.heading), aligned_ ? 0 : uncertainty_.heading / 8);
   const Vector3<Scalar> up = smoother_.up();
   Scalar largest = 0;
-  for (int link = 0; link < links(); ++link) {
+  for (int link = chain.firstSolved(); link < links(); ++link) {
     const NavVector<Scalar>& error = chain.end(link);
     const Vector3<Scalar> turn = times(knots()[smoother_.firstLinked() + link].start.attitude,
                                        part(error, block::kRotation));
     const Scalar heading = up.dot(turn);
     const Vector3<Scalar> tilt = turn - heading * up;
     largest = std::max<>({largest, largestOf(error.data(), 6) / kShift,
-                          largestOf(tilt.data(), 3) / kTurn, std::abs(heading) / headingTolerance});
+                          largestOf(tilt.data(), 3) / tiltTolerance,
+                          std::abs(heading) / headingTolerance});
   }
   for (int i = kBiasDof; i < layout().shared(); ++i) {
+    const Scalar moved = std::abs(chain.shared()[i]);
     const bool isDelay = i >= layout().delay(0);
-    if (isDelay || !sensors_.parameter(i - kBiasDof).linear) {
-      largest = std::max<>(largest, std::abs(chain.shared()[i]) / (isDelay ? kDelay : kParameter));
+    const Scalar tolerance = isDelay ? kDelay : kParameter;
+    if (moved > largest * tolerance && (isDelay || !sensors_.parameter(i - kBiasDof).linear)) {
+      const Scalar remaining =
+          config_.lazy ? std::min<>(chain.leastSigma(i) / 2, 5 * tolerance) : 0;
+      largest = std::max<>(largest, moved / std::max<>(tolerance, remaining));
     }
   }
   return largest;
@@ -618,6 +650,7 @@ template <class Scalar, class Limits, class... Models>
 void Estimator<Scalar, Limits, Models...>::step() {
   constexpr auto kLongestTurn = Scalar(0.7);  // rad
   constexpr auto kFar = Scalar(10);
+  smoother_.completeSolution();
   if (config_.refitJitter && distance() > kFar) {
     for (Entry& entry : measurements_) {
       entry.jitterSlope.reset();

@@ -15,7 +15,7 @@ namespace lagnav::detail {
 template <class Scalar>
 ImuVector<Scalar> flatteningAt(const NavState<Scalar>& state, const Vector3<Scalar>& origin,
                                const Config<Scalar>& config) {
-  const Vector3<Scalar>& spin = config.earth->rotation();
+  const Vector3<Scalar> spin = config.earth->rotation();
   const Vector3<Scalar> unmodelled = config.earth->gravityAt(origin + state.position) -
                                      config.gravity - Scalar(2) * so3::cross(spin, state.velocity);
   return joined<Scalar>(-transposeTimes(state.attitude, spin),

@@ -81,8 +81,8 @@ struct Hold {
 /// Jacobi rotations make the leading `count` rows orthogonal in their first `count` columns.
 template <class Scalar, int Size, int Columns>
 void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
-  constexpr int kSweeps = 4;
-  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+  const int sweeps = count > 2 ? 4 : 1;
+ for (int sweep = 0; sweep < sweeps; ++sweep) {
     for (int a = 0; a < count; ++a) {
       for (int b = a + 1; b < count; ++b) {
         Scalar product = 0;
@@ -91,9 +91,11 @@ void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
           product += rows(a, j) * rows(b, j);
           excess += rows(a, j) * rows(a, j) - rows(b, j) * rows(b, j);
         }
-        const Scalar angle = std::atan2(2 * product, excess) / 2;
-        const Scalar cosine = std::cos(angle);
-        const Scalar sine = std::sin(angle);
+        // The smaller of the two angles whose double has the tangent 2·product/excess.
+        const Scalar cotangent = isZero(product) ? Scalar(1e15) : excess / (2 * product);
+        const Scalar tangent = 1 / (cotangent + std::copysign(Eigen::numext::sqrt(1 + cotangent * cotangent), cotangent));
+        const Scalar cosine = 1 / Eigen::numext::sqrt(1 + tangent * tangent);
+        const Scalar sine = tangent * cosine;
         for (int j = 0; j < Columns; ++j) {
           const Scalar upper = rows(a, j);
           rows(a, j) = cosine * upper + sine * rows(b, j);

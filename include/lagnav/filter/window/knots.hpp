@@ -13,34 +13,22 @@
 
 #include "lagnav/filter/config.hpp"
 #include "lagnav/filter/window/imu_errors.hpp"
-#include "lagnav/inertial/imu_segment.hpp"
-#include "lagnav/lie/interpolation.hpp"
+#include "lagnav/filter/window/interpolated.hpp"
+
 #include "lagnav/linear/ring.hpp"
 
 namespace lagnav::detail {
-
-/// The state at one time. Its error is byStart·q + byEnd·y, in the unknowns of layout.hpp. The
-/// Jacobians take δ as small, which it is: its size is that of one segment's IMU noise.
-template <class Scalar>
-struct Interpolated {
-  int segment = 0;
-  NavState<Scalar> state;
-  Matrix<Scalar, kNavDof> byStart;
-  Matrix<Scalar, kNavDof> byEnd;
-  NavVector<Scalar> slope;   ///< N(t + s) ≈ N(t)·exp(s·slope)
-  Vector3<Scalar> variance;  ///< of position, velocity and attitude, that the knots do not explain
-};
 
 /// The IMU's readings around one time, without their bias. They are smoothed, since one sample's
 /// noise would read as information about a delay.
 template <class Scalar>
 struct SmoothedImu {
-  ImuVector<Scalar> mean;
-  ImuVector<Scalar> trend;  ///< per second
-  Vector3<Scalar> rate;     ///< smoothed less, for the models
-  Scalar meanGain;          ///< the variance of `mean` for unit noise power
-  Scalar trendGain;
-  bool incomplete;  ///< later samples will improve it
+  ImuVector<Scalar> mean = ImuVector<Scalar>::Zero();
+  ImuVector<Scalar> trend = ImuVector<Scalar>::Zero();  ///< per second
+  Vector3<Scalar> rate = Vector3<Scalar>::Zero();       ///< smoothed less, for the models
+  Scalar meanGain = 0;  ///< the variance of `mean` for unit noise power
+  Scalar trendGain = 0;
+  bool incomplete = false;  ///< later samples will improve it
 };
 
 /// The sizes of its two parts in m/s². Each is 0 if noise could account for it.
@@ -156,6 +144,19 @@ class Knots {
   [[nodiscard]] SmoothedImu<Scalar> smoothed(Scalar offset, const ImuVector<Scalar>& bias,
                                              Scalar reach = kReach) const;
 
+  /// Smoothed only as far as a model's rate is, and with no trend.
+  [[nodiscard]] SmoothedImu<Scalar> closeBy(Scalar offset, const ImuVector<Scalar>& bias) const {
+    constexpr auto kRateReach = Scalar(0.015);
+    const Scalar inside = std::clamp(offset, earliest(), latest());
+    const int base = segmentAt(inside - kRateReach);
+    SmoothedImu<Scalar> result;
+    result.mean = (integral(base, inside + kRateReach) - integral(base, inside - kRateReach)) /
+                      (2 * kRateReach) -
+                  bias;
+    result.rate = part(result.mean, 0);
+    return result;
+  }
+
   /// Without the bias, and no smoother than the history is kept.
   [[nodiscard]] ImuVector<Scalar> readingAt(Scalar offset, const ImuVector<Scalar>& bias) const {
     const int segment = segmentAt(offset);
@@ -201,10 +202,9 @@ class Knots {
   [[nodiscard]] Vector3<Scalar> gravityInBody(Scalar offset) const {
     const Segment& segment = segments_[segmentAt(offset)];
     const Scalar d = offset - startOf(segmentAt(offset));
-    const Vector3<Scalar> turn =
-        d / length_ * segment.correction.template segment<3>(block::kRotation);
-    const Vector3<Scalar> atStart = segment.start.attitude.transpose() * gravity_;
-    return segment.imu.at(d).rotation().transpose() * (atStart - so3::cross(turn, atStart));
+    const Vector3<Scalar> turn = d / length_ * part(segment.correction, block::kRotation);
+    const Vector3<Scalar> atStart = transposeTimes(segment.start.attitude, gravity_);
+    return segment.imu.carry(atStart - so3::cross(turn, atStart), d);
   }
 
   /// The raw readings integrated from the start of segment `from` to `offset`.
@@ -235,7 +235,6 @@ class Knots {
 template <class Scalar, class Capacity>
 SmoothedImu<Scalar> Knots<Scalar, Capacity>::smoothed(Scalar offset, const ImuVector<Scalar>& bias,
                                                       Scalar reach) const {
-  constexpr auto kRateReach = Scalar(0.015);
   const Scalar inside = std::clamp(offset, earliest(), latest());
   const Scalar from = std::max<>(inside - reach, earliest());
   const Scalar to = std::max<>(std::min<>(inside + reach, latest()), from + kReach);
@@ -245,16 +244,13 @@ SmoothedImu<Scalar> Knots<Scalar, Capacity>::smoothed(Scalar offset, const ImuVe
   const ImuVector<Scalar> middle = integral(base, centre);
   const ImuVector<Scalar> before = middle - integral(base, from);
   const ImuVector<Scalar> after = integral(base, to) - middle;
-  const ImuVector<Scalar> closeBy =
-      integral(base, inside + kRateReach) - integral(base, inside - kRateReach);
-
-  SmoothedImu<Scalar> result;
+  SmoothedImu<Scalar> result = closeBy(offset, bias);
   const Scalar aside = inside - centre;
   for (int i = 0; i < kBiasDof; ++i) {
     result.trend[i] = (after[i] - before[i]) * (4 / (span * span));
     result.mean[i] = (after[i] + before[i]) / span + aside * result.trend[i] - bias[i];
   }
-  result.rate = part(closeBy, 0) / (2 * kRateReach) - part(bias, 0);
+
   result.trendGain = 16 / (span * span * span);
   result.meanGain = 1 / span + aside * aside * result.trendGain;
   result.incomplete = offset + reach > latest();
@@ -279,9 +275,8 @@ Interpolated<Scalar> Knots<Scalar, Capacity>::alongImu(int index, Scalar d,
   Interpolated<Scalar> point;
   point.segment = index;
   point.state = propagate(segment.start, increment, gravity_);
-  const Matrix<Scalar, kNavDof> carried = increment.inverse().navAdjoint().matrix();
-  point.byEnd = share.after(carried);
-  point.byStart = carried - point.byEnd;
+  point.carried = increment.inverse().navAdjoint();
+  point.share = share;
 
   const Matrix3<Scalar>& toWorld = point.state.attitude;
   point.slope = joined(transposeTimes(toWorld, point.state.velocity),
@@ -306,14 +301,9 @@ Interpolated<Scalar> Knots<Scalar, Capacity>::alongGeodesic(Scalar offset) const
                                SGal3<Scalar>(end.attitude, end.velocity, end.position, span),
                                (offset - startOf(index)) / span);
 
-  Matrix<Scalar, kNavDof> byEnd;
+  point.geodesic = true;
   for (int j = 0; j < kNavDof; ++j) {
-    std::copy_n(&between.byEnd(0, j), kNavDof, &byEnd(0, j));
-  }
-  point.byEnd = sparseProduct(byEnd, point.byEnd);
-  point.byStart = sparseProduct(byEnd, point.byStart);
-  for (int j = 0; j < kNavDof; ++j) {
-    Strip<Scalar, kNavDof>(&between.byStart(0, j)).addTo(1, &point.byStart(0, j));
+    std::copy_n(&between.byEnd(0, j), kNavDof, &point.byEnd(0, j));
   }
   point.state = {between.value.rotation(), between.value.velocity(), between.value.position()};
 

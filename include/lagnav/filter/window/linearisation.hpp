@@ -109,8 +109,8 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
     : rows_(smoother.layout().segment()) {
   const auto& window = smoother.knots();
   const auto& slot = sensors[measurement.sensor];
-  const SmoothedImu<Scalar> imu =
-      window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma));
+  const bool needsSlope = slot.delayAt >= 0 || slot.jitter > 0;
+ const SmoothedImu<Scalar> imu = needsSlope ? window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma)) : window.closeBy(offset, smoother.bias());
   const bool geodesic = config.interpolant == Interpolant::Geodesic;
   Interpolated<Scalar> point =
       geodesic
@@ -160,19 +160,10 @@ void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Sc
                                                            const typename SensorSet::Slot& slot,
                                                            const Window& smoother) {
   const Layout& layout = smoother.layout();
-  // Row k holds the state's entry k as a function of (q, y).
-  std::array<Scalar, std::size_t{kNavDof} * kShared> byKnots;
-  for (int k = 0; k < kNavDof; ++k) {
-    Scalar* const row = byKnots.data() + k * kShared;
-    for (int j = 0; j < kNavDof; ++j) {
-      row[j] = point.byStart(k, j);
-      row[kEnd + j] = point.byEnd(k, j);
-    }
-  }
   for (int i = 0; i < slot.size; ++i) {
     const Scalar* const from = derivatives(i);
     Scalar* const row = rows_.add();
-    combineSparse<kShared>(from, byKnots.data(), kNavDof, row);
+    point.writeRow(from, row);
     for (int j = 0; j < slot.parameters; ++j) {
       if (slot.parameterAt[j] >= 0) {
         row[kShared + Layout::parameter(slot.parameterAt[j])] = from[Derivatives::kByParameter + j];

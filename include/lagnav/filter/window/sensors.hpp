@@ -60,7 +60,7 @@ class Sensors {
 
     /// Found from its first measurement.
     bool probed = false;
-    bool seesHeading = false;
+ bool seesHeading = false;
     bool seesPlace = false;  ///< the level position
     int dof = 0;
     Thresholds<Scalar> thresholds;
@@ -156,7 +156,7 @@ class Sensors {
 
   void forgetProbes() {
     for (int i = 0; i < count_; ++i) {
-      slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
+ slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
     }
   }
 
@@ -390,7 +390,7 @@ void Sensors<Scalar, Capacity, Models...>::probeParameters(int sensor, const Val
                                                            const ModelState<Scalar>& state,
                                                            const Derivatives& nominal) {
   constexpr auto kRounding = Scalar(1e-3);
-  const Slot& slot = slots_[sensor];
+ const Slot& slot = slots_[sensor];
   for (int i = 0; i < slot.parameters; ++i) {
     const int at = slot.parameterAt[i];
     if (at < 0) {

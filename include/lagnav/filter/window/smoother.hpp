@@ -122,10 +122,13 @@ class Smoother {
   /// The first half of a solve. It is enough for covariances given the delays.
   void eliminate() { chain_.eliminate(prior_.linear()); }
 
+  /// For the newest link. All but `state`, `shared` and a Snapshot need `completeSolution` too.
   void solve(const typename Links::DelayHold& hold, const typename Links::DelayLimits& limits) {
     chain_.solve(prior_.linear(), hold, limits);
     cacheEstimate();
   }
+
+  void completeSolution() { chain_.completeSolution(); }
 
   /// `fraction` of the way from the linearisation point to the estimate.
   [[nodiscard]] Point estimatedPoint(Scalar fraction = 1) const;
@@ -168,7 +171,7 @@ class Smoother {
                   knotEstimate_.velocity.norm() < Scalar(1e6) && part(bias(), 0).norm() < 20 &&
                   part(bias(), 3).norm() < 200;
     for (int i = kBiasDof; i < layout_.shared(); ++i) {
-      result = result && std::isfinite(shared(i)) && std::isnormal(chain_.sigma(i));
+      result = result && std::isfinite(shared(i)) && std::isnormal(chain_.leastSigma(i));
     }
     return result;
   }

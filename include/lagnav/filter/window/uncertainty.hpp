@@ -39,7 +39,8 @@ struct Uncertainty {
   SlopeUncertainty<Scalar> slope;
   Scalar attitude = 0;  ///< the sigma about the worst world axis, rad
   Scalar heading = 0;   ///< the sigma about the vertical, rad
-  Scalar turn = 0;      ///< the mean square of the attitude error's angle, rad²
+  Scalar tilt = 0; ///< the root sum of squares of the sigmas about the level axes, rad
+ Scalar turn = 0;      ///< the mean square of the attitude error's angle, rad²
 };
 
 /// At `back` knots before the newest. The chain must be eliminated.
@@ -76,10 +77,11 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
   };
   const Matrix3<Scalar> attitude = covarianceOf(2);
   const Vector3<Scalar> up = smoother.up();
+  const Scalar turn = attitude(0, 0) + attitude(1, 1) + attitude(2, 2);
+  const Scalar heading = std::max<>(Scalar(0), up.dot(times(attitude, up)));
   return {{covarianceOf(0), covarianceOf(1)},
           std::sqrt(std::max<>({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
-          std::sqrt(std::max<>(Scalar(0), up.dot(times(attitude, up)))),
-          attitude(0, 0) + attitude(1, 1) + attitude(2, 2)};
+          std::sqrt(heading), std::sqrt(std::max<>(Scalar(0), turn - heading)), turn};
 }
 
 /// A knot is cloned at the estimate, so its axes are turned a little from those that the previous
@@ -135,13 +137,11 @@ class Snapshot {
       : smoother_(smoother), rows_(smoother.layout().segment()) {
     const Interpolated<Scalar> point = smoother.knots().alongImu(offset, ImuVector<Scalar>::Zero());
     for (int i = 0; i < kNavDof; ++i) {
-      Scalar* const row = rows_.add();
-      for (int j = 0; j < kNavDof; ++j) {
-        row[j] = point.byStart(i, j);
-        row[kEnd + j] = point.byEnd(i, j);
-      }
-    }
-    link_ = smoother.linkRows(point.segment, rows_);
+      NavVector<Scalar> unit = NavVector<Scalar>::Zero();
+ unit[i] = 1;
+ point.writeRow(unit.data(), rows_.add());
+ }
+link_ = smoother.linkRows(point.segment, rows_);
     variance_ = point.variance + smoother.historyVariance(offset);
 
     const auto solution = smoother.chain().solution(link_);
