@@ -24,6 +24,11 @@ class DelayLearning {
     track_.reset(knots, seconds);
   }
 
+  /// While it is set, nothing is learnt. A heading that wanders far reads as information in ways
+  /// that F does not bound, so it is for when the heading is unknown and the velocity does not
+  /// change.
+  void pause(bool paused) { paused_ = paused; }
+
   void openLink() { exposures_.push() = {}; }
   void clearLink(int link) { exposures_[link] = {}; }
 
@@ -98,6 +103,7 @@ class DelayLearning {
   Array<PerDelay, Capacity::kDelays> delays_;
   Tally<Scalar, Links::kMaxDelays> tally_;  ///< of the links that were retired
   Track<Scalar, Capacity> track_;
+  bool paused_ = false;
   bool wantsTrack_ = false;
   bool usesTrack_ = false;
   bool changedSlope_ = false;  ///< at the oldest link
@@ -111,11 +117,21 @@ bool DelayLearning<Scalar, Capacity>::chooseSlope(const Smoother<Scalar, Capacit
   const int count = smoother.layout().delays;
   const bool ready = count > 0 && track_.advance(smoother) && !frozen;
   // All delays take the same slope, or the difference between the two would read as information.
+  // An uncertain start is no reason for the track, so no more counts than the IMU's noise makes.
+  const auto& knots = smoother.knots();
+  const NoisePower<Scalar> power = knots.whitePower(knots.size() - 1);
+  SlopeUncertainty<Scalar> fromNoise;
+  for (int axis = 0; axis < 3; ++axis) {
+    fromNoise.velocity(axis, axis) = power.accel * track_.width();
+    fromNoise.acceleration(axis, axis) =
+        power.gyro * track_.width() * knots.gravity().squaredNorm();
+  }
   bool faint = false;
   for (int i = 0; track_.possible() && i < count; ++i) {
     const Scalar widest = static_cast<Scalar>(delays_[i].axes) * track_.mostFakeInformation();
     delays_[i].faint =
-        usualFake(i, slope) > (wantsTrack_ ? kQuieter / 2 : kQuieter) * widest &&
+        std::min<>(usualFake(i, slope), usualFake(i, fromNoise)) >
+            (wantsTrack_ ? kQuieter / 2 : kQuieter) * widest &&
         smoother.chain().tally().signalToNoise(i, count) < (wantsTrack_ ? kClear : kFaint);
     faint = faint || delays_[i].faint;
   }
@@ -150,10 +166,25 @@ auto DelayLearning<Scalar, Capacity>::hold(Span span, int delays,
   // The window's own rows have the IMU's slope, and the track's record cannot vouch for them.
   const bool unrelated = span == Span::Window && wantsTrack_;
   // With none of their own measurements about, the delays' rows are no evidence either way.
-  DelayHold result{true, unrelated ? Tally<Scalar, Links::kMaxDelays>{} : tally_,
+  DelayHold result{true, paused_, unrelated ? Tally<Scalar, Links::kMaxDelays>{} : tally_,
                    usual > Scalar(1e-9) ? 1 / usual : 0};
   result.tally.fake += result.weight * fake;
   return result;
+}
+
+/// Whether the velocity changes over the window by more than errors of this covariance could.
+template <class Scalar, class Capacity>
+bool changesVelocity(const Smoother<Scalar, Capacity>& smoother,
+                     const Matrix3<Scalar>& covariance) {
+  constexpr auto kSigmas = Scalar(4);
+  const Scalar variance = 2 * std::max<>({covariance(0, 0), covariance(1, 1), covariance(2, 2)});
+  const auto& knots = smoother.knots();
+  bool changes = false;
+  for (int i = 1; i < knots.size(); ++i) {
+    const Vector3<Scalar> change = knots[i].start.velocity - knots[0].start.velocity;
+    changes = changes || change.squaredNorm() > kSigmas * kSigmas * variance;
+  }
+  return changes;
 }
 
 }  // namespace lagnav::detail

@@ -13,7 +13,9 @@
 
 #include "lagnav/filter/window/delay_learning.hpp"
 #include "lagnav/filter/window/flattening.hpp"
+#include "lagnav/filter/window/imu_drift.hpp"
 #include "lagnav/filter/window/linearisation.hpp"
+#include "lagnav/filter/window/step_control.hpp"
 #include "lagnav/filter/window/uncertainty.hpp"
 
 namespace lagnav::detail {
@@ -59,7 +61,7 @@ class Estimator {
     smoother_.reset(config_, layout(), stamp, bias, reading, steps);
     frameKnown_ = {};
 
-    scaleErrors_ = ScaleErrors<Scalar>(reading);
+    imuDrift_ = ImuDrift<Scalar>(reading);
     learning_.reset(config_.knots, knots().length());
     learning_.openLink();
     links_.clear();
@@ -166,7 +168,7 @@ class Estimator {
   void use(Entry& entry, Linearised& rows, Scalar chiSquare) {
     constexpr auto kSlack = Scalar(4);  // the next knot iterates on less
     add(entry, rows, chiSquare);
-    smoother_.solve(hold(Span::Window), limits());
+    solveNewest();
     converge(kSlack);
   }
 
@@ -177,7 +179,7 @@ class Estimator {
 
   /// Solves the chain as it stands. Call after any change of the prior.
   void solveLinear() {
-    smoother_.solve(hold(Span::Window), limits());
+    solveNewest();
     smoother_.completeSolution();
   }
 
@@ -194,7 +196,9 @@ class Estimator {
   bool completeRows();
 
   /// How far the estimate is from the linearisation point. Below 1, that costs no accuracy.
-  [[nodiscard]] Scalar distance() const;
+  [[nodiscard]] Scalar distance() const {
+    return distanceOf(smoother_, sensors_, uncertainty_, config_.lazy, aligned_);
+  }
 
   /// `relinearise` must follow.
   void moveTo(const Point& point);
@@ -317,8 +321,12 @@ class Estimator {
   void clear(int link);
   void takeSlopesFromTrack();
   [[nodiscard]] Neglected<Scalar> neglected(int sensor) const;
-  [[nodiscard]] typename Links::DelayHold hold(Span span) const;
-  [[nodiscard]] typename Links::DelayLimits limits() const;
+  [[nodiscard]] typename Links::DelayHold hold(Span span) const {
+    return config_.holdDelays ? learning_.hold(span, layout().delays, uncertainty_.slope)
+                              : typename Links::DelayHold{};
+  }
+
+  void solveNewest() { smoother_.solve(hold(Span::Window), delayLimits(smoother_, sensors_)); }
 
   Config<Scalar> config_;
   SensorSet sensors_;
@@ -327,7 +335,7 @@ class Estimator {
   DelayLearning<Scalar, Capacity> learning_;
   Ring<LinkState, Capacity::kKnots> links_;
   Uncertainty<Scalar> uncertainty_;
-  ScaleErrors<Scalar> scaleErrors_;
+  ImuDrift<Scalar> imuDrift_;
   Array<Scalar, Capacity::kSensors> robustScales_;
 
   Array<Scalar, Capacity::kSensors> armVariances_;  ///< summed over the axes, as of `assess`
@@ -350,22 +358,9 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
   links_.pop();
   learning_.retireLink(smoother_.chain(), layout().delays, knots().length());
 
-  const Scalar rootTime = std::sqrt(knots().length());
-  ImuVector<Scalar> byScale = ImuVector<Scalar>::Zero();
-  if (config_.imuScaleSigma + config_.imuCrossAxisSigma > 0) {
-    const Scalar seconds = knots().length();
-    const auto widening = scaleErrors_.over(
-        knots()[smoother_.firstLinked() - 1].imu.integral(seconds) / seconds, seconds, config_);
-    for (int axis = 0; axis < 3; ++axis) {
-      prior().widenInBody(block::kRotation + axis, widening.integral[axis]);
-      prior().widenInBody(block::kVelocity + axis, widening.integral[3 + axis]);
-    }
-    byScale = widening.bias;
-  }
-  for (int i = 0; i < kBiasDof; ++i) {
-    const Scalar walk = rootTime * (i < 3 ? config_.imuNoise.gyroWalk : config_.imuNoise.accelWalk);
-    prior().widenShared(i, std::sqrt(walk * walk + byScale[i] * byScale[i]));
-  }
+  const Scalar seconds = knots().length();
+  const auto& retired = knots()[smoother_.firstLinked() - 1].imu;
+  imuDrift_.widen(prior(), retired.integral(seconds) / seconds, seconds, config_);
   for (int i = 0; i < layout().parameters && config_.secondOrder; ++i) {
     // The prior holds a straight line through a curved valley, and each move of the estimate tilts
     // the next one against it. Three times this walk does as well, and learns a little later.
@@ -374,13 +369,13 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
       const Scalar now = priorSigma(Layout::parameter(i));
       const Scalar room =
           std::sqrt(std::max<>(parameter.sigma * parameter.sigma - now * now, Scalar(0)));
-      prior().widenShared(Layout::parameter(i), std::min<>(room, kWalk * parameter.curvature *
-                                                                     uncertainty_.turn * rootTime));
+      const Scalar walk = kWalk * parameter.curvature * uncertainty_.turn;
+      prior().widenShared(Layout::parameter(i), std::min<>(room, walk * std::sqrt(seconds)));
     }
   }
   for (int i = 0; i < layout().delays; ++i) {
     prior().widenShared(layout().delay(i),
-                        toSeconds<Scalar>(sensors_.estimatedDelay(i).walk) * rootTime);
+                        toSeconds<Scalar>(sensors_.estimatedDelay(i).walk) * std::sqrt(seconds));
   }
 }
 
@@ -580,6 +575,9 @@ template <class Scalar, class Limits, class... Models>
 void Estimator<Scalar, Limits, Models...>::assess() {
   smoother_.eliminate();
   uncertainty_ = uncertaintyOf(smoother_);
+  learning_.pause(!aligned_ && uncertainty_.attitude >= kAlignedSigma<Scalar> &&
+                  sensors_.seeHeading() &&
+                  !changesVelocity(smoother_, uncertainty_.slope.velocity));
   // The newest knot is dead-reckoned past the last measurement. With a loose attitude, that makes
   // its velocity far less certain than it is where the measurements lie.
   if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
@@ -594,47 +592,6 @@ void Estimator<Scalar, Limits, Models...>::assess() {
       armVariances_[sensor] += arm * arm;
     }
   }
-}
-
-// Each tolerance keeps a second-order term, such as ½·a·δτ² or δφ × δp, near a tenth of a
-// millimetre. Nor is anything gained by following a move that is smaller than the error that
-// remains, as far as a small angle goes. An unknown heading wanders, and is allowed to.
-template <class Scalar, class Limits, class... Models>
-Scalar Estimator<Scalar, Limits, Models...>::distance() const {
-  constexpr auto kDelay = Scalar(0.002);
-  constexpr auto kTurn = Scalar(0.005);
-  constexpr auto kShift = Scalar(0.25);
-  constexpr auto kParameter = Scalar(0.01);
-  const Links& chain = smoother_.chain();
-  const auto turnTolerance = [&](Scalar sigma) {
-    return config_.lazy ? std::clamp(2 * sigma, kTurn, kNegligibleSigma<Scalar>) : kTurn;
-  };
-  const Scalar tiltTolerance = turnTolerance(uncertainty_.tilt);
-  const Scalar headingTolerance =
-      std::max<>(turnTolerance(uncertainty_.heading), aligned_ ? 0 : uncertainty_.heading / 8);
-  const Vector3<Scalar> up = smoother_.up();
-  Scalar largest = 0;
-  for (int link = chain.firstSolved(); link < links(); ++link) {
-    const NavVector<Scalar>& error = chain.end(link);
-    const Vector3<Scalar> turn = times(knots()[smoother_.firstLinked() + link].start.attitude,
-                                       part(error, block::kRotation));
-    const Scalar heading = up.dot(turn);
-    const Vector3<Scalar> tilt = turn - heading * up;
-    largest = std::max<>({largest, largestOf(error.data(), 6) / kShift,
-                          largestOf(tilt.data(), 3) / tiltTolerance,
-                          std::abs(heading) / headingTolerance});
-  }
-  for (int i = kBiasDof; i < layout().shared(); ++i) {
-    const Scalar moved = std::abs(chain.shared()[i]);
-    const bool isDelay = i >= layout().delay(0);
-    const Scalar tolerance = isDelay ? kDelay : kParameter;
-    if (moved > largest * tolerance && (isDelay || !sensors_.parameter(i - kBiasDof).linear)) {
-      const Scalar remaining =
-          config_.lazy ? std::min<>(chain.leastSigma(i) / 2, 5 * tolerance) : 0;
-      largest = std::max<>(largest, moved / std::max<>(tolerance, remaining));
-    }
-  }
-  return largest;
 }
 
 template <class Scalar, class Limits, class... Models>
@@ -659,26 +616,6 @@ void Estimator<Scalar, Limits, Models...>::step() {
   const Scalar turn = part(smoother_.chain().start(0), block::kRotation).norm();
   moveTo(smoother_.estimatedPoint(kLongestTurn / std::max<>(turn, kLongestTurn)));
   relinearise();
-}
-
-template <class Scalar, class Limits, class... Models>
-auto Estimator<Scalar, Limits, Models...>::hold(Span span) const -> typename Links::DelayHold {
-  return config_.holdDelays ? learning_.hold(span, layout().delays, uncertainty_.slope)
-                            : typename Links::DelayHold{};
-}
-
-/// The bounds, and no further from the linearisation point than one step may go.
-template <class Scalar, class Limits, class... Models>
-auto Estimator<Scalar, Limits, Models...>::limits() const -> typename Links::DelayLimits {
-  constexpr auto kLongestStep = Scalar(0.1);  // s
-  typename Links::DelayLimits result;
-  for (int i = 0; i < layout().delays; ++i) {
-    const Delay& delay = sensors_.estimatedDelay(i);
-    const Scalar now = smoother_.sharedPoint()[layout().delay(i)];
-    result[i] = {std::clamp(toSeconds<Scalar>(delay.lowest) - now, -kLongestStep, kLongestStep),
-                 std::clamp(toSeconds<Scalar>(delay.highest) - now, -kLongestStep, kLongestStep)};
-  }
-  return result;
 }
 
 }  // namespace lagnav::detail

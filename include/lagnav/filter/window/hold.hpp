@@ -74,6 +74,7 @@ struct Tally {
 template <class Scalar, int MaxDelays>
 struct Hold {
   bool active = false;             ///< if not, everything is kept
+  bool paused = false;             ///< nothing is
   Tally<Scalar, MaxDelays> tally;  ///< G of earlier segments; F of those and the new ones
   Scalar weight = 1;               ///< of the new ones
 };
@@ -82,7 +83,7 @@ struct Hold {
 template <class Scalar, int Size, int Columns>
 void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
   const int sweeps = count > 2 ? 4 : 1;
- for (int sweep = 0; sweep < sweeps; ++sweep) {
+  for (int sweep = 0; sweep < sweeps; ++sweep) {
     for (int a = 0; a < count; ++a) {
       for (int b = a + 1; b < count; ++b) {
         Scalar product = 0;
@@ -93,7 +94,9 @@ void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
         }
         // The smaller of the two angles whose double has the tangent 2·product/excess.
         const Scalar cotangent = isZero(product) ? Scalar(1e15) : excess / (2 * product);
-        const Scalar tangent = 1 / (cotangent + std::copysign(Eigen::numext::sqrt(1 + cotangent * cotangent), cotangent));
+        const Scalar tangent =
+            1 /
+            (cotangent + std::copysign(Eigen::numext::sqrt(1 + cotangent * cotangent), cotangent));
         const Scalar cosine = 1 / Eigen::numext::sqrt(1 + tangent * tangent);
         const Scalar sine = tangent * cosine;
         for (int j = 0; j < Columns; ++j) {
@@ -115,6 +118,12 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
     return hold.tally;
   }
   const int first = rows.size() - delays;
+  if (hold.paused) {
+    for (int a = 0; a < delays; ++a) {
+      std::fill_n(rows.row(a) + first, delays + 1, Scalar(0));
+    }
+    return {};
+  }
 
   // From here on each delay is measured in units that make its F equal to 1.
   Tally<Scalar, MaxDelays> tally = hold.tally;

@@ -12,8 +12,8 @@
 #include <cmath>
 
 #include "lagnav/filter/config.hpp"
-#include "lagnav/filter/window/imu_errors.hpp"
 #include "lagnav/filter/window/interpolated.hpp"
+#include "lagnav/filter/window/noise_level.hpp"
 
 #include "lagnav/linear/ring.hpp"
 

@@ -187,7 +187,7 @@ void Prior<Scalar, Capacity>::expressAt(const NavState<Scalar>& knot, const Shar
 }
 
 // If a tie that is fixed in the world turned with the axes, measurements would tell the position
-// from a receiver's wander, though nothing can.
+// from a receiver's wander, though nothing can. It is the pivot's move that is fixed.
 template <class Scalar, class Capacity>
 void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to) {
   auto& factor = linear_.factor;
@@ -200,6 +200,10 @@ void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to) {
     for (int k = kNavDof - 1; k >= 0; --k) {
       tie[k] = (factor.row(k)[kNavDof + i] - dot(factor.row(k), tie.data(), k + 1, kNavDof)) /
                factor.row(k)[k];
+    }
+    if (pivot_) {
+      put<Scalar>(part(tie, block::kPosition) + so3::cross(part(tie, block::kRotation), *pivot_),
+                  &tie[block::kPosition]);
     }
     for (const int at : {block::kPosition, block::kVelocity}) {
       const Vector3<Scalar> before = part(tie, at);

@@ -27,6 +27,9 @@ class Track {
   /// If not, the window is too short to smooth over.
   [[nodiscard]] bool possible() const { return reach_ >= kLeastReach; }
 
+  /// Of the kernel, s.
+  [[nodiscard]] Scalar width() const { return 2 * static_cast<Scalar>(reach_) * seconds_; }
+
   /// Call just before the oldest link is marginalised. True if `at` can then be asked about it.
   bool advance(const Smoother<Scalar, Capacity>& smoother);
 
