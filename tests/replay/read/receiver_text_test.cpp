@@ -76,20 +76,19 @@ TEST_CASE("an NMEA sentence with a wrong checksum is skipped") {
 
 TEST_CASE("GPX gives its track points, however they are laid out") {
   const std::string gap = GENERATE(as<std::string>{}, "", "\r\n  ");
-  const std::vector<std::string> pieces{
-      "<?xml version='1.0'?><gpx "
-      "version='1.1'><metadata><time>2020-01-01T00:00:00Z</time></metadata>",
-      "<wpt lat='1' lon='1'><time>2025-07-08T23:59:59Z</time></wpt><trk><name><![CDATA[a > "
-      "<trkpt>]]></name><trkseg>",
-      "<!-- > <trkpt lat='5' lon='5'><time>2025-07-08T23:59:59.1Z</time></trkpt> -->",
-      "<trkpt lon = '10.00002' ",
-      "lat=\"0.00001\">",
-      "<ele>",
-      "103",
-      "</ele><time>2025-07-09T01:59:59.25+02:00</time>",
-      "<extensions><x:speed>2</x:speed><x:course>180</x:course></extensions></trkpt>",
-      "<trkpt lat='0' lon='10'/>",
-      "<trkpt lat='0' lon='10'><time>2025-07-09T00:00:00Z</ti"};
+  const std::vector<std::string> pieces = split(
+      R"(<?xml version='1.0'?><gpx version='1.1'><metadata><time>2020-01-01T00:00:00Z</time></metadata>
+<wpt lat='1' lon='1'><time>2025-07-08T23:59:59Z</time></wpt>
+<trk><name><![CDATA[a > <trkpt>]]></name><trkseg>
+<!-- > <trkpt lat='5' lon='5'><time>2025-07-08T23:59:59.1Z</time></trkpt> -->
+<trkpt lon = '10.00002' lat="0.00001"
+><ele>
+103
+</ele><time>2025-07-09T01:59:59.25+02:00</time>
+<extensions><x:speed>2</x:speed><x:course>180</x:course></extensions></trkpt>
+<trkpt lat='0' lon='10'/>
+<trkpt lat='0' lon='10'><time>2025-07-09T00:00:00Z</ti)",
+      '\n');
   const Loaded loaded = loadAid(join(pieces, gap), "--origin 0,10,100", kBeforeMidnight);
   CAPTURE(loaded.error, loaded.said);
   REQUIRE(loaded.rows.at(0).size() == 1);

@@ -86,10 +86,10 @@ class Header {
         std::string text = renaming;
         std::replace(text.begin(), text.end(), '#', axis);
         std::replace(text.begin(), text.end(), '@', static_cast<char>('0' + axis - 'x'));
-        const std::size_t equals = text.find('=');
+        const std::string theirs = text.substr(0, text.find('='));
         for (std::size_t i = 0; i < names_.size(); ++i) {
-          if (names_[i] == text.substr(0, equals)) {
-            found_.headings[i] = text.substr(equals + 1);
+          if (names_[i] == theirs) {
+            found_.headings[i] = text.substr(theirs.size() + 1);
           }
         }
       }
