@@ -110,7 +110,9 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
   const auto& window = smoother.knots();
   const auto& slot = sensors[measurement.sensor];
   const bool needsSlope = slot.delayAt >= 0 || slot.jitter > 0;
- const SmoothedImu<Scalar> imu = needsSlope ? window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma)) : window.closeBy(offset, smoother.bias());
+  const SmoothedImu<Scalar> imu =
+      needsSlope ? window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma))
+                 : window.closeBy(offset, smoother.bias());
   const bool geodesic = config.interpolant == Interpolant::Geodesic;
   Interpolated<Scalar> point =
       geodesic
@@ -204,7 +206,8 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   noiseRoot_ = measurement.covariance;
   addOuterProducts(noises.data(), kNavDof + 1, size, noiseRoot_);
   for (int j = 0; Capacity::kDrifts > 0 && slot.drifts && j < slot.parameters; ++j) {
-    constexpr auto kAboutItsMean = Scalar(0.40824829);  // √(1/6) of a random walk's whole step
+    // √⅓ of the step, so that two readings in one link may differ by as much as they can.
+    constexpr auto kAboutItsMean = Scalar(0.57735027);
     if (const int at = slot.parameterAt[j]; at >= 0) {
       for (int i = 0; i < kSize; ++i) {
         noises.data()[i] = kAboutItsMean * sensors.parameter(at).stepSigma *
