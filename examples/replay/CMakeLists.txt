@@ -5,8 +5,8 @@ add_library(lagnav-replay-core STATIC
   demo.cpp program.cpp
   check/mistakes.cpp check/motion_vote.cpp
   cli/argument.cpp cli/command_line.cpp cli/options.cpp
-  write/charts.cpp write/findings.cpp write/output_folder.cpp write/report.cpp write/summary.cpp
-  write/trajectory.cpp)
+  write/advice.cpp write/charts.cpp write/findings.cpp write/output_folder.cpp write/report.cpp
+  write/summary.cpp write/trajectory.cpp)
 target_include_directories(lagnav-replay-core PUBLIC "${PROJECT_SOURCE_DIR}/examples")
 target_link_libraries(lagnav-replay-core PUBLIC lagnav-replay-read PRIVATE lagnav-plot fmt::fmt)
 target_compile_definitions(lagnav-replay-core PRIVATE LAGNAV_VERSION="${PROJECT_VERSION}")

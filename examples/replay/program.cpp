@@ -64,7 +64,11 @@ void printContents(const Log& log, std::ostream& out) {
 
 void addPositionFixes(Log& log, const RunResult& result, History& history) {
   for (std::size_t i = 0; i < log.inputs.sensors.size(); ++i) {
-    const Duration delay = fromSeconds(result.sensors.at(i).delay.value);
+    const SensorResult& sensor = result.sensors.at(i);
+    if (sensor.ownFrame || sensor.trackUp || sensor.trackScale) {
+      continue;
+    }
+    const Duration delay = fromSeconds(sensor.delay.value);
     Source<SensorRow>& source = *log.inputs.sensors[i].source;
     source.rewind();
     for (auto row = source.next(); row && row->position; row = source.next()) {
@@ -85,15 +89,22 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   progress.clear();
 
   addPositionFixes(log, result, history);
-  const Findings findings = interpret(log, result, history);
+  const Findings findings = interpret(log, result);
   summary.write(summaryJson({log, result, history, findings}));
   report.write(reportHtml({log, result, history, findings}));
   folder.commit();
 
-  printWarnings(findings.warnings, console);
+  for (const Advice& advice : findings.advice) {
+    console.out << advice.sentence << '\n';
+  }
   for (const Answer& answer : findings.answers) {
     console.out << answer.sentence << "\n  " << join(answer.details, "\n  ") << '\n';
   }
+  if (!log.autopilot) {
+    console.out << "For the library, the settings that were found are:\n";
+    printLines(console.out, "  ", findings.cpp.substr(0, findings.cpp.size() - 1));
+  }
+  printWarnings(findings.warnings, console);
   console.out << "Open " << printable(folder.pathOf("report.html"))
               << " for the plots; summary.json and the trajectory are beside it.\n";
 }

@@ -26,6 +26,9 @@ struct DelaySettings {
   double lowest = -0.5;
   double highest = 0.8;
   double walk = 0;  ///< s/√s
+
+  /// Without this, the bounds give way to clocks that are up to a minute apart.
+  bool rangeGiven = false;
 };
 
 struct SensorSettings {
@@ -44,10 +47,12 @@ struct SensorSettings {
   std::optional<double> jitter;  ///< standard deviation of each stamp, s
 
   Vec3 leverArm = Vec3::Zero();  ///< the sensor's place in the IMU frame, m
+  bool leverArmGiven = false;    ///< without this, a lever arm of zero is an unmeasured one
   bool estimateLeverArm = false;
 
   /// Roll, pitch, yaw in rad. Rz(yaw)·Ry(pitch)·Rx(roll) turns sensor axes into IMU axes.
   Vec3 mounting = Vec3::Zero();
+  bool mountingGiven = false;  ///< without this, it is searched for
   bool estimateMounting = false;
 
   /// Altitude only: the rows are the world's z plus an unknown constant, which may be large.

@@ -72,6 +72,10 @@ TEST_CASE("each usual mistake is named with the option that fixes it") {
   CHECK(advice(check(scaled(restingImu(), 100, 1, 1), "t,pz\n1,0\n", "--frame enu")) ==
         "--time-unit ms");
 
+  const Replay negated = check(scaled(demo.imuTable, 1, 1, -1), demo.gnssTable, "--frame enu");
+  CHECK(negated.status == 1);
+  CHECK(has(negated.error, "only matches if the accelerometer is negated"));
+
   const Replay forced = check(inG, demo.gnssTable, "--force");
   CHECK(forced.status == 0);
   CHECK(has(forced.error, "warning: "));

@@ -4,8 +4,6 @@
 #include <cmath>
 
 #include "lagnav/sim/scenarios.hpp"
-#include "replay/engine/scatter.hpp"
-#include "replay/engine/tuning.hpp"
 #include "replay/simulated_log.hpp"
 #include "replay/stand_in.hpp"
 
@@ -218,8 +216,11 @@ TEST_CASE("a long gap in the IMU restarts the filter, and every row is accounted
   const SensorSummary& sensor = replay.sensors.at(0);
   checkDelay(sensor, 0.2, 0.008);
   CHECK(has(replay.summary, "\"restarts\": 1,"));
-  CHECK(sensor.number({"withheld"}) == SimulatedLog::kRows / 4.0);
-  CHECK(sensor.used + sensor.rejected == SimulatedLog::kRows * 3 / 4);
+  const double inside = SimulatedLog::kRows - sensor.number({"outside"});
+  CHECK(inside == Approx(SimulatedLog::kRows - 32).margin(1));
+  CHECK(sensor.rejected < 3);
+  CHECK(sensor.number({"withheld"}) == std::floor(inside / 4));
+  CHECK(static_cast<double>(sensor.used + sensor.rejected) == inside - std::floor(inside / 4));
   CHECK(sensor.number({"withheld_rms", "position"}) == Approx(0.1 * std::sqrt(3)).epsilon(0.25));
 }
 
@@ -244,39 +245,6 @@ TEST_CASE("a window that cannot hold the delay is bad usage") {
   const Replay replay = log.attempt("--knots 3 --knot-spacing 0.1", log.gnss(0.2));
   CHECK(replay.status == 2);
   CHECK(has(replay.error, "cannot hold a delay of 0.8 s"));
-}
-
-TEST_CASE("only the noise that tuning added grows with a sensor's full rate") {
-  const replay::Excerpt excerpt{{}, {std::vector<replay::SensorRow>(10)}, {30}};
-  replay::Plan guessed;
-  guessed.channels.emplace_back().sigma = {3, 3, 3};
-  replay::Plan plan = guessed;
-  plan.channels[0].sigma = {5, 3, 2};
-  replay::allowForFullRate(plan, guessed, excerpt);
-  CHECK(plan.channels[0].sigma == replay::Vec3{std::sqrt(9.0 + 4 * 16), 3, 2});
-}
-
-TEST_CASE("the error bar widens by as much as the errors are correlated") {
-  // A running mean of unit Gaussians, each of which lasts for `repeats` rows.
-  const auto meanWidening = [](int repeats) {
-    constexpr int kTrials = 200;
-    sim::Random random(3);
-    double total = 0;
-    for (int trial = 0; trial < kTrials; ++trial) {
-      replay::Scatter scatter;
-      double sum = 0;
-      double error = 0;
-      for (int count = 1; count <= 1600; ++count) {
-        error = (count - 1) % repeats == 0 ? random.normal() : error;
-        sum += error;
-        scatter.add(sum / count, 1 / std::sqrt(count));
-      }
-      total += scatter.widening();
-    }
-    return total / kTrials;
-  };
-  CHECK(meanWidening(1) < 1.1);
-  CHECK(meanWidening(16) == Approx(4).epsilon(0.1));
 }
 
 }  // namespace

@@ -64,7 +64,10 @@ TEST_CASE("an unknown lever arm does not spoil a start from rest with centimetre
 TEST_CASE("a quadrotor's position and velocity are late, by different amounts", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", kTwoSensors);
   checkWithin(replay.sensors.at(0), 0.080, 0.050);
-  checkWithin(replay.sensors.at(1), 0.210, 0.035);
+  // The receiver smooths, and has no one delay. Matched axis by axis, with the autopilot's own
+  // attitude, the horizontal is 155 to 190 ms late and the vertical 245 or more.
+  checkWithin(replay.sensors.at(1), 0.1725, 0.0175);
+  CHECK(std::abs(replay.sensors[1].delay - 0.210) < 3 * replay.sensors[1].sigma);
 }
 
 TEST_CASE("one command finds the delays in a ULog that ends in a crash", "[logs]") {
@@ -73,6 +76,24 @@ TEST_CASE("one command finds the delays in a ULog that ends in a crash", "[logs]
   CHECK(replay.sensors[1].name == "gnss_velocity");
   checkWithin(replay.sensors[1], 0.210, 0.035);
   CHECK(has(replay.out, "EKF2_GPS_DELAY is 110 ms"));
+}
+
+TEST_CASE("an ArduPilot log's first line says what to set", "[logs]") {
+  const Replay replay = replayLog("ardupilot_quad", "/log171.bin");
+  checkWithin(replay.sensors.at(0), 0.121, 0.025);
+  checkWithin(replay.sensors.at(1), 0.255, 0.025);
+  CHECK(has(replay.out.substr(0, replay.out.find('\n')), "EKF_POS_DELAY is 200 ms. Set it to 1"));
+}
+
+TEST_CASE("a walk gives back clocks 2 s apart, and its delay from a wide range", "[logs]") {
+  const std::string walk =
+      "--imu /imu_1730_sf.csv --columns t,ax,ay,az,gx,gy,gz --accel-unit g "
+      "--aid /gnss_1730_sf.pos --use position ";
+  const Replay apart = replayLog("rtk_walk", walk + "--time-offset 2");
+  checkWithin(apart.sensors.at(0), 1.983, 0.01);
+  CHECK(has(apart.out, "differ by about 2.0 s"));
+  const Replay wide = replayLog("rtk_walk", walk + "--delay-range -3,3 --delay-sigma 2");
+  checkWithin(wide.sensors.at(0), -0.018, 0.01);
 }
 
 TEST_CASE("motion capture gives back any shift of its stamps", "[logs]") {

@@ -7,6 +7,7 @@
 #include "replay/cli/options.hpp"
 #include "replay/stand_in.hpp"
 #include "replay/text.hpp"
+#include "replay/write/advice.hpp"
 #include "replay/write/history.hpp"
 
 namespace lagnav::test {
@@ -191,9 +192,17 @@ TEST_CASE("the answer says what the delay means, or why there is none") {
          s.delay = {-0.0001, 0.004};
        },
        " 0 ± 4 ms: its readings are in step"},
-      {+[](SensorResult& s) { s.determined = false; }, "stood still or moved steadily"},
-      {+[](SensorResult& s) { s.determined = false, s.atBound = true; }, "found no good fit"},
-      {+[](SensorResult& s) { s = {}; }, "none of its readings could be used"},
+      {+[](SensorResult& s) {
+         s.delay = {0.05, 0.027};
+       },
+       "only shows that it lies between -4 and 104 ms"},
+      {+[](SensorResult& s) { s.delay.value = -17.9, s.clocksDiffer = true; },
+       "its stamps are UTC"},
+      {+[](SensorResult& s) { s.determined = false; }, "too gentle or too brief"},
+      {+[](SensorResult& s) { s.determined = false, s.delay.sigma = 0.2; }, "stood still"},
+      {+[](SensorResult& s) { s.determined = false, s.atBound = true; }, "fit best at a bound"},
+      {+[](SensorResult& s) { s.determined = false, s.misfit = Quantity::Position; }, "a misfit"},
+      {+[](SensorResult& s) { s = {}; }, "none of its readings lie within"},
       {+[](SensorResult& s) { s.meanNis = 9; }, "3.0 times as large as the noise settings allow"},
       {+[](SensorResult& s) { s.meanNis = 0.04; }, "only 0.2 times as large"},
       {+[](SensorResult& s) { s.atBound = true; }, "at a bound of --delay-range"},
@@ -201,12 +210,37 @@ TEST_CASE("the answer says what the delay means, or why there is none") {
   }));
   Program program;
   program.finish = [apply = change](RunResult& result, Observer&) { apply(result.sensors[0]); };
-  const Replay replay = program("--imu IMU --aid AID");
+  const Replay replay = program("--imu IMU --aid AID --position-sigma 1");
   CAPTURE(words, replay.out, replay.error);
   CHECK(replay.status == 0);
   CHECK(has(replay.out + replay.error, words));
   CHECK(has(replay.summary, words));
   CHECK(has(replay.report, words));
+}
+
+TEST_CASE("an autopilot's parameter is changed only where the log supports it") {
+  using Effect = DelayParameter::Effect;
+  Log log;
+  log.settings.sensors.resize(2);
+  log.autopilot = {"PX4", "1.14", {{"EKF2_GPS_DELAY", 0.11, Effect::Applied, 0.11, {0, 1}}}, 0, ""};
+  RunResult result;
+  const auto adviceOn = [&](Estimated<double> position, Estimated<double> velocity) {
+    result.sensors.assign(2, {});
+    result.sensors[0].delay = position;
+    result.sensors[1].delay = velocity;
+    result.sensors[0].determined = result.sensors[1].determined = position.sigma < 0.1;
+    return advise(log, result).at(0);
+  };
+  // Independent errors of 20 and 10 ms weigh 1 to 4.
+  const Advice change = adviceOn({0.1, 0.02}, {0.2, 0.01});
+  CHECK(change.newValue.value_or(0) == Approx(0.18));
+  CHECK(has(change.sentence, "PX4 1.14: EKF2_GPS_DELAY is 110 ms. Set it to 180"));
+  CHECK(has(adviceOn({0.055, 0.038}, {0.055, 0.038}).sentence, "no reason to change it"));
+  CHECK(has(adviceOn({0, 0.2}, {0, 0.2}).sentence, "does not reveal"));
+  log.autopilot->imuLag = 0.012;
+  CHECK(adviceOn({0.188, 0.002}, {0.188, 0.002}).newValue.value_or(0) == Approx(0.2));
+  log.autopilot->parameters[0].effect = Effect::DriverStamps;
+  CHECK_FALSE(adviceOn({0.188, 0.002}, {0.188, 0.002}).newValue);
 }
 
 TEST_CASE("an IMU logged too slowly to follow vibration gets a warning") {
@@ -226,6 +260,8 @@ TEST_CASE("the report puts the answer first, then every figure, and loads nothin
   Program program;
   program.finish = [](RunResult& result, Observer& observer) {
     result.sensors[0].meanNis = 1.1;
+    result.sensors[0].likelihood = {{0.2, -9}, {0.26, -1}, {0.3, -5}};
+    result.sensors[0].parts = {{0, 1, {0.25, 0.01}}};
     observer.onEstimate(estimateAt(0s));
     observer.onEstimate(estimateAt(1s));
     observer.onFix({0, 1s, Quantity::Position, {1, 2, 3}, 0.5, Verdict::Used});
@@ -234,8 +270,9 @@ TEST_CASE("the report puts the answer first, then every figure, and loads nothin
   const Replay replay = program("--imu IMU --aid AID");
   CHECK(replay.error.empty());
   std::size_t at = 0;
-  for (const char* const part : {"260 ± 8 ms", "Delay over time", ">learning<", "From above",
-                                 "Innovations", ">rejected<", "Gyro bias", "--gyro-noise"}) {
+  for (const char* const part :
+       {"260 ± 8 ms", ">Likelihood<", ">part ± 1σ<", "Delay over time", ">learning<", "From above",
+        "Innovations", ">rejected<", "Gyro bias", "--gyro-noise"}) {
     CAPTURE(part);
     at = replay.report.find(part, at);
     REQUIRE(at != std::string::npos);

@@ -40,7 +40,7 @@ struct StandIn {
       for (const std::vector<replay::SensorRow>& rows : sensors) {
         replay::SensorResult& sensor = result.sensors.emplace_back();
         sensor.delay = {0.26, 0.008};
-        sensor.determined = true;
+        sensor.determined = sensor.overlaps = true;
         sensor.used = rows.size();
       }
       if (finish) {

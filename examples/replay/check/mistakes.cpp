@@ -49,14 +49,15 @@ void checkOverlap(const StreamSummary& imu, const StreamSummary& sensor, const D
           ? fmt::format("If its stamps are not in seconds, give --time-unit {} after the file",
                         timeUnitFor(factor))
           : fmt::format(
-                "Give --time-offset SECONDS after the file, to within half a second; "
+                "If they are over a minute apart, give --time-offset SECONDS after the file; "
                 "--time-offset {} makes the two start together",
                 stampText(imu.first - sensor.first));
   const std::string spans =
       fmt::format("it runs from {:.3f} to {:.3f} s, and the IMU from {:.3f} to {:.3f} s. {}",
                   toSeconds(sensor.first), toSeconds(sensor.last), toSeconds(imu.first),
                   toSeconds(imu.last), fix);
-  if (end < begin || (otherUnit && end - begin < 3 * sensor.period)) {
+  const double reach = delay.rangeGiven || delay.sigma == 0 ? 0 : 60;  // s, of the search
+  if (end + reach < begin || (otherUnit && end - begin < 3 * sensor.period)) {
     throw InputError(
         fmt::format("{}: its clock does not overlap the IMU's: {}", sensor.file, spans));
   }
@@ -120,12 +121,21 @@ Mistakes checkReadings(Log& log) {
     const MotionVerdict verdict = judgeMotion(log, i);
     degrees = degrees || verdict.gyroInDegrees;
     const bool enu = log.settings.frame == Frame::Enu;
-    const std::string mistake = fmt::format(
-        "{}: the motion only matches the IMU's if z points {}, so the data look like {}, not {}; "
-        "give --frame {}. If they are not, an axis is reversed or the clocks are seconds apart",
-        log.inputs.sensors[i].summary.file, enu ? "down" : "up", enu ? "NED" : "ENU",
-        enu ? "ENU" : "NED", enu ? "ned" : "enu");
-    if (verdict.otherFrame && std::count(mistakes.begin(), mistakes.end(), mistake) == 0) {
+    // Latitude and longitude leave no doubt about the frame.
+    const bool negated = verdict.forceNegated || (verdict.otherFrame && log.origin);
+    const std::string mistake =
+        negated ? fmt::format(
+                      "{}: the motion only matches if the accelerometer is negated. It must read "
+                      "specific force, which points up at rest",
+                      imuFile)
+                : fmt::format(
+                      "{}: the motion only matches the IMU's if z points {}, so the data look like "
+                      "{}, not {}; give --frame {}. If they are not, the accelerometer is negated: "
+                      "it must read specific force, which points up at rest",
+                      log.inputs.sensors[i].summary.file, enu ? "down" : "up", enu ? "NED" : "ENU",
+                      enu ? "ENU" : "NED", enu ? "ned" : "enu");
+    if ((negated || verdict.otherFrame) &&
+        std::count(mistakes.begin(), mistakes.end(), mistake) == 0) {
       mistakes.push_back(mistake);
     }
   }

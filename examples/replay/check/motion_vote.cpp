@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "lagnav/lie/so3.hpp"
+#include "replay/rotations.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -14,9 +15,9 @@ template <class T>
 using PerUnit = std::array<T, 2>;
 constexpr PerUnit<double> kGyroScales{1, kDegree};
 
-/// The mean squared misfit in (m/s²)², for each unit of the gyro: in the declared frame, then in
-/// the other.
-using Misfits = std::array<PerUnit<double>, 2>;
+/// The mean squared misfit in (m/s²)², for each unit of the gyro: in the declared frame, in the
+/// other, and with the accelerometer negated.
+using Misfits = std::array<PerUnit<double>, 3>;
 
 constexpr std::size_t kKnots = 7;      // rows of the sensor in one stretch
 constexpr double kShortestStep = 0.7;  // between them, s
@@ -31,7 +32,8 @@ class ImuTrace {
     double turned = 0;  ///< the integral of the rate's length, in the gyro's declared unit
     PerUnit<Vec3> velocity{Vec3::Zero(), Vec3::Zero()};
     PerUnit<Vec3> position{Vec3::Zero(), Vec3::Zero()};
-    Vec3 force = Vec3::Zero();  ///< the integral of the specific force in the IMU's own axes
+    Vec3 angles = Vec3::Zero();  ///< the integral of the rate, in the declared unit
+    Vec3 force = Vec3::Zero();   ///< the integral of the specific force in the IMU's own axes
   };
 
   explicit ImuTrace(Stream<ImuRow>& imu) : imu_(imu) {
@@ -70,6 +72,7 @@ class ImuTrace {
     const double dt = time - now_.time;
     now_.time = time;
     now_.turned += dt * row->gyro.norm();
+    now_.angles += dt * row->gyro;
     now_.force = now_.force + dt * row->accel;
     for (std::size_t unit = 0; unit < kGyroScales.size(); ++unit) {
       attitudes_[unit] = attitudes_[unit] * so3::exp<double>(dt * kGyroScales[unit] * row->gyro);
@@ -180,7 +183,7 @@ class Jury {
     constexpr double kLeastSuspectRate = 1;
     const bool fast =
         turned(times.front(), times.back()) > kLeastSuspectRate * (times.back() - times.front());
-    if (rows.front().orientation && !sensor_.estimateMounting) {
+    if (rows.front().orientation) {
       hearOrientation(times, rows, fast);
     } else if (rows.front().velocity || rows.front().position) {
       const Misfits misfits = fit(times, rows);
@@ -190,11 +193,12 @@ class Jury {
       }
       frames_[0].compare(misfits[0][0], misfits[1][0]);
       frames_[1].compare(misfits[0][1], misfits[1][1]);
+      negated_.compare(std::min(misfits[0][0], misfits[1][0]), misfits[2][0]);
     }
   }
 
   [[nodiscard]] MotionVerdict verdict() const {
-    return {degrees_.carried(), frames_[degrees_.carried() ? 1 : 0].carried()};
+    return {degrees_.carried(), frames_[degrees_.carried() ? 1 : 0].carried(), negated_.carried()};
   }
 
  private:
@@ -214,7 +218,7 @@ class Jury {
     const std::vector<Vec3> measured = differentiate(values, times, order);
 
     constexpr double kNone = std::numeric_limits<double>::infinity();
-    Misfits misfits{{{kNone, kNone}, {kNone, kNone}}};
+    Misfits misfits{{{kNone, kNone}, {kNone, kNone}, {kNone, kNone}}};
     for (int step = 0; lowest_ + step * kDelayStep <= highest_; ++step) {
       for (std::size_t unit = 0; unit < kGyroScales.size(); ++unit) {
         std::transform(times.begin(), times.end(), values.begin(), [&](double time) {
@@ -222,9 +226,13 @@ class Jury {
             return order == 1 ? p.velocity[unit] : p.position[unit];
           });
         });
-        const std::vector<Vec3> felt = differentiate(values, times, order);
+        std::vector<Vec3> felt = differentiate(values, times, order);
         misfits[0][unit] = std::min(misfits[0][unit], alignedMisfit(measured, up_, felt));
         misfits[1][unit] = std::min(misfits[1][unit], alignedMisfit(measured, -1.0 * up_, felt));
+        for (Vec3& force : felt) {
+          force = -force;
+        }
+        misfits[2][unit] = std::min(misfits[2][unit], alignedMisfit(measured, up_, felt));
       }
     }
     return misfits;
@@ -234,12 +242,11 @@ class Jury {
   void hearOrientation(const std::vector<double>& times, const std::vector<SensorRow>& rows,
                        bool fast) {
     constexpr double kHalfSpan = 0.1;  // s, over which the force is averaged
-    const Vec3& angles = sensor_.mounting;
-    const Eigen::Matrix3d imuToSensor = so3::exp<double>({-angles[0], 0, 0}) *
-                                        so3::exp<double>({0, -angles[1], 0}) *
-                                        so3::exp<double>({0, 0, -angles[2]});
+    const Quat imuToSensor = fromRollPitchYaw(sensor_.mounting).conjugate();
     double lift = 0;
     double angle = 0;
+    double alike = 0;
+    double sizes = 0;
     for (std::size_t i = 1; i + 1 < rows.size(); ++i) {
       const auto force = [&](double offset) {
         return trace_.at(times[i] - sensor_.delay.guess + offset,
@@ -248,9 +255,19 @@ class Jury {
       const Quat now = rows[i].orientation.value_or(Quat::Identity());
       const Vec3 mean = (0.5 / kHalfSpan) * (force(kHalfSpan) - force(-kHalfSpan));
       lift += up_.dot(now * (imuToSensor * mean)) / (kKnots - 2);
-      angle += now.angularDistance(rows[i + 1].orientation.value_or(Quat::Identity()));
+      const Vec3 seen = turnOf(now.conjugate() * rows[i + 1].orientation.value_or(now));
+      const auto sum = [&](std::size_t row) {
+        return trace_.at(times[row] - sensor_.delay.guess,
+                         [](const ImuTrace::Point& p) { return p.angles; });
+      };
+      const Vec3 felt = imuToSensor * (sum(i + 1) - sum(i));
+      angle += seen.norm();
+      alike += seen.dot(felt);
+      sizes += seen.norm() * felt.norm();
     }
-    const double clearly = up_.squaredNorm() / 2;
+    // Any other tilt, or turns about other axes, mean a frame or a mounting that the fit will find.
+    const double clearly = 0.9 * up_.squaredNorm();
+    lift = alike >= 0.8 * sizes && !sensor_.ownFrame ? lift : 0;
     for (Ballot& frame : frames_) {
       frame.cast(lift<-clearly, lift> clearly);
     }
@@ -266,6 +283,7 @@ class Jury {
   double highest_;
   Vec3 up_;  ///< the specific force at rest, in the declared frame
   Ballot degrees_;
+  Ballot negated_;
   PerUnit<Ballot> frames_;
 };
 

@@ -63,6 +63,7 @@ void setDelayRange(Target& t, Arg a) {
   }
   sensor(t).delay.lowest = range[0];
   sensor(t).delay.highest = range[1];
+  sensor(t).delay.rangeGiven = true;
 }
 
 void setMounting(Target& t, Arg a) {
@@ -72,6 +73,7 @@ void setMounting(Target& t, Arg a) {
     }
   }
   sensor(t).mounting = a.vector();
+  sensor(t).mountingGiven = true;
 }
 
 void setReferenceDirection(Target& t, Arg a) {
@@ -200,7 +202,7 @@ std::vector<Option> sensorOptions() {
        "Its place in the IMU's axes, m. Default: 0, or an autopilot's own parameters.",
        [](Target& t, Arg a) {
          sensor(t).leverArm = a.vector();
-         t.sensor->leverArmGiven = true;
+         t.sensor->leverArmGiven = sensor(t).leverArmGiven = true;
        }},
       {kScope, "--estimate-lever-arm", "", "", "Estimate that place, starting from --lever-arm.",
        [](Target& t, Arg) { sensor(t).estimateLeverArm = true; }},
@@ -224,7 +226,8 @@ std::vector<Option> sensorOptions() {
       {kScope, "--delay-sigma", "SECONDS", "0.05",
        "How unsure the guess is; 0 means that the delay is known. Default: 0.2.",
        [](Target& t, Arg a) { sensor(t).delay.sigma = a.number(0, kLongestDelay); }},
-      {kScope, "--delay-range", "LO,HI", "0,1.2", "Bounds of the delay, s. Default: -0.5,0.8.",
+      {kScope, "--delay-range", "LO,HI", "0,1.2",
+       "Bounds of the delay, s. Default: -0.5,0.8, unless the clocks prove to be further apart.",
        setDelayRange},
       {kScope, "--delay-walk", "DENSITY", "0.002", "Drift of the delay, s/sqrt(s). Default: 0.",
        [](Target& t, Arg a) { sensor(t).delay.walk = a.number(0, 1); }},

@@ -1,8 +1,9 @@
-# Runs the filters. Only the two navigator_*.cpp instantiate them, so the rest compiles in seconds.
+# Fits the log and runs the filters. Only the two navigator_*.cpp instantiate the filters.
+find_package(Threads REQUIRED)
 add_library(lagnav-replay-engine STATIC
-  delay_search.cpp descent.cpp engine.cpp excerpt.cpp first_guess.cpp impacts.cpp misfit.cpp
-  navigator_double.cpp navigator_float.cpp opening.cpp pass.cpp plan.cpp reference.cpp
-  rehearsal.cpp scatter.cpp tuning.cpp)
+  engine.cpp impacts.cpp navigator_double.cpp navigator_float.cpp pass.cpp plan.cpp
+  fit/delay_fit.cpp fit/fit.cpp fit/initialisation.cpp fit/kalman.cpp fit/likelihood.cpp
+  fit/linear_model.cpp fit/noise_fit.cpp fit/stretch.cpp fit/track.cpp fit/window_match.cpp)
 target_include_directories(lagnav-replay-engine PUBLIC "${PROJECT_SOURCE_DIR}/examples")
-target_link_libraries(lagnav-replay-engine PUBLIC lagnav::lagnav PRIVATE fmt::fmt)
+target_link_libraries(lagnav-replay-engine PUBLIC lagnav::lagnav PRIVATE fmt::fmt Threads::Threads)
 lagnav_strict(lagnav-replay-engine)

@@ -4,13 +4,8 @@
 #include <chrono>
 #include <cmath>
 
-#include "replay/engine/delay_search.hpp"
-#include "replay/engine/first_guess.hpp"
-#include "replay/engine/opening.hpp"
+#include "replay/engine/fit/fit.hpp"
 #include "replay/engine/pass.hpp"
-#include "replay/engine/rehearsal.hpp"
-#include "replay/engine/scatter.hpp"
-#include "replay/engine/tuning.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -33,7 +28,6 @@ struct Mean {
 struct Record {
   Mean nis;
   PerQuantity<Mean> withheldSquares;
-  Scatter scatter;
 };
 
 Counts refusals(const StatusCounts& counts) {
@@ -50,28 +44,31 @@ Counts refusals(const StatusCounts& counts) {
 
 class FinalPass {
  public:
-  FinalPass(const Plan& plan, const Settings& given, const StreamSummary& imu, Observer& observer)
+  FinalPass(const Plan& plan, const Settings& given, const StreamSummary& imu, Observer& observer,
+            RunResult& result)
       : plan_(plan),
         given_(given),
         imu_(imu),
         observer_(observer),
         pass_(plan),
-        records_(sensorCount()) {
+        records_(sensorCount()),
+        result_(result) {
     estimate_.delays.resize(sensorCount());
     pass_.onStep = [this](Stamp now) { step(now); };
-    pass_.onTrial = [this](const Trial& trial) { note(trial); };
+    pass_.onTestedRow = [this](const TestedRow& tested) { note(tested); };
   }
 
-  RunResult run(Inputs& inputs) {
+  void run(Inputs& inputs) {
     pass_.run(inputs);
     const auto setting = [&](auto Settings::*member) {
       const auto value = *(plan_.settings.*member);
       return Used<std::remove_const_t<decltype(value)>>{value, !(given_.*member)};
     };
-    result_.gyroNoise = setting(&Settings::gyroNoise);
-    result_.accelNoise = setting(&Settings::accelNoise);
-    result_.gyroWalk = setting(&Settings::gyroWalk);
-    result_.accelWalk = setting(&Settings::accelWalk);
+    result_.gyroNoise = {plan_.gyro.density(), !given_.gyroNoise};
+    result_.accelNoise = {plan_.accel.density(), !given_.accelNoise};
+    result_.gyroWalk = {plan_.gyro.walk, !given_.gyroWalk};
+    result_.accelWalk = {plan_.accel.walk, !given_.accelWalk};
+    result_.imuScaleSigma = plan_.imuScaleSigma;
     result_.knots = setting(&Settings::knots);
     result_.knotSpacing = setting(&Settings::knotSpacing);
     result_.gate = setting(&Settings::gate);
@@ -79,9 +76,8 @@ class FinalPass {
     result_.restarts = pass_.restarts();
     result_.imuRefusedBy = refusals(pass_.navigator().imuCounts());
     for (std::size_t i = 0; i < sensorCount(); ++i) {
-      result_.sensors.push_back(resultOf(i));
+      complete(i, result_.sensors[i]);
     }
-    return result_;
   }
 
  private:
@@ -103,49 +99,49 @@ class FinalPass {
       pass_.navigator().readSigmas(estimate_);
       sigmasExpire_ = now + kSigmasLast;
       for (std::size_t i = 0; i < sensorCount(); ++i) {
-        estimate_.delays[i] = delayUnderPrior(pass_, plan_, given_, i);
-        records_[i].scatter.add(estimate_.delays[i].value, estimate_.delays[i].sigma);
+        estimate_.delays[i] = pass_.delay(i);
+        estimate_.delays[i].value += plan_.sensors[i].clockOffset;
       }
     }
     observer_.onEstimate(estimate_);
   }
 
-  void note(const Trial& trial) {
-    const Channel& channel = plan_.channels[trial.channel];
-    const Surprise& surprise = trial.surprise;
+  void note(const TestedRow& tested) {
+    const Channel& channel = plan_.channels[tested.channel];
+    const RowInnovation& innovation = tested.innovation;
     Record& record = records_[channel.sensor];
-    if (trial.verdict == Verdict::Withheld) {
+    if (tested.verdict == Verdict::Withheld) {
       if (started_) {
-        record.withheldSquares[channel.quantity].add(surprise.residual.squaredNorm(), 1);
+        record.withheldSquares[channel.quantity].add(innovation.residual.squaredNorm(), 1);
       }
     } else {
       // A row beyond the gate counts as one at the gate, so that a wild one does not decide.
-      record.nis.add(surprise.chiSquare / std::max(surprise.testRatio, 1.0),
-                     degreesOfFreedom(plan_, channel));
+      record.nis.add(innovation.chiSquare / std::max(innovation.testRatio, 1.0),
+                     channel.odometry ? 6 : degreesOfFreedom(channel));
       sigmasExpire_ = Stamp::min();
     }
-    observer_.onFix({channel.sensor, trial.row.stamp, channel.quantity, surprise.residual,
-                     surprise.testRatio, trial.verdict});
+    observer_.onFix({channel.sensor, tested.row.stamp, channel.quantity, innovation.residual,
+                     innovation.testRatio, tested.verdict});
   }
 
-  [[nodiscard]] SensorResult resultOf(std::size_t sensor) const {
+  void complete(std::size_t sensor, SensorResult& result) const {
     const SensorSettings& given = given_.sensors[sensor];
+    const SensorPlan& planned = plan_.sensors[sensor];
     const Record& record = records_[sensor];
-    const DelayState delay = delayUnderPrior(pass_, plan_, given_, sensor);
-    SensorResult result;
-    result.widening = given.delay.walk > 0 ? 1 : record.scatter.widening();
-    const double sigma =
-        std::min(result.widening * delay.sigma, std::max(delay.sigma, given.delay.sigma));
-    result.delay = {delay.sigma > 0 ? delay.value : given.delay.guess, sigma};
-    result.determined = given.delay.sigma == 0 || 2 * sigma <= given.delay.sigma;
-    result.atBound = delay.atBound;
-    if (const double start = plan_.settings.sensors[sensor].delay.guess;
-        start != given.delay.guess) {
-      result.startedFrom = start;
+    if (given.delay.walk > 0 && !result.misfit) {
+      const DelayState last = pass_.delay(sensor);
+      result.delay = {last.value + planned.clockOffset, last.sigma};
+      result.determined = given.delay.sigma == 0 || 2 * last.sigma <= given.delay.sigma;
+      result.atBound = last.atBound;
+      result.widening = 1;
+    }
+    if (planned.delay != given.delay.guess) {
+      result.startedFrom = planned.delay;
     }
     result.meanNis = record.nis.value();
-    result.jitter = {plan_.settings.sensors[sensor].jitter.value_or(0), !given.jitter};
+    result.jitter = {planned.jitter, !given.jitter};
     result.withheld = pass_.withheld(sensor);
+    result.outside = pass_.outside(sensor);
 
     // A row has as many verdicts as quantities. Those of the quantity that fared worst stand.
     std::optional<StatusCounts> worst;
@@ -155,18 +151,21 @@ class FinalPass {
         continue;
       }
       const StatusCounts counts = pass_.navigator().counts(i);
-      worst = !worst || counts.used() < worst->used() ? counts : worst;
-      result.sigma[channel.quantity] = {
-          channel.sigma, !given.sigma[channel.quantity] && channel.stated != channel.sigma};
+      if (!worst || (!channel.muted && counts.used() < worst->used())) {
+        worst = counts;
+        result.fused = !channel.muted;
+      }
+      result.sigma[channel.quantity] = {channel.sigma, !given.sigma[channel.quantity]};
+      if (!channel.drive.isZero(0)) {
+        result.wander[channel.quantity] = {channel.wander(), channel.wanderTime};
+      }
       if (const std::optional<double> square = record.withheldSquares[channel.quantity].value()) {
         result.withheldRms[channel.quantity] = std::sqrt(*square);
       }
-      pass_.navigator().readCalibration(i, result);
     }
-    result.used = worst->used();
+    result.used = result.fused ? worst->used() : pass_.inside(sensor) - result.withheld;
     result.rejected = worst->rejected() + (*worst)[Status::Held];
     result.rejectedBy = refusals(*worst);
-    return result;
   }
 
   const Plan& plan_;
@@ -178,28 +177,25 @@ class FinalPass {
   Estimate estimate_;
   Stamp sigmasExpire_ = Stamp::min();
   bool started_ = false;  ///< since the last restart
-  RunResult result_;
+  RunResult& result_;
 };
 
 }  // namespace
 
 RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
-  observer.onProgress(kTuningStage, 0);
-  Plan searched = makePlan(settings, inputs);
-  const Excerpt excerpt = liveliestExcerpt(inputs);
-  Rehearsal rehearsal(settings, excerpt, observer);
-  guessNoise(searched, excerpt);
-  const Plan guessed = searched;
-  tune(searched, settings, rehearsal);
-
-  Plan plan = searched;
-  allowForFullRate(plan, guessed, excerpt);
-  chooseOpening(plan, settings, inputs, observer);
-  RunResult result = FinalPass(plan, settings, inputs.imu.summary, observer).run(inputs);
+  Plan plan = makePlan(settings, inputs);
+  RunResult result = fit::fitLog(plan, inputs, observer);
+  for (std::size_t i = 0; i < plan.sensors.size(); ++i) {
+    // Where a drifting delay stood on average says little of where it began.
+    const DelaySettings& prior = settings.sensors[i].delay;
+    if (prior.walk > 0 || !result.sensors[i].determined) {
+      plan.sensors[i].delay = prior.guess + plan.sensors[i].clockOffset;
+    }
+  }
+  FinalPass(plan, settings, inputs.imu.summary, observer, result).run(inputs);
   if (!plan.impacts.empty()) {
     result.warnings.push_back(describe(plan.impacts, inputs.imu.summary.first));
   }
-  crossCheck(result, searched, settings, rehearsal);
   return result;
 }
 

@@ -80,31 +80,71 @@ struct Used {
   bool chosen = false;
 };
 
+/// The delay that one part of the log gives by itself.
+struct PartResult {
+  double from = 0;  ///< s since the first IMU sample
+  double to = 0;
+  Estimated<double> delay;
+};
+
+struct LikelihoodPoint {
+  double delay = 0;  ///< s
+  double logLikelihood = 0;
+};
+
+/// A Gauss–Markov error.
+struct Wander {
+  Vec3 sigma = Vec3::Zero();
+  double correlationTime = 0;  ///< s
+};
+
 struct SensorResult {
-  Estimated<double> delay;  ///< s, at the end of the log
+  Estimated<double> delay;  ///< s; from the whole log, or at its end if the delay drifts
   bool determined = false;  ///< the data have at least halved the prior sigma
   bool atBound = false;
+  bool clocksDiffer = false;  ///< the delay is beyond its usual range
+  bool priorContradicted = false;
+  bool smoothed = false;           ///< the sensor filters its output, and the sigma allows for that
+  bool unsteady = false;           ///< only the scatter between parts leaves it undetermined
+  bool overlaps = false;           ///< it has rows where the IMU has a few seconds of samples
+  std::optional<Quantity> misfit;  ///< one that does not move as the IMU does
+
+  std::vector<double> covariance;  ///< of the delay with each sensor's, s²
+
+  /// If that of z clearly differs. `delay` is then that of x and y.
+  std::optional<Estimated<double>> verticalDelay;
+  std::vector<PartResult> parts;
+  std::vector<LikelihoodPoint> likelihood;  ///< of the liveliest five minutes
 
   std::size_t used = 0;      ///< rows
   std::size_t rejected = 0;  ///< rows
   Counts rejectedBy;         ///< adds up to `rejected`
+  std::size_t outside = 0;   ///< rows from times where the IMU has no samples
+  bool fused = true;         ///< if not, its rows serve its delay but not the trajectory
 
   /// Mean normalised innovation squared for each degree of freedom; 1 if the noise settings fit.
   std::optional<double> meanNis;
 
   /// For each quantity in use. A typical value, where it changes from row to row.
   PerQuantity<std::optional<Used<Vec3>>> sigma;
-  Used<double> jitter;  ///< s
+  PerQuantity<std::optional<Wander>> wander;  ///< on top of `sigma`
+  Used<double> jitter;                        ///< s
 
-  /// `delay.sigma` over the filter's own. It is above 1 where parts of the log disagree.
+  /// `delay.sigma` over that from the likelihood's curvature. It is above 1 where parts of the log
+  /// disagree.
   double widening = 1;
 
-  /// Where the filter's delay began, in s, if the user's guess would have led it astray.
+  /// Where the filter's delay began, in s, if not at the user's guess.
   std::optional<double> startedFrom;
 
-  std::optional<Estimated<Vec3>> leverArm;  ///< m; these three only if estimated
-  std::optional<Estimated<Vec3>> mounting;  ///< roll, pitch, yaw, rad
-  std::optional<Estimated<double>> offset;  ///< m
+  std::optional<Estimated<Vec3>> leverArm;      ///< m; all of these only if estimated or found
+  std::optional<Estimated<Vec3>> mounting;      ///< roll, pitch, yaw, rad
+  std::optional<Estimated<double>> offset;      ///< m
+  std::optional<Estimated<double>> gain;        ///< of a body velocity: its reading over the truth
+  std::optional<Vec3> direction;                ///< in the world, of a sensor that measures one
+  std::optional<Vec3> trackUp;                  ///< in the axes of a pose track that is not level
+  std::optional<Estimated<double>> trackScale;  ///< metres in that track's unit
+  bool ownFrame = false;  ///< the pose was fitted apart from the world's frame
 
   std::size_t withheld = 0;                        ///< rows predicted but not fused
   PerQuantity<std::optional<double>> withheldRms;  ///< of the error's length, in unitOf(quantity)
@@ -117,6 +157,7 @@ struct RunResult {
   Used<double> accelNoise;
   Used<double> gyroWalk;
   Used<double> accelWalk;
+  double imuScaleSigma = 0;
   Used<int> knots;
   Used<double> knotSpacing;
   Used<double> gate;
@@ -131,7 +172,7 @@ struct RunResult {
   std::vector<std::string> warnings;
 };
 
-/// Replays the log, in as many passes as choosing the settings takes. A delay that stays unknown is
+/// Fits the whole log, then replays it through the filter. A delay that stays unknown is
 /// a result. Throws UsageError for settings that the filter refuses.
 RunResult run(const Settings& settings, Inputs& inputs, Observer& observer);
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -23,10 +24,12 @@ struct ReplayCapacity : DefaultCapacity {
 
 template <class Scalar>
 class FilterNavigator final : public Navigator {
+  using Fix = Wandering<Scalar, GnssPosition<Scalar>>;
+  using Speed = Wandering<Scalar, GnssVelocity<Scalar>>;
   template <template <class...> class Kind>
-  using WithEveryModel =
-      Kind<Scalar, ReplayCapacity, Position<Scalar>, Velocity<Scalar>, Orientation<Scalar>,
-           Altitude<Scalar>, BodyVelocity<Scalar>, Direction<Scalar>, Range<Scalar>>;
+  using WithEveryModel = Kind<Scalar, ReplayCapacity, Fix, Speed, Orientation<Scalar>,
+                              Altitude<Scalar>, WheelVelocity<Scalar>, TrueAirspeed<Scalar>,
+                              Direction<Scalar>, Range<Scalar>, OdometryPose<Scalar>>;
   using Window = WithEveryModel<SlidingWindowFilter>;
 
  public:
@@ -55,14 +58,14 @@ class FilterNavigator final : public Navigator {
     });
     const auto innovation = filter_->status(idOf(channel)).innovation;
     const bool fresh = innovation && innovation->stamp == row.stamp;
-    return {status, fresh ? surpriseOf(innovation) : std::nullopt};
+    return {status, fresh ? plainInnovation(innovation) : std::nullopt};
   }
 
   void restart() override { filter_->restart(); }
 
-  [[nodiscard]] std::optional<Surprise> predict(std::size_t channel,
-                                                const SensorRow& row) const override {
-    return surpriseOf(withRow(channel, row, [&](const auto& sensor, const auto&... reading) {
+  [[nodiscard]] std::optional<RowInnovation> predict(std::size_t channel,
+                                                     const SensorRow& row) const override {
+    return plainInnovation(withRow(channel, row, [&](const auto& sensor, const auto&... reading) {
       return filter_->innovationOf(sensor, row.stamp, reading...);
     }));
   }
@@ -72,7 +75,8 @@ class FilterNavigator final : public Navigator {
     estimate.stamp = state.stamp;
     estimate.position = plan_.origin + toPlain(state.precisePosition.template as<double>());
     estimate.velocity = toPlain(state.velocity);
-    estimate.orientation = toQuat(state.attitude.template cast<double>());
+    estimate.orientation =
+        Quat(Matrix3<double>(state.attitude.template cast<double>())).normalized();
     estimate.gyroBias = toPlain(state.bias.gyro);
     estimate.accelBias = toPlain(state.bias.accel);
     return state.alignment == Alignment::Aligned   ? Phase::Aligned
@@ -94,13 +98,6 @@ class FilterNavigator final : public Navigator {
     estimate.accelBiasSigma = sigmas(block::kAccelBias, Matrix3<Scalar>::Identity());
   }
 
-  void readCalibration(std::size_t channel, SensorResult& result) const override;
-
-  [[nodiscard]] std::optional<Quat> orientationAt(Stamp stamp) const override {
-    const auto state = filter_->estimateAt(stamp);
-    return state ? std::optional(toQuat(state->attitude.template cast<double>())) : std::nullopt;
-  }
-
   [[nodiscard]] DelayState delay(std::size_t channel) const override {
     const lagnav::DelayEstimate<Scalar> found = filter_->delay(idOf(channel));
     return {{found.value, found.sigma, found.learning}, found.determined, found.atBound};
@@ -116,17 +113,18 @@ class FilterNavigator final : public Navigator {
   /// The filter numbers its sensors in the order in which they are added.
   static SensorId idOf(std::size_t channel) { return {static_cast<int>(channel)}; }
 
-  template <template <class> class Model>
-  static Sensor<Model<Scalar>> handle(std::size_t channel) {
+  template <class Model>
+  static Sensor<Model> handle(std::size_t channel) {
     return {idOf(channel), Status::Ok};
   }
 
-  static std::optional<Surprise> surpriseOf(const std::optional<Innovation<Scalar, 3>>& found) {
+  static std::optional<RowInnovation> plainInnovation(
+      const std::optional<Innovation<Scalar, 6>>& found) {
     if (!found) {
       return std::nullopt;
     }
-    return Surprise{toPlain(found->residual), found->chiSquare, found->logDeterminant,
-                    found->testRatio};
+    return RowInnovation{toPlain<Scalar>(found->residual.template head<3>()), found->chiSquare,
+                         found->testRatio};
   }
 
   [[nodiscard]] const SensorSettings& sensorOf(std::size_t channel) const {
@@ -135,6 +133,10 @@ class FilterNavigator final : public Navigator {
 
   [[nodiscard]] Point<Scalar> pointOf(const Vec3& position) const {
     return toEigen<double>(position - plan_.origin);
+  }
+
+  static Matrix3<Scalar> attitudeOf(const SensorRow& row) {
+    return row.orientation->matrix().cast<Scalar>();
   }
 
   void add(std::size_t channel);
@@ -152,16 +154,16 @@ template <class Scalar>
 void FilterNavigator<Scalar>::add(std::size_t channel) {
   const Channel& own = plan_.channels[channel];
   const SensorSettings& sensor = sensorOf(channel);
-  Delay delay = delayOf(sensor.delay);
+  Delay delay = delayOf(plan_, plan_.ownerOf(own.sensor));
   SensorOptions options;
-  options.jitter = fromSeconds(sensor.jitter.value_or(0));
-  for (std::size_t earlier = 0; earlier < channel; ++earlier) {
+  options.jitter = fromSeconds(plan_.sensors[own.sensor].jitter);
+  for (std::size_t earlier = channel; earlier-- > 0;) {
     const Channel& other = plan_.channels[earlier];
-    if (other.sensor == own.sensor || other.sensor == sensor.sharesDelayWith) {
+    if (plan_.ownerOf(other.sensor) == plan_.ownerOf(own.sensor)) {
       delay = Delay::sharedWith(idOf(earlier));
     }
-    if (other.mount == own.mount && other.quantity != Quantity::Altitude &&
-        own.quantity != Quantity::Altitude) {
+    if (plan_.sensors[other.sensor].device == plan_.sensors[own.sensor].device &&
+        other.quantity != Quantity::Altitude && own.quantity != Quantity::Altitude) {
       options.sharesCalibrationWith = idOf(earlier);
     }
   }
@@ -180,105 +182,109 @@ void FilterNavigator<Scalar>::add(std::size_t channel) {
 template <class Scalar>
 Status FilterNavigator<Scalar>::addModel(std::size_t channel, const Delay& delay,
                                          const SensorOptions& options) {
-  constexpr auto kOffsetSigma = Scalar(300);  // m
+  const Channel& own = plan_.channels[channel];
   const SensorSettings& sensor = sensorOf(channel);
-  const Mount<Scalar> mount = mountOf<Scalar>(sensor);
+  const Device& device = plan_.deviceOf(own.sensor);
+  const auto scalar = [](double value) { return static_cast<Scalar>(value); };
+  const auto ifFused = [&](double sigma) { return scalar(own.muted ? 0 : sigma); };
+  const Mount<Scalar> mount = mountOf<Scalar>(plan_, own);
   const auto addMounted = [&](auto model) {
     static_cast<Mount<Scalar>&>(model) = mount;
     return filter_->addSensor(model, delay, options).status;
   };
-  switch (plan_.channels[channel].quantity) {
+  switch (own.quantity) {
     case Quantity::Position:
-      return addMounted(Position<Scalar>());
+      if (own.odometry) {
+        OdometryPose<Scalar> pose;
+        const Channel& turns =
+            *std::find_if(&own, &plan_.channels.back(), std::mem_fn(&Channel::isCarried));
+        pose.originWalk = std::max(pose.originWalk, scalar(own.drive.maxCoeff()));
+        pose.angleWalk = std::max(pose.angleWalk, scalar(turns.drive.maxCoeff()));
+        pose.tiltSigma = pose.scaleSigma = Scalar(0.1);
+        return addMounted(pose);
+      }
+      return addMounted(Fix(own));
     case Quantity::Velocity:
-      return addMounted(Velocity<Scalar>());
+      return addMounted(Speed(own));
     case Quantity::Orientation:
       return addMounted(Orientation<Scalar>());
     case Quantity::BodyVelocity: {
-      BodyVelocity<Scalar> model;
-      model.axes = sensor.bodyAxes;
-      return addMounted(model);
+      if (sensor.throughAir) {
+        TrueAirspeed<Scalar> pitot;
+        pitot.wind = toEigen<Scalar>(device.value.field).template head<2>();
+        pitot.scale = scalar(std::exp(device.value.logGain));
+        return addMounted(pitot);
+      }
+      WheelVelocity<Scalar> wheel;
+      wheel.axes = own.axes;
+      wheel.scale = scalar(std::exp(device.value.logGain));
+      wheel.scaleSigma = ifFused(device.sigma.logGain);
+      return addMounted(wheel);
     }
     case Quantity::Direction:
-      return addMounted(
-          Direction<Scalar>(toEigen<Scalar>(sensor.referenceDirection.value_or(Vec3{0, 1, 0}))));
+      return addMounted(Direction<Scalar>(toEigen<Scalar>(device.value.field)));
     case Quantity::Range:
       return addMounted(Range<Scalar>(pointOf(*sensor.anchor)));
     case Quantity::Altitude:
       break;
   }
-  const Altitude<Scalar> model{mount.leverArm, 0, sensor.estimateOffset ? kOffsetSigma : 0};
-  return filter_->addSensor(model, delay, options).status;
+  Altitude<Scalar> altitude{mount.leverArm};
+  altitude.offsetSigma = ifFused(std::hypot(device.sigma.offset, own.wander().x()));
+  altitude.offsetDrift.walk = ifFused(own.drive.x());
+  return filter_->addSensor(altitude, delay, options).status;
 }
 
-// An axis that is not measured gets unit variance, so that it adds nothing to a log-determinant.
+// Where a model has no wander, that counts as white noise with the same effect over a second.
 template <class Scalar>
 template <class Use>
 auto FilterNavigator<Scalar>::withRow(std::size_t channel, const SensorRow& row,
                                       const Use& use) const {
   const Channel& own = plan_.channels[channel];
-  Matrix3<Scalar> covariance = toEigen<Scalar>(own.sigmaOf(row)).cwiseAbs2().asDiagonal();
+  const double repeats =
+      own.muted || own.quantity <= Quantity::Velocity ? 1
+      : own.quantity == Quantity::Altitude
+          ? 0
+          : std::max(1.0, std::min(2 * own.wanderTime, 1.0) / plan_.sensors[own.sensor].period);
+  const Vec3 variances = own.sigma.cwiseAbs2() + repeats * own.wander().cwiseAbs2();
+  const Matrix3<Scalar> covariance =
+      toEigen<Scalar>(variances.cwiseProduct(own.ratioOf(row).cwiseAbs2())).asDiagonal();
   const Matrix<Scalar, 1> variance = Matrix<Scalar, 1>::Constant(covariance(0, 0));
   switch (own.quantity) {
     case Quantity::Position:
-      return use(handle<Position>(channel), pointOf(*row.position), covariance);
-    case Quantity::Velocity:
-      return use(handle<Velocity>(channel), toEigen<Scalar>(*row.velocity), covariance);
-    case Quantity::Orientation:
-      return use(handle<Orientation>(channel),
-                 Matrix3<Scalar>(toMatrix(*row.orientation).cast<Scalar>()), covariance);
-    case Quantity::BodyVelocity:
-      for (int axis = 0; axis < 3; ++axis) {
-        if (!sensorOf(channel).bodyAxes.at(static_cast<std::size_t>(axis))) {
-          covariance(axis, axis) = 1;
-        }
+      if (own.odometry) {
+        const Channel& turns =
+            *std::find_if(&own, &plan_.channels.back(), std::mem_fn(&Channel::isCarried));
+        Vector<double, 6> white;
+        white << own.sigma.cwiseAbs2(), turns.sigma.cwiseAbs2() + turns.wander().cwiseAbs2();
+        // Odometry is smooth, but no more exact for that: 2 cm and 0.02 rad at best.
+        white = white.cwiseMax(4e-4);
+        return use(handle<OdometryPose<Scalar>>(channel),
+                   typename Pose<Scalar>::Value{pointOf(*row.position), attitudeOf(row)},
+                   Matrix<Scalar, 6>(white.cast<Scalar>().asDiagonal()));
       }
-      return use(handle<BodyVelocity>(channel), toEigen<Scalar>(*row.bodyVelocity), covariance);
-    case Quantity::Direction:
-      return use(handle<Direction>(channel), toEigen<Scalar>(*row.direction), covariance);
-    case Quantity::Range:
-      return use(handle<Range>(channel), static_cast<Scalar>(*row.range), variance);
-    case Quantity::Altitude:
-      break;
-  }
-  return use(handle<Altitude>(channel),
-             static_cast<Scalar>(*row.altitude - plan_.origin[2] - own.offset), variance);
-}
-
-template <class Scalar>
-void FilterNavigator<Scalar>::readCalibration(std::size_t channel, SensorResult& result) const {
-  const SensorSettings& sensor = sensorOf(channel);
-  const auto readMount = [&](const auto& found) {
-    if (sensor.estimateLeverArm) {
-      result.leverArm = {toPlain(found->model.leverArm),
-                         toPlain<Scalar>(found->sigmas.template head<3>())};
-    }
-    if (sensor.estimateMounting) {
-      const Vec3 angles = toRollPitchYaw(found->model.rotation.template cast<double>());
-      result.mounting = {
-          angles, rollPitchYawSigmas(angles, toPlain<Scalar>(found->sigmas.template tail<3>()))};
-    }
-  };
-  switch (plan_.channels[channel].quantity) {
-    case Quantity::Position:
-      return readMount(filter_->calibration(handle<Position>(channel)));
+      return use(handle<Fix>(channel), typename Fix::Value(pointOf(*row.position)), covariance);
     case Quantity::Velocity:
-      return readMount(filter_->calibration(handle<Velocity>(channel)));
+      return use(handle<Speed>(channel), typename Speed::Value(toEigen<Scalar>(*row.velocity)),
+                 covariance);
     case Quantity::Orientation:
-      return readMount(filter_->calibration(handle<Orientation>(channel)));
+      return use(handle<Orientation<Scalar>>(channel), attitudeOf(row), covariance);
     case Quantity::BodyVelocity:
-      return readMount(filter_->calibration(handle<BodyVelocity>(channel)));
+      if (sensorOf(channel).throughAir) {
+        return use(handle<TrueAirspeed<Scalar>>(channel),
+                   static_cast<Scalar>(row.bodyVelocity->x()), variance);
+      }
+      return use(handle<WheelVelocity<Scalar>>(channel), toEigen<Scalar>(*row.bodyVelocity),
+                 covariance);
     case Quantity::Direction:
-      return readMount(filter_->calibration(handle<Direction>(channel)));
+      return use(handle<Direction<Scalar>>(channel), toEigen<Scalar>(*row.direction), covariance);
     case Quantity::Range:
-      return readMount(filter_->calibration(handle<Range>(channel)));
+      return use(handle<Range<Scalar>>(channel), static_cast<Scalar>(*row.range), variance);
     case Quantity::Altitude:
       break;
   }
-  if (sensor.estimateOffset) {
-    const auto found = filter_->calibration(handle<Altitude>(channel));
-    result.offset = {plan_.channels[channel].offset + found->model.offset, found->sigmas[0]};
-  }
+  const double offset = plan_.origin.z() + plan_.deviceOf(own.sensor).value.offset;
+  return use(handle<Altitude<Scalar>>(channel), static_cast<Scalar>(*row.altitude - offset),
+             variance);
 }
 
 }  // namespace lagnav::replay

@@ -1,4 +1,4 @@
-// Either filter in either scalar, behind an interface with no Eigen in it.
+// Either filter in either scalar, behind one interface.
 #pragma once
 
 #include <cstddef>
@@ -12,16 +12,16 @@
 namespace lagnav::replay {
 
 /// A row against its prediction.
-struct Surprise {
+struct RowInnovation {
   Vec3 residual = Vec3::Zero();  ///< measured − predicted
   double chiSquare = 0;
-  double logDeterminant = 0;  ///< of the residual's covariance
   double testRatio = 0;
 };
 
 struct Fusion {
   Status status = Status::Ok;
-  std::optional<Surprise> surprise;  ///< empty before the first solve, and for a row not tested
+  std::optional<RowInnovation>
+      innovation;  ///< empty before the first solve, and for a row not tested
 };
 
 struct DelayState : DelayEstimate {
@@ -46,18 +46,12 @@ class Navigator {
   virtual void restart() = 0;
 
   /// Leaves the row unused. Empty if its time is outside the window.
-  [[nodiscard]] virtual std::optional<Surprise> predict(std::size_t channel,
-                                                        const SensorRow& row) const = 0;
+  [[nodiscard]] virtual std::optional<RowInnovation> predict(std::size_t channel,
+                                                             const SensorRow& row) const = 0;
 
   /// Fills in the stamp, the state and the biases.
   virtual Phase readState(Estimate& estimate) const = 0;
   virtual void readSigmas(Estimate& estimate) const = 0;
-
-  /// Fills in what the channel's sensor has asked to be estimated, as far as the channel has it.
-  virtual void readCalibration(std::size_t channel, SensorResult& result) const = 0;
-
-  /// Of the IMU at a time inside the window.
-  [[nodiscard]] virtual std::optional<Quat> orientationAt(Stamp stamp) const = 0;
 
   [[nodiscard]] virtual DelayState delay(std::size_t channel) const = 0;
   [[nodiscard]] virtual StatusCounts counts(std::size_t channel) const = 0;

@@ -6,6 +6,48 @@
 #include "replay/playback.hpp"
 
 namespace lagnav::replay {
+namespace {
+
+// The filter goes by the delay at which it last linearised, which may be this far off.
+constexpr double kSlack = 0.008;  // s
+
+template <class Row>
+class Adjusted final : public Source<Row> {
+ public:
+  Adjusted(Source<Row>& source, std::function<void(Row&)> adjust)
+      : source_(source), adjust_(std::move(adjust)) {}
+
+  void rewind() override { source_.rewind(); }
+
+  std::optional<Row> next() override {
+    std::optional<Row> row = source_.next();
+    if (row) {
+      adjust_(*row);
+    }
+    return row;
+  }
+
+ private:
+  Source<Row>& source_;
+  std::function<void(Row&)> adjust_;
+};
+
+/// Takes out the clocks' offset, and the tilt and scale of a track.
+void bringIntoWorld(const Plan& plan, std::size_t sensor, SensorRow& row) {
+  const Constants<Quat>& device = plan.deviceOf(sensor).value;
+  row.stamp -= fromSeconds(plan.sensors[sensor].clockOffset);
+  if (row.position) {
+    row.position = plan.origin + plan.positionOf(sensor, row);
+  }
+  if (row.velocity) {
+    row.velocity = std::exp(device.logScale) * (device.levelling * *row.velocity);
+  }
+  if (row.orientation) {
+    row.orientation = device.levelling * *row.orientation;
+  }
+}
+
+}  // namespace
 
 Pass::Pass(const Plan& plan)
     : plan_(plan),
@@ -17,14 +59,20 @@ Pass::Pass(const Plan& plan)
   }
 }
 
-void Pass::run(Inputs& inputs, Stamp until) {
+void Pass::run(Inputs& inputs) {
   // No delay is this long, so a row that has waited for it lies where the IMU has no samples.
   constexpr Duration kLongestWait = std::chrono::seconds(20);
   const auto onImu = [&](const ImuRow& row) {
     addImu(row);
-    return row.stamp <= until;
+    return true;
   };
-  play(inputs, onImu, [&](std::size_t sensor, const SensorRow& row) {
+  Inputs common{{std::make_unique<Adjusted<ImuRow>>(*inputs.imu.source, [](ImuRow&) {}), {}}, {}};
+  for (std::size_t i = 0; i < feeds_.size(); ++i) {
+    const auto adjust = [this, i](SensorRow& row) { bringIntoWorld(plan_, i, row); };
+    common.sensors.push_back(
+        {std::make_unique<Adjusted<SensorRow>>(*inputs.sensors[i].source, adjust), {}});
+  }
+  play(common, onImu, [&](std::size_t sensor, const SensorRow& row) {
     std::deque<SensorRow>& waiting = feeds_[sensor].waiting;
     waiting.push_back(row);
     while (row.stamp - waiting.front().stamp > kLongestWait) {
@@ -53,6 +101,7 @@ void Pass::addImu(const ImuRow& row) {
     ++restarts_;
   }
   if (accepted(navigator_->addImu(row))) {
+    since_ = now_ ? since_ : row.stamp;
     now_ = row.stamp;
     for (std::size_t sensor = 0; sensor < feeds_.size(); ++sensor) {
       releaseDue(sensor);
@@ -62,8 +111,6 @@ void Pass::addImu(const ImuRow& row) {
 }
 
 void Pass::releaseDue(std::size_t sensor) {
-  // The filter goes by the delay at which it last linearised, which may be this far off.
-  constexpr double kSlack = 0.008;
   const std::deque<SensorRow>& waiting = feeds_[sensor].waiting;
   while (now_ && !waiting.empty()) {
     const DelayState delay = this->delay(sensor);
@@ -77,20 +124,27 @@ void Pass::releaseDue(std::size_t sensor) {
 void Pass::releaseOldest(std::size_t sensor) {
   Feed& feed = feeds_[sensor];
   const SensorRow& row = feed.waiting.front();
+  if (const Stamp described = row.stamp - fromSeconds(delay(sensor).value);
+      !now_ || described < since_ + fromSeconds(kSlack) || described > *now_) {
+    ++feed.outside;
+    feed.waiting.pop_front();
+    return;
+  }
   const auto every = static_cast<std::size_t>(plan_.settings.sensors[sensor].withholdEvery);
-  const bool withhold = every > 0 && ++feed.released % every == 0;
+  const bool withhold = every > 0 && (feed.released + 1) % every == 0;
+  ++feed.released;
   feed.withheld += withhold ? 1 : 0;
   for (const std::size_t channel : feed.channels) {
     if (plan_.channels[channel].muted) {
       continue;
     }
     if (withhold) {
-      if (const std::optional<Surprise> surprise = navigator_->predict(channel, row)) {
-        onTrial({channel, row, *surprise, Verdict::Withheld});
+      if (const std::optional<RowInnovation> innovation = navigator_->predict(channel, row)) {
+        onTestedRow({channel, row, *innovation, Verdict::Withheld});
       }
-    } else if (const Fusion fusion = navigator_->fuse(channel, row); fusion.surprise) {
-      onTrial({channel, row, *fusion.surprise,
-               accepted(fusion.status) ? Verdict::Used : Verdict::Rejected});
+    } else if (const Fusion fusion = navigator_->fuse(channel, row); fusion.innovation) {
+      onTestedRow({channel, row, *fusion.innovation,
+                   accepted(fusion.status) ? Verdict::Used : Verdict::Rejected});
     }
   }
   feed.waiting.pop_front();

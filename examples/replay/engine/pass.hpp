@@ -1,4 +1,4 @@
-// One run of a filter over a log or an excerpt of it.
+// One run of a filter over a log.
 #pragma once
 
 #include <cstddef>
@@ -12,10 +12,10 @@
 namespace lagnav::replay {
 
 /// One channel's part of a row, against its prediction.
-struct Trial {
+struct TestedRow {
   std::size_t channel = 0;
   const SensorRow& row;
-  Surprise surprise;
+  RowInnovation innovation;
   Verdict verdict = Verdict::Used;
 };
 
@@ -24,17 +24,20 @@ class Pass {
   /// The plan must outlive the pass.
   explicit Pass(const Plan& plan);
 
-  std::function<void(const Trial&)> onTrial = [](const Trial&) {};
+  std::function<void(const TestedRow&)> onTestedRow = [](const TestedRow&) {};
 
   /// After each IMU sample that the filter took, and the rows that were waiting for it.
   std::function<void(Stamp)> onStep = [](Stamp) {};
 
-  /// To the end, or to the first IMU sample after `until`.
-  void run(Inputs& inputs, Stamp until = Stamp::max());
+  void run(Inputs& inputs);
 
   [[nodiscard]] const Navigator& navigator() const { return *navigator_; }
   [[nodiscard]] std::size_t restarts() const { return restarts_ + navigator_->divergences(); }
   [[nodiscard]] std::size_t withheld(std::size_t sensor) const { return feeds_[sensor].withheld; }
+  [[nodiscard]] std::size_t inside(std::size_t sensor) const { return feeds_[sensor].released; }
+  [[nodiscard]] std::size_t outside(std::size_t sensor) const { return feeds_[sensor].outside; }
+
+  /// Without the clocks' offset.
   [[nodiscard]] DelayState delay(std::size_t sensor) const {
     return navigator_->delay(feeds_[sensor].channels.front());
   }
@@ -47,6 +50,7 @@ class Pass {
     std::deque<SensorRow> waiting;
     std::size_t released = 0;
     std::size_t withheld = 0;
+    std::size_t outside = 0;
   };
 
   void addImu(const ImuRow& row);
@@ -57,6 +61,7 @@ class Pass {
   std::unique_ptr<Navigator> navigator_;
   std::vector<Feed> feeds_;  ///< as Settings::sensors
   std::optional<Stamp> now_;
+  Stamp since_{};  ///< the first IMU sample after the last restart
   std::size_t restarts_ = 0;
 };
 

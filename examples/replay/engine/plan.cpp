@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "replay/error.hpp"
+#include "replay/rotations.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -23,7 +24,7 @@ Vec3 originOf(const Settings& settings, Inputs& inputs) {
   Vec3 origin = Vec3::Zero();
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
     const SensorRow row = firstRow(inputs.sensors[i]);
-    if (row.position) {
+    if (row.position && !settings.sensors[i].ownFrame) {
       return *row.position;
     }
     if (row.range) {
@@ -38,20 +39,68 @@ Vec3 originOf(const Settings& settings, Inputs& inputs) {
   return anchors > 0 ? (1 / anchors) * anchorSum + up : origin;
 }
 
-/// Different quantities from one file, placed alike, are one device: an antenna's position and
-/// velocity have two delays but one lever arm.
-std::size_t mountOwner(const Settings& settings, const Inputs& inputs, std::size_t sensor) {
-  const auto placing = [&](std::size_t i) {
-    const SensorSettings& given = settings.sensors[i];
-    return std::tie(inputs.sensors[i].summary.file, given.leverArm, given.estimateLeverArm,
-                    given.mounting, given.estimateMounting);
+/// Sensors that are placed alike are one device if they are different quantities from one file, as
+/// an antenna's position and velocity, or ranges with one delay.
+bool oneDevice(const Settings& settings, const Inputs& inputs, std::size_t a, std::size_t b) {
+  const SensorSettings& first = settings.sensors[a];
+  const SensorSettings& second = settings.sensors[b];
+  const auto placing = [](const SensorSettings& given) {
+    return std::tie(given.leverArm, given.estimateLeverArm, given.mounting, given.estimateMounting,
+                    given.ownFrame, given.secondary);
   };
-  for (std::size_t i = 0; i < sensor; ++i) {
-    if (placing(i) == placing(sensor) && settings.sensors[i].use != settings.sensors[sensor].use) {
-      return i;
-    }
+  const auto antenna = [](const SensorSettings& given) {
+    return given.use.back() <= Quantity::Orientation;
+  };
+  const bool sameFile = inputs.sensors[a].summary.file == inputs.sensors[b].summary.file;
+  return placing(first) == placing(second) &&
+         ((sameFile && first.use != second.use && antenna(first) && antenna(second)) ||
+          (first.anchor && second.anchor && second.sharesDelayWith == a));
+}
+
+/// What the user did not give is unknown, to the extent that is usual.
+void setPrior(Device& device, const SensorSettings& sensor) {
+  constexpr double kUnmeasuredArm = 0.25;  // m
+  constexpr double kEstimatedArm = 1;      // m
+  constexpr double kMounting = 0.3;        // rad
+  constexpr double kOffset = 30;           // m, about the first reading
+  constexpr double kWheel = 0.05;
+  constexpr double kWind = 5;  // m/s
+  const bool speed = uses(sensor, Quantity::BodyVelocity);
+  const bool direction = uses(sensor, Quantity::Direction);
+  Constants<Vec3>& sigma = device.priorSigma;
+  device.prior.leverArm = sensor.leverArm;
+  device.prior.mounting = fromRollPitchYaw(sensor.mounting);
+  if (speed || uses(sensor, Quantity::Position) || uses(sensor, Quantity::Velocity) ||
+      uses(sensor, Quantity::Range)) {
+    const bool measured = sensor.leverArmGiven || !sensor.leverArm.isZero();
+    sigma.leverArm.fill(sensor.estimateLeverArm ? kEstimatedArm : measured ? 0 : kUnmeasuredArm);
   }
-  return sensor;
+  if (speed || direction || uses(sensor, Quantity::Orientation)) {
+    sigma.mounting.fill(sensor.estimateMounting || !sensor.mountingGiven ? kMounting : 0);
+  }
+  if (direction) {
+    device.prior.field = sensor.referenceDirection.value_or(Vec3::UnitY());
+    sigma.field.fill(sensor.referenceDirection ? 0 : kMounting);
+  } else if (sensor.throughAir) {
+    sigma.field = {kWind, kWind, 0};
+  }
+  sigma.logGain = speed ? kWheel : sigma.logGain;
+  sigma.offset = sensor.estimateOffset ? kOffset : sigma.offset;
+  device.value = device.prior;
+}
+
+std::array<bool, 3> axesOf(const SensorSettings& sensor, Quantity quantity) {
+  switch (quantity) {
+    case Quantity::Altitude:
+    case Quantity::Range:
+      return {true, false, false};
+    case Quantity::Direction:
+      return {true, true, false};
+    case Quantity::BodyVelocity:
+      return sensor.bodyAxes;
+    default:
+      return {true, true, !sensor.horizontalOnly[quantity]};
+  }
 }
 
 /// The window must reach the longest delay. It should also hold a few rows of the fastest sensor
@@ -102,51 +151,34 @@ void chooseWindow(Settings& settings, const Inputs& inputs) {
 }  // namespace
 
 Plan makePlan(const Settings& settings, Inputs& inputs) {
-  Plan plan{settings,
-            {},
-            originOf(settings, inputs),
-            std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0),
-            findImpacts(inputs.imu)};
+  Plan plan;
+  plan.settings = settings;
+  plan.origin = originOf(settings, inputs);
+  plan.longestGap = std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0);
+  plan.impacts = findImpacts(inputs.imu);
   chooseWindow(plan.settings, inputs);
   plan.settings.gate = settings.gate.value_or(5);
   plan.settings.loss = settings.loss.value_or(LossKind::Huber);
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
-    for (const Quantity quantity : settings.sensors[i].use) {
-      Channel& channel = plan.channels.emplace_back();
-      channel.sensor = i;
-      channel.quantity = quantity;
-      channel.mount = mountOwner(settings, inputs, i);
-      if (quantity == Quantity::Altitude && settings.sensors[i].estimateOffset) {
-        channel.offset = firstRow(inputs.sensors[i]).altitude.value_or(0) - plan.origin[2];
-      }
+    const SensorSettings& sensor = settings.sensors[i];
+    std::size_t first = 0;
+    while (first < i && !oneDevice(settings, inputs, first, i)) {
+      ++first;
+    }
+    const std::size_t device = first < i ? plan.sensors[first].device : plan.devices.size();
+    plan.devices.resize(std::max(plan.devices.size(), device + 1));
+    plan.sensors.push_back({device, sensor.delay.guess, 0, sensor.jitter.value_or(0),
+                            std::max(inputs.sensors[i].summary.period, 1e-3)});
+    setPrior(plan.devices[device], sensor);
+    for (const Quantity quantity : sensor.use) {
+      plan.channels.push_back({i, quantity, axesOf(sensor, quantity), Vec3::Ones(), std::nullopt});
     }
   }
   return plan;
 }
 
-std::vector<std::size_t> estimatedDelays(const Settings& settings) {
-  std::vector<std::size_t> owners;
-  for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
-    if (!settings.sensors[i].sharesDelayWith && settings.sensors[i].delay.sigma > 0) {
-      owners.push_back(i);
-    }
-  }
-  return owners;
-}
-
-int degreesOfFreedom(const Plan& plan, const Channel& channel) {
-  const std::array<bool, 3>& axes = plan.settings.sensors[channel.sensor].bodyAxes;
-  switch (channel.quantity) {
-    case Quantity::Altitude:
-    case Quantity::Range:
-      return 1;
-    case Quantity::Direction:
-      return 2;
-    case Quantity::BodyVelocity:
-      return static_cast<int>(std::count(axes.begin(), axes.end(), true));
-    default:
-      return 3;
-  }
+int degreesOfFreedom(const Channel& channel) {
+  return static_cast<int>(std::count(channel.axes.begin(), channel.axes.end(), true));
 }
 
 }  // namespace lagnav::replay

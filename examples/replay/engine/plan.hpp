@@ -1,6 +1,9 @@
-// Everything that one pass of the filter needs, with nothing left open.
+// The model of one log: its sensors' delays, noise and placement. The fit fills it in, and the
+// final pass runs on it.
 #pragma once
 
+#include <array>
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -14,49 +17,115 @@ namespace lagnav::replay {
 inline constexpr int kMostKnots = 32;
 inline constexpr int kMostChannels = 24;
 inline constexpr int kMostDelays = 10;
-inline constexpr int kMostParameters = 24;
+inline constexpr int kMostParameters = 36;
 
-/// One quantity of one sensor, which the filter takes as a sensor of its own.
+/// One quantity of one sensor. Its error is white noise plus a Gauss–Markov wander.
 struct Channel {
   std::size_t sensor = 0;
   Quantity quantity = Quantity::Position;
-  std::size_t mount = 0;  ///< the first sensor that has the same place and rotation
+  std::array<bool, 3> axes{true, true, true};  ///< those that it measures
 
-  Vec3 sigma{1, 1, 1};         ///< of a typical row
+  Vec3 sigma{1, 1, 1};         ///< white, of a typical row
   std::optional<Vec3> stated;  ///< what a typical row claims, if the rows carry sigmas
-  double offset = 0;           ///< a first guess of an altitude's, m
-  bool muted = false;          ///< its rows are left out
+  Vec3 drive = Vec3::Zero();   ///< the sigma that the wander gains in a short time, per √s
+  double wanderTime = 1;       ///< s
+  bool muted = false;          ///< the final pass leaves it out
 
-  /// A row keeps its own claim's ratio to the typical one.
-  [[nodiscard]] Vec3 sigmaOf(const SensorRow& row) const {
+  /// Of a pose in a frame of its own. The filter takes the whole pose through the position's
+  /// channel.
+  bool odometry = false;
+
+  [[nodiscard]] bool isCarried() const { return odometry && quantity == Quantity::Orientation; }
+
+  [[nodiscard]] Vec3 wander() const { return drive * std::sqrt(wanderTime / 2); }
+
+  /// How much worse than a typical one a row claims to be.
+  [[nodiscard]] Vec3 ratioOf(const SensorRow& row) const {
     const std::optional<Vec3>& own = row.sigma[quantity];
-    if (!own || !stated) {
-      return own.value_or(sigma);
-    }
-    const auto along = [&](std::size_t i) {
-      return (*own)[static_cast<Eigen::Index>(i)] *
-             (sigma[static_cast<Eigen::Index>(i)] / (*stated)[static_cast<Eigen::Index>(i)]);
-    };
-    return {along(0), along(1), along(2)};
+    return own && stated ? Vec3(own->cwiseQuotient(*stated)) : Vec3::Ones();
   }
 };
 
-struct Plan {
-  Settings settings;              ///< no setting of the run is empty
-  std::vector<Channel> channels;  ///< in the order of the sensors
-  Vec3 origin = Vec3::Zero();     ///< the filter works relative to this point of the world, m
-  double longestGap = 1;          ///< in the IMU, s; a longer one restarts the filter
-  std::vector<Impact> impacts;    ///< the filter restarts after each
+/// The constants that relate a device's readings to the IMU's motion, or their sigmas.
+template <class Rotation>
+struct Constants {
+  Vec3 leverArm = Vec3::Zero();  ///< m, IMU axes
+  Rotation mounting;             ///< turns the sensor's axes into the IMU's
+  Vec3 field = Vec3::Zero();     ///< world axes: the direction measured, or the wind in m/s
+  double offset = 0;             ///< of an altitude, m
+  double logGain = 0;            ///< a body velocity reads exp(logGain) times the truth
+  Rotation levelling;            ///< turns a pose track's frame into one that is level
+  double logScale = 0;           ///< the track's unit is exp(logScale) metres
 };
 
-/// Chooses the window and the origin. The noise is still to be guessed. Throws UsageError for a
-/// window that the filter cannot have.
+/// One or more sensors in one place, such as an antenna's position and velocity.
+struct Device {
+  Constants<Quat> value{Vec3::Zero(), Quat::Identity(), Vec3::Zero(), 0, 0, Quat::Identity(), 0};
+  Constants<Quat> prior = value;
+  /// A constant whose prior sigma is zero is known.
+  Constants<Vec3> priorSigma{Vec3::Zero(), Vec3::Zero(), Vec3::Zero(), 0, 0, Vec3::Zero(), 0};
+  Constants<Vec3> sigma = priorSigma;
+};
+
+struct SensorPlan {
+  std::size_t device = 0;
+  double delay = 0;        ///< s, with the clocks' offset
+  double clockOffset = 0;  ///< s; it moves the delay's prior and range
+  double jitter = 0;       ///< s
+  double period = 1;       ///< between its rows, s
+};
+
+/// A density's square is `steady`² plus `shaken`² times that which the samples' scatter suggests at
+/// the time. White vibration makes `shaken` 1, and a narrow band makes it nearly 0.
+struct InertialNoise {
+  double steady = 0;
+  double shaken = 0;
+  double walk = 0;     ///< of the bias
+  double scatter = 0;  ///< the density that the samples suggest, as an rms over the log
+
+  [[nodiscard]] double density() const { return std::hypot(steady, shaken * scatter); }
+};
+
+struct Plan {
+  Settings settings;  ///< as given, with the window, the gate and the loss filled in
+  InertialNoise gyro;
+  InertialNoise accel;
+  double imuScaleSigma = 0;  ///< of the scale factors; the cross-axis terms have half of it
+
+  std::vector<SensorPlan> sensors;  ///< as Settings::sensors
+  std::vector<Device> devices;
+  std::vector<Channel> channels;  ///< in the order of the sensors
+
+  Vec3 origin = Vec3::Zero();   ///< the filters work relative to this point of the world, m
+  double longestGap = 1;        ///< in the IMU, s; a longer one restarts the filters
+  std::vector<Impact> impacts;  ///< they restart after each
+
+  [[nodiscard]] const Device& deviceOf(std::size_t sensor) const {
+    return devices[sensors[sensor].device];
+  }
+  Device& deviceOf(std::size_t sensor) { return devices[sensors[sensor].device]; }
+
+  [[nodiscard]] Vec3 gravity() const {
+    return {0, 0, settings.frame == Frame::Enu ? -settings.gravity : settings.gravity};
+  }
+
+  /// The sensor whose delay this one has: itself, unless it shares one.
+  [[nodiscard]] std::size_t ownerOf(std::size_t sensor) const {
+    return settings.sensors[sensor].sharesDelayWith.value_or(sensor);
+  }
+
+  /// A row's position in the level, metric world, from `origin`.
+  [[nodiscard]] Vec3 positionOf(std::size_t sensor, const SensorRow& row) const {
+    const Constants<Quat>& track = deviceOf(sensor).value;
+    return std::exp(track.logScale) * (track.levelling * (*row.position - origin));
+  }
+};
+
+/// Takes what the user gave, and chooses the window and the origin. Throws UsageError for a window
+/// that the filter cannot have.
 Plan makePlan(const Settings& settings, Inputs& inputs);
 
-/// The sensors that have a delay of their own with a prior that is not exact.
-std::vector<std::size_t> estimatedDelays(const Settings& settings);
-
 /// How many independent errors a channel's row has.
-int degreesOfFreedom(const Plan& plan, const Channel& channel);
+int degreesOfFreedom(const Channel& channel);
 
 }  // namespace lagnav::replay

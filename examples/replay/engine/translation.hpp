@@ -20,35 +20,6 @@ Vec3 toPlain(const Vector3<Scalar>& v) {
   return {v.x(), v.y(), v.z()};
 }
 
-inline Matrix3<double> toMatrix(const Quat& q) {
-  return q.toRotationMatrix();
-}
-
-inline Quat toQuat(const Matrix3<double>& rotation) {
-  return Quat(rotation).normalized();
-}
-
-inline Matrix3<double> fromRollPitchYaw(const Vec3& angles) {
-  const auto about = [](int axis, double angle) {
-    return so3::exp<double>(angle * Vector3<double>::Unit(axis));
-  };
-  return about(2, angles[2]) * about(1, angles[1]) * about(0, angles[0]);
-}
-
-inline Vec3 toRollPitchYaw(const Matrix3<double>& r) {
-  return {std::atan2(r(2, 1), r(2, 2)), std::asin(std::clamp(-r(2, 0), -1.0, 1.0)),
-          std::atan2(r(1, 0), r(0, 0))};
-}
-
-/// Of roll, pitch and yaw, given independent `sigmas` about the sensor's own axes.
-inline Vec3 rollPitchYawSigmas(const Vec3& angles, const Vec3& sigmas) {
-  const double sine = std::sin(angles[0]);
-  const double cosine = std::cos(angles[0]);
-  const double yaw = std::hypot(sine * sigmas[1], cosine * sigmas[2]) / std::cos(angles[1]);
-  return {std::hypot(sigmas[0], yaw * std::sin(angles[1])),
-          std::hypot(cosine * sigmas[1], sine * sigmas[2]), yaw};
-}
-
 template <class Scalar>
 Config<Scalar> configOf(const Plan& plan) {
   const Settings& settings = plan.settings;
@@ -56,8 +27,11 @@ Config<Scalar> configOf(const Plan& plan) {
   Config<Scalar> config;
   config.gravity = gravityIn(settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
                              scalar(settings.gravity));
-  config.imuNoise = {scalar(*settings.gyroNoise), scalar(*settings.accelNoise),
-                     scalar(*settings.gyroWalk), scalar(*settings.accelWalk)};
+  config.imuNoise = {scalar(plan.gyro.density()), scalar(plan.accel.density()),
+                     scalar(plan.gyro.walk), scalar(plan.accel.walk)};
+  config.followVibration = !settings.gyroNoise && !settings.accelNoise;
+  config.imuScaleSigma = scalar(plan.imuScaleSigma);
+  config.imuCrossAxisSigma = scalar(plan.imuScaleSigma / 2);
   config.imuStamp = settings.imuStamp == StampMeaning::Instant       ? ImuStamp::Instant
                     : settings.imuStamp == StampMeaning::IntervalEnd ? ImuStamp::IntervalEnd
                                                                      : ImuStamp::IntervalStart;
@@ -73,10 +47,18 @@ Config<Scalar> configOf(const Plan& plan) {
   return config;
 }
 
-inline Delay delayOf(const DelaySettings& delay) {
+/// The user's prior and range, without the clocks' offset, about where the plan starts the delay.
+inline Delay delayOf(const Plan& plan, std::size_t sensor) {
+  DelaySettings delay = plan.settings.sensors[sensor].delay;
+  delay.guess = plan.sensors[sensor].delay - plan.sensors[sensor].clockOffset;
+  if (delay.sigma > 0) {
+    delay.guess = std::clamp(delay.guess, delay.lowest, delay.highest);
+  }
   // The filter lets only an estimated delay drift.
   constexpr double kAlmostKnown = 1e-6;
-  if (delay.sigma == 0 && delay.walk == 0) {
+  const auto fused = [&](const Channel& c) { return plan.ownerOf(c.sensor) == sensor && !c.muted; };
+  if ((delay.sigma == 0 && delay.walk == 0) ||
+      std::none_of(plan.channels.begin(), plan.channels.end(), fused)) {
     return Delay::known(fromSeconds(delay.guess));
   }
   return Delay::unknown(fromSeconds(delay.guess), fromSeconds(std::max(delay.sigma, kAlmostKnown)))
@@ -86,14 +68,43 @@ inline Delay delayOf(const DelaySettings& delay) {
 }
 
 template <class Scalar>
-Mount<Scalar> mountOf(const SensorSettings& sensor) {
-  constexpr auto kLeverArmSigma = Scalar(1);    // m
-  constexpr auto kMountingSigma = Scalar(0.3);  // rad
-  Mount<Scalar> mount(toEigen<Scalar>(sensor.leverArm),
-                      fromRollPitchYaw(sensor.mounting).cast<Scalar>());
-  mount.leverArmSigma = sensor.estimateLeverArm ? kLeverArmSigma : 0;
-  mount.rotationSigma = sensor.estimateMounting ? kMountingSigma : 0;
+Mount<Scalar> mountOf(const Plan& plan, const Channel& channel) {
+  const Device& device = plan.deviceOf(channel.sensor);
+  const SensorSettings& sensor = plan.settings.sensors[channel.sensor];
+  Mount<Scalar> mount(toEigen<Scalar>(device.value.leverArm),
+                      Matrix3<Scalar>(device.value.mounting.matrix().cast<Scalar>()));
+  if (!channel.muted) {
+    // The filter sees the same data again, so the fit's own sigma would count them twice.
+    mount.leverArmSigma = static_cast<Scalar>(
+        std::min(2 * device.sigma.leverArm.maxCoeff(), device.priorSigma.leverArm.x()));
+    mount.rotationSigma =
+        sensor.estimateMounting ? static_cast<Scalar>(device.sigma.mounting.maxCoeff()) : 0;
+  }
   return mount;
 }
+
+/// A receiver's model, with a share of white noise for each axis.
+template <class Scalar, class Gnss>
+struct Wandering : Gnss {
+  Vector3<Scalar> whiteShares = Vector3<Scalar>::Ones();
+
+  explicit Wandering(const Channel& channel) {
+    const Vec3 white = channel.sigma.cwiseAbs2();
+    whiteShares = toEigen<Scalar>(white.cwiseQuotient(white + channel.wander().cwiseAbs2()));
+    const bool wanders = !channel.drive.isZero(0) && !channel.muted;
+    this->noise = {wanders ? static_cast<Scalar>(channel.wanderTime) : 0, 0, whiteShares.x()};
+    this->axes = channel.axes;
+  }
+  Wandering() = default;
+
+  void splitNoise(typename Gnss::Value& value, Matrix3<Scalar>& covariance) const {
+    for (int axis = 0; axis < 3 && this->noise.wanders(); ++axis) {
+      const Scalar whole = covariance(axis, axis);
+      covariance(axis, axis) *= whiteShares[axis];
+      const bool measured = this->axes.at(static_cast<std::size_t>(axis));
+      value.wanderSigmas[axis] = measured ? std::sqrt(whole - covariance(axis, axis)) : 0;
+    }
+  }
+};
 
 }  // namespace lagnav::replay

@@ -144,9 +144,50 @@ plot::Chart testRatioChart(const Outcome& outcome, std::size_t sensor, Quantity 
 
 }  // namespace
 
+std::string evidenceFigure(const Outcome& outcome, std::size_t sensor) {
+  const SensorResult& result = outcome.result.sensors[sensor];
+  if (result.likelihood.empty()) {
+    return "";
+  }
+  const double answer = 1000 * result.delay.value;
+  const double sigma = 1000 * result.delay.sigma;
+  plot::Chart likelihood{"Likelihood", "delay (ms)", "log-likelihood, from its greatest"};
+  plot::Line curve{{}, {}, {"", plot::kBlue}};
+  for (const LikelihoodPoint& point : result.likelihood) {
+    curve.x.push_back(1000 * point.delay);
+    curve.y.push_back(point.logLikelihood);
+  }
+  const double greatest = *std::max_element(curve.y.begin(), curve.y.end());
+  for (double& value : curve.y) {
+    value -= greatest;
+  }
+  likelihood.lines.push_back(curve);
+  likelihood.scatters.push_back({curve.x, curve.y, curve.style});
+
+  plot::Chart parts = overTime(outcome, "Each part's answer", "ms");
+  if (result.determined) {
+    const plot::Style style{"answer ± 2σ", plot::kGreen};
+    likelihood.shades.push_back({{{answer - 2 * sigma, answer + 2 * sigma}}, style});
+    parts.bands.push_back({{0, parts.xRange->high},
+                           Series(2, answer - 2 * sigma),
+                           Series(2, answer + 2 * sigma),
+                           style});
+  }
+  for (const PartResult& part : result.parts) {
+    const auto level = [&](double sigmas) {
+      return Series(2, 1000 * (part.delay.value + sigmas * part.delay.sigma));
+    };
+    const plot::Style style{"part ± 1σ", plot::kBlue};
+    parts.bands.push_back({{part.from, part.to}, level(-1), level(1), style});
+    parts.lines.push_back({{part.from, part.to}, level(0), style});
+  }
+  return plot::svg({likelihood, parts}, 2, kPanel);
+}
+
 std::string delayFigure(const Outcome& outcome, std::size_t sensor) {
   const DelaySettings& delay = outcome.log.settings.sensors[sensor].delay;
-  if (outcome.history.estimates.items().empty() || (delay.sigma == 0 && delay.walk == 0)) {
+  if (outcome.history.estimates.items().empty() || (delay.sigma == 0 && delay.walk == 0) ||
+      !outcome.result.sensors[sensor].fused) {
     return "";
   }
   plot::Chart whole = overTime(outcome, "Delay", "ms");

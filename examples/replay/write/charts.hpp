@@ -8,6 +8,9 @@
 
 namespace lagnav::replay {
 
+/// The likelihood against the delay, and the answer of each part of the log.
+std::string evidenceFigure(const Outcome& outcome, std::size_t sensor);
+
 /// The delay over time, whole and close up.
 std::string delayFigure(const Outcome& outcome, std::size_t sensor);
 

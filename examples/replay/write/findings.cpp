@@ -23,21 +23,60 @@ std::string milliseconds(double seconds, double sigma) {
   return fmt::format("{:.{}f}", std::round(1000 * seconds / step) * step + 0.0, decimals);
 }
 
-std::string withSigma(const Estimated<double>& delay) {
-  return fmt::format("{} ± {} ms", milliseconds(delay.value, delay.sigma),
-                     milliseconds(delay.sigma, delay.sigma));
+std::string clockCause(const Estimated<double>& delay) {
+  constexpr double kLeapSeconds = 18;  // since 2017; from 2009 there were 15, 16 and then 17
+  constexpr double kTaiAhead = 37;
+  const double size = std::abs(delay.value);
+  if (size > kLeapSeconds - 3.5 && size < kLeapSeconds + 0.8) {
+    return fmt::format(", most likely because its stamps are {} and the IMU's are {}",
+                       delay.value > 0 ? "GPS time" : "UTC", delay.value > 0 ? "UTC" : "GPS time");
+  }
+  return std::abs(size - kTaiAhead) < 0.8 ? ", most likely as TAI and UTC do" : "";
 }
 
-std::string meaningOf(const Estimated<double>& delay) {
+std::string meaningOf(const SensorResult& result) {
+  // A delay that is surely under this matters to few vehicles.
+  constexpr double kInStep = 0.02;  // s
+  const Estimated<double>& delay = result.delay;
   const std::string size = milliseconds(std::abs(delay.value), delay.sigma);
+  if (result.clocksDiffer) {
+    return fmt::format("its clock and the IMU's differ by about {:.1f} s{}", std::abs(delay.value),
+                       clockCause(delay));
+  }
   if (std::abs(delay.value) < 2 * delay.sigma) {
-    return "its readings are in step with the IMU, as far as this log can tell";
+    return std::abs(delay.value) + 2 * delay.sigma < kInStep
+               ? "its readings are in step with the IMU"
+               : fmt::format("this log only shows that it lies between {} and {} ms",
+                             milliseconds(delay.value - 2 * delay.sigma, delay.sigma),
+                             milliseconds(delay.value + 2 * delay.sigma, delay.sigma));
   }
   if (delay.value > 0) {
     return fmt::format("its readings are late, and describe the vehicle {} ms before their stamps",
                        size);
   }
   return fmt::format("its stamps are {} ms early, so it is the IMU that lags", size);
+}
+
+std::string misfitCause(const SensorSettings& sensor, Quantity quantity) {
+  const bool mounted = quantity == Quantity::Orientation || quantity == Quantity::BodyVelocity ||
+                       quantity == Quantity::Direction;
+  std::vector<std::string> causes;
+  if (mounted && sensor.mountingGiven) {
+    causes.emplace_back("--mounting is wrong (leave it out to have it found)");
+  }
+  if (sensor.delay.rangeGiven || sensor.delay.sigma == 0) {
+    causes.emplace_back(
+        sensor.delay.sigma == 0
+            ? "the delay that was given is wrong"
+            : "the delay is beyond --delay-range (leave it out to search a minute)");
+  }
+  causes.emplace_back(quantity == Quantity::Orientation
+                          ? "the quaternion is the inverse, or its parts are in another order"
+                          : "an axis or a unit of the sensor or of the IMU is wrong");
+  return fmt::format(
+      "its {} does not move as the IMU does, so it is a misfit. Either {}, or the files are from "
+      "different runs or their clocks over a minute apart",
+      nameOf(quantity), join(causes, ", or "));
 }
 
 std::string_view revealingMotion(const SensorSettings& sensor) {
@@ -50,55 +89,92 @@ std::string_view revealingMotion(const SensorSettings& sensor) {
   return "speed up, brake and turn both ways briskly, as in a figure of eight";
 }
 
-std::string whyUndetermined(const SensorSettings& sensor, const RunResult& run,
-                            const SensorResult& result, double learningTime) {
-  if (!run.aligned) {
-    return "the filter never started. It needs a longer log, with a position, velocity or "
-           "orientation in it";
+/// The motion is the cause only if the model fits, and the likelihood is flat all the same.
+std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& result) {
+  if (!result.overlaps) {
+    return "none of its readings lie within a few seconds of unbroken IMU data";
   }
-  if (result.used == 0) {
-    return "none of its readings could be used";
+  if (result.atBound) {
+    return "its readings fit best at a bound of --delay-range, or beyond it";
   }
-  if (result.atBound || result.meanNis.value_or(1) > kHighestNis) {
-    return "the filter found no good fit to its readings. The warnings say what to check";
+  if (result.misfit) {
+    return misfitCause(sensor, *result.misfit);
   }
-  const std::string cause =
-      learningTime < 1
-          ? fmt::format(
-                "the vehicle stood still or moved steadily{}, and then any delay looks the same",
-                run.headingFound ? "" : ", or too mildly to show its heading")
-          : "the motion was too gentle or too brief for a sensor this noisy";
+  if (sensor.sigma[sensor.use.front()] && result.meanNis.value_or(1) > kHighestNis) {
+    return "its readings do not fit the sigma that was given. Leave it out to have it found";
+  }
+  if (result.unsteady) {
+    return "parts of the log give different delays. If the delay drifts, give --delay-walk";
+  }
+  if (sensor.delay.sigma < DelaySettings().sigma / 4) {
+    return "it adds little to the --delay-sigma that was given";
+  }
+  const std::string_view cause =
+      result.delay.sigma > 0.95 * sensor.delay.sigma
+          ? "the vehicle stood still or moved steadily, as far as this sensor shows, and then any "
+            "delay looks the same"
+          : "the motion was too gentle or too brief for sensors this noisy";
   return fmt::format("{}. To reveal it, {}, for a minute or so", cause, revealingMotion(sensor));
 }
 
-std::vector<std::string> detailsOf(const SensorResult& result,
-                                   const std::optional<ReferenceDelay>& reference) {
-  std::vector<std::string> details;
-  if (reference) {
-    details.push_back(fmt::format("{} is {:g} ms.", reference->name, 1000 * reference->value));
-  }
-  details.push_back(
-      fmt::format("{} used, {} rejected{}.", counted(result.used, "reading"), result.rejected,
-                  result.rejected > 0 ? " (" + describe(result.rejectedBy) + ")" : ""));
-  if (result.determined && result.widening > 1) {
-    details.push_back(
-        fmt::format("Parts of the log disagree, so the error bar is {:.1f} times the filter's own.",
-                    result.widening));
-  }
-  if (result.startedFrom) {
-    details.push_back(fmt::format(
-        "The filter went astray from the first guess, so it began at {:.0f} ms, from a search.",
-        1000 * *result.startedFrom));
-  }
-  if (result.leverArm) {
+void addPlacement(const SensorSettings& sensor, const SensorResult& result,
+                  std::vector<std::string>& details) {
+  if (result.leverArm && sensor.estimateLeverArm) {
     details.push_back(fmt::format("Its lever arm is ({}) ± ({}) m.",
                                   describe(result.leverArm->value),
                                   describe(result.leverArm->sigma)));
   }
   if (result.mounting) {
-    details.push_back(fmt::format("Its mounting is ({}) ± ({}) rad in roll, pitch and yaw.",
+    details.push_back(fmt::format("Its mounting is ({}) ± ({}) rad in roll, pitch and yaw{}.",
                                   describe(result.mounting->value),
-                                  describe(result.mounting->sigma)));
+                                  describe(result.mounting->sigma),
+                                  sensor.estimateMounting ? "" : ", as found from the log"));
+  }
+  if (result.trackUp) {
+    details.push_back(fmt::format(
+        "Its track has a frame of its own that is not level: up is ({:.2f}, {:.2f}, {:.2f}) there.",
+        result.trackUp->x(), result.trackUp->y(), result.trackUp->z()));
+  } else if (result.ownFrame) {
+    details.emplace_back("Its track may have a frame of its own, which may drift.");
+  }
+  if (result.trackScale) {
+    details.push_back(
+        fmt::format("Its track has a scale of its own: one unit is {:.3g} ± {:.2g} m.",
+                    result.trackScale->value, result.trackScale->sigma));
+  }
+  if (result.gain) {
+    details.push_back(fmt::format("It reads {:.3f} ± {:.3f} times the true speed.",
+                                  result.gain->value, result.gain->sigma));
+  }
+}
+
+std::vector<std::string> detailsOf(const SensorSettings& sensor, const SensorResult& result,
+                                   const std::optional<ReferenceDelay>& reference) {
+  std::vector<std::string> details;
+  if (reference) {
+    details.push_back(fmt::format("{} is {:g} ms.", reference->name, 1000 * reference->value));
+  }
+  if (result.determined && result.verticalDelay) {
+    details.push_back(fmt::format("That is the horizontal's. The vertical's delay is {}.",
+                                  withSigma(*result.verticalDelay)));
+  }
+  details.push_back(fmt::format(
+      "{} {}, {} rejected{}{}.", counted(result.used, "reading"),
+      result.fused ? "used" : "used for the delay alone", result.rejected,
+      result.rejected > 0 ? " (" + describe(result.rejectedBy) + ")" : "",
+      result.outside > 0 ? fmt::format(", {} outside the IMU's time", result.outside) : ""));
+  if (result.determined && result.widening >= 1.5) {
+    details.push_back(fmt::format(
+        "Parts of the log disagree, so the error bar is {:.1f} times what the likelihood gives.",
+        result.widening));
+  }
+  if (result.determined && result.smoothed) {
+    details.emplace_back(
+        "It smooths its readings, so its delay changes with the manoeuvres. The error bar allows "
+        "for that.");
+  }
+  if (!result.misfit) {
+    addPlacement(sensor, result, details);
   }
   if (result.offset) {
     details.push_back(fmt::format("Its offset is {:.2f} ± {:.2f} m.", result.offset->value,
@@ -114,11 +190,12 @@ std::vector<std::string> detailsOf(const SensorResult& result,
   return details;
 }
 
-Answer answerFor(std::size_t index, const Log& log, const RunResult& run, const History& history) {
+Answer answerFor(std::size_t index, const Log& log, const RunResult& run) {
   const SensorSettings& sensor = log.settings.sensors[index];
   const SensorResult& result = run.sensors.at(index);
   const std::string name = printable(sensor.name);
-  Answer answer{withSigma(result.delay), "", detailsOf(result, log.references[index]), true};
+  Answer answer{withSigma(result.delay), "", detailsOf(sensor, result, log.references[index]),
+                true};
   if (sensor.delay.sigma == 0 && sensor.delay.walk == 0) {
     answer.figure = fmt::format("{:g} ms, as given", 1000 * sensor.delay.guess);
     answer.sentence =
@@ -126,15 +203,14 @@ Answer answerFor(std::size_t index, const Log& log, const RunResult& run, const 
   } else if (result.determined || sensor.delay.sigma == 0) {
     answer.sentence =
         fmt::format("{} has a delay of {}{}: {}.", name, answer.figure,
-                    sensor.delay.walk > 0 ? " at the end of the log" : "", meaningOf(result.delay));
+                    sensor.delay.walk > 0 ? " at the end of the log" : "", meaningOf(result));
   } else {
     answer.details.insert(answer.details.begin(),
                           fmt::format("The estimate is {}, from a guess of {}.", answer.figure,
                                       withSigma({sensor.delay.guess, sensor.delay.sigma})));
     answer.figure = "not determined";
-    answer.sentence =
-        fmt::format("{} has a delay that this log cannot reveal: {}.", name,
-                    whyUndetermined(sensor, run, result, history.sensors[index].learningTime));
+    answer.sentence = fmt::format("{} has a delay that this log cannot reveal: {}.", name,
+                                  whyUndetermined(sensor, result));
     answer.settled = false;
   }
   if (sensor.sharesDelayWith) {
@@ -153,34 +229,48 @@ void warnOfSensor(const SensorSettings& sensor, const SensorResult& result, Warn
   if (result.atBound) {
     warn(fmt::format(
         "the delay is at a bound of --delay-range {:g},{:g}, so the true one may lie beyond it. "
-        "Widen the range, or bring the clocks together with --time-offset",
+        "Widen the range, or leave it out to search a minute either way",
         sensor.delay.lowest, sensor.delay.highest));
   }
+  if (result.misfit && result.determined) {
+    warn(misfitCause(sensor, *result.misfit));
+  }
+  if (result.priorContradicted) {
+    warn("the log contradicts --delay-guess and --delay-sigma, which hold the answer back");
+  }
   const double nis = result.meanNis.value_or(1);
-  if (nis > kHighestNis) {
+  const bool sigmaGiven = sensor.sigma[sensor.use.front()].has_value();
+  if (sigmaGiven && nis > kHighestNis) {
     warn(fmt::format(
-        "the innovations are {:.1f} times as large as the noise settings allow, so the error bar "
-        "means little. Raise {} or the IMU's noise, and check the lever arm",
+        "the innovations are {:.1f} times as large as the noise settings allow. Leave out {} and "
+        "any IMU noise to have them found",
         std::sqrt(nis), option));
-  } else if (nis < kLowestNis) {
+  } else if (sigmaGiven && nis < kLowestNis) {
     warn(fmt::format(
-        "the innovations are only {:.2g} times as large as the noise settings predict, so the "
-        "error bar is a rough guide. Either {} is too high, or the sensor smooths its readings",
+        "the innovations are only {:.2g} times as large as the noise settings predict. Leave out "
+        "{} to have it found, with a narrower error bar",
         std::sqrt(nis), option));
   }
-  if (5 * result.rejected > result.used + result.rejected) {
-    warn(fmt::format("{} of its {} were rejected, so the answer rests on part of the log",
+  if (result.fused && !result.misfit && 5 * result.rejected > result.used + result.rejected) {
+    warn(fmt::format("{} of its {} were rejected, so do not trust all of the trajectory",
                      result.rejected, counted(result.used + result.rejected, "reading")));
   }
 }
 
 }  // namespace
 
-Findings interpret(const Log& log, const RunResult& result, const History& history) {
+std::string withSigma(const Estimated<double>& delay) {
+  return fmt::format("{} ± {} ms", milliseconds(delay.value, delay.sigma),
+                     milliseconds(delay.sigma, delay.sigma));
+}
+
+Findings interpret(const Log& log, const RunResult& result) {
   Findings findings;
+  findings.advice = advise(log, result);
+  findings.cpp = settingsAsCpp(log.settings, result);
   Warnings& warnings = findings.warnings;
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
-    findings.answers.push_back(answerFor(i, log, result, history));
+    findings.answers.push_back(answerFor(i, log, result));
     warnOfSensor(log.settings.sensors[i], result.sensors[i], warnings);
   }
   if (!result.aligned) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "replay/log.hpp"
+#include "replay/write/advice.hpp"
 #include "replay/write/history.hpp"
 
 namespace lagnav::replay {
@@ -17,11 +18,13 @@ struct Answer {
 };
 
 struct Findings {
+  std::vector<Advice> advice;
+  std::string cpp;              ///< the settings, for the library
   std::vector<Answer> answers;  ///< as Settings::sensors
   Warnings warnings;            ///< the run's, without those of reading the log
 };
 
-Findings interpret(const Log& log, const RunResult& result, const History& history);
+Findings interpret(const Log& log, const RunResult& result);
 
 /// All that is known once a run is over.
 struct Outcome {
@@ -30,6 +33,9 @@ struct Outcome {
   const History& history;
   const Findings& findings;
 };
+
+/// "260 ± 8 ms"
+std::string withSigma(const Estimated<double>& delay);
 
 /// "position, velocity"
 std::string quantitiesOf(const SensorSettings& sensor);

@@ -33,6 +33,9 @@ p { margin: 4px 0 8px; }
 .answer h3 { margin: 0; }
 .answer strong { display: block; font-size: 34px; line-height: 1.3; }
 .warning { border-left: 5px solid #e69f00; background: #fdf6e6; padding: 8px 16px; margin: 8px 0; }
+.advice { font-size: 20px; border-left: 5px solid #009e73; background: #eef9f5; padding: 12px 16px;
+          margin: 16px 0 0; }
+pre { font-size: 13px; background: #f4f5f6; padding: 12px 16px; overflow-x: auto; }
 figure { margin: 0; overflow-x: auto; }
 figure > svg { width: 100%; min-width: 720px; height: auto; }
 table { border-collapse: collapse; font-size: 14px; width: 100%; }
@@ -66,7 +69,11 @@ Html eachSensor(const Outcome& outcome, std::string (*figureOf)(const Outcome&, 
 }
 
 Html answers(const Outcome& outcome) {
-  Html html = "<div class=\"answers\">\n";
+  Html html;
+  for (const Advice& advice : outcome.findings.advice) {
+    html += element("p", advice.sentence, "advice");
+  }
+  html += "<div class=\"answers\">\n";
   for (std::size_t i = 0; i < outcome.findings.answers.size(); ++i) {
     const Answer& answer = outcome.findings.answers[i];
     html += fmt::format("<div class=\"answer{}\">\n{}{}{}{}</div>\n", answer.settled ? "" : " open",
@@ -77,8 +84,11 @@ Html answers(const Outcome& outcome) {
   html += "</div>\n";
   html += element("p",
                   "A reading stamped t describes the IMU's time t − delay. The ± is one standard "
-                  "deviation, and holds as far as the noise settings do.",
+                  "deviation. It allows for an unmeasured lever arm and for errors that last.",
                   "note");
+  for (const std::string& note : outcome.log.notes) {
+    html += element("p", note, "note");
+  }
   for (const Warnings* const list : {&outcome.findings.warnings, &outcome.log.warnings}) {
     for (const std::string& warning : *list) {
       html += element("p", warning, "warning");
@@ -146,6 +156,12 @@ Html sensorTable(const SensorSettings& sensor, const StreamSummary& stream,
                               unitOf(quantity)),
                   sigma->chosen);
     }
+    if (const std::optional<Wander>& wander = result.wander[quantity]) {
+      rows += row(fmt::format("Wander of the {}", nameOf(quantity)),
+                  fmt::format("{} {}, over {:.3g} s", describe(wander->sigma), unitOf(quantity),
+                              wander->correlationTime),
+                  true);
+    }
   }
   const DelaySettings& delay = sensor.delay;
   rows +=
@@ -153,7 +169,11 @@ Html sensorTable(const SensorSettings& sensor, const StreamSummary& stream,
   rows += row("--delay-range", fmt::format("{:g} to {:g} s", delay.lowest, delay.highest));
   rows += row("--delay-walk", fmt::format("{:g} s/√s", delay.walk));
   rows += row("--jitter", result.jitter, "s");
-  rows += row("--lever-arm", describe(sensor.leverArm) + " m");
+  rows += result.leverArm ? row("--lever-arm",
+                                fmt::format("({}) ± ({}) m", describe(result.leverArm->value),
+                                            describe(result.leverArm->sigma)),
+                                true)
+                          : row("--lever-arm", describe(sensor.leverArm) + " m");
   if (sensor.mounting != Vec3::Zero()) {
     rows += row("--mounting", describe(sensor.mounting) + " rad");
   }
@@ -190,9 +210,13 @@ std::string reportHtml(const Outcome& outcome) {
                               toSeconds(imu.last - imu.first), LAGNAV_VERSION),
                   "note");
   html += answers(outcome);
+  html += section("Evidence",
+                  "The answer is where the whole log's likelihood peaks. Each part of the log also "
+                  "gives its own, and if those scatter too much the error bar is widened to match.",
+                  eachSensor(outcome, evidenceFigure));
   html += section("Delay over time",
-                  "The band narrows in the shaded stretches, where the motion reveals the delay. "
-                  "An estimate that keeps leaving its earlier band is less certain than it claims.",
+                  "The filter's own estimate, from the data up to each time. It starts at the "
+                  "answer, and its band narrows where the motion reveals the delay.",
                   eachSensor(outcome, delayFigure));
   html += section("Track", "Fixes are drawn at the time that they describe.",
                   figure(trackFigure(outcome)));
@@ -203,6 +227,8 @@ std::string reportHtml(const Outcome& outcome) {
   html += section("IMU biases", "In the IMU's own axes.", figure(biasFigure(outcome)));
   html += section("Settings", "A value marked as chosen was not given; its option overrides it.",
                   settingsTables(outcome.log, outcome.result));
+  html += section("For the library", "The same settings, to paste before a filter is made.",
+                  element("pre", outcome.findings.cpp));
   return html + "</body>\n</html>\n";
 }
 

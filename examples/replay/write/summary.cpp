@@ -97,6 +97,51 @@ void addCalibration(Object& object, const SensorResult& result) {
     object.add("offset_m", number(result.offset->value))
         .add("offset_sigma_m", number(result.offset->sigma));
   }
+  if (result.gain) {
+    object.add("gain", number(result.gain->value)).add("gain_sigma", number(result.gain->sigma));
+  }
+  if (result.trackUp) {
+    object.add("track_up", vector(*result.trackUp));
+  }
+  if (result.trackScale) {
+    object.add("track_scale_m", number(result.trackScale->value))
+        .add("track_scale_sigma_m", number(result.trackScale->sigma));
+  }
+}
+
+void addEvidence(Object& object, const SensorResult& result) {
+  object.add("outside", count(result.outside))
+      .add("fused", boolean(result.fused))
+      .add("misfit", boolean(result.misfit.has_value()))
+      .add("clocks_differ", boolean(result.clocksDiffer));
+  if (result.verticalDelay) {
+    object.add("vertical_delay_s", number(result.verticalDelay->value))
+        .add("vertical_delay_sigma_s", number(result.verticalDelay->sigma));
+  }
+  std::vector<Json> parts;
+  for (const PartResult& part : result.parts) {
+    parts.push_back(fmt::format(R"({{"from_s": {}, "to_s": {}, "value_s": {}, "sigma_s": {}}})",
+                                number(part.from), number(part.to), number(part.delay.value),
+                                number(part.delay.sigma)));
+  }
+  object.add("parts", block('[', parts, ']'));
+}
+
+Json adviceList(const std::vector<Advice>& all) {
+  std::vector<Json> items;
+  for (const auto& [parameter, measured, newValue, sentence] : all) {
+    items.push_back(Object()
+                        .add("parameter", text(parameter.name))
+                        .add("present_s", number(parameter.value))
+                        .add("assumed_s", number(parameter.assumed))
+                        .add("measured_s", measured ? number(measured->value) : "null")
+                        .add("measured_sigma_s", measured ? number(measured->sigma) : "null")
+                        .add("change", boolean(newValue.has_value()))
+                        .add("set_to_s", number(newValue))
+                        .add("text", text(sentence))
+                        .json());
+  }
+  return block('[', items, ']');
 }
 
 Json sensor(const Outcome& outcome, std::size_t index) {
@@ -121,18 +166,27 @@ Json sensor(const Outcome& outcome, std::size_t index) {
         .add("reference_delay_s", number(reference->value));
   }
   addCalibration(object, result);
+  addEvidence(object, result);
 
   Object sigmas;
   Object errors;
+  Object wanders;
   for (const Quantity quantity : settings.use) {
     const std::optional<Used<Vec3>>& sigma = result.sigma[quantity];
     sigmas.add(nameOf(quantity), sigma ? vector(sigma->value) : "null");
+    if (const std::optional<Wander>& wander = result.wander[quantity]) {
+      wanders.add(nameOf(quantity), Object()
+                                        .add("sigma", vector(wander->sigma))
+                                        .add("correlation_time_s", number(wander->correlationTime))
+                                        .json());
+    }
     errors.add(nameOf(quantity), number(result.withheldRms[quantity]));
   }
   if (settings.withholdEvery > 0) {
     object.add("withheld", count(result.withheld)).add("withheld_rms", errors.json());
   }
   return object.add("sigma", sigmas.json())
+      .add("wander", wanders.json())
       .add("jitter_s", number(result.jitter.value))
       .add("input", input(outcome.log.inputs.sensors[index].summary))
       .json();
@@ -150,6 +204,7 @@ Json settingsUsed(const Settings& settings, const RunResult& result) {
       .add("accel_noise", number(result.accelNoise.value))
       .add("gyro_walk", number(result.gyroWalk.value))
       .add("accel_walk", number(result.accelWalk.value))
+      .add("imu_scale_sigma", number(result.imuScaleSigma))
       .add("knots", number(result.knots.value))
       .add("knot_spacing", number(result.knotSpacing.value))
       .add("gate", number(result.gate.value))
@@ -173,6 +228,7 @@ std::string summaryJson(const Outcome& outcome) {
   }
   return Object()
              .add("sensors", block('[', sensors, ']'))
+             .add("advice", adviceList(outcome.findings.advice))
              .add("warnings", block('[', warnings, ']'))
              .add("aligned", boolean(outcome.result.aligned))
              .add("heading_found", boolean(outcome.result.headingFound))
@@ -180,6 +236,7 @@ std::string summaryJson(const Outcome& outcome) {
              .add("imu", input(log.inputs.imu.summary))
              .add("origin", log.origin ? vector(*log.origin) : "null")
              .add("settings", settingsUsed(log.settings, outcome.result))
+             .add("cpp", text(outcome.findings.cpp))
              .add("version", text(LAGNAV_VERSION))
              .json() +
          "\n";
