@@ -1,5 +1,5 @@
 // The window filter on a bare Cortex-M4F. With no first guess, and through outliers, it finds how
-// late a GNSS receiver's position and velocity each are.
+// late a GNSS receiver's position and velocity each are, and feeds a controller.
 #include <algorithm>
 #include <chrono>
 #include <cmath>
@@ -8,6 +8,7 @@
 #include <lagnav/lagnav.hpp>
 
 #include "board.hpp"
+#include "controller.hpp"
 #include "vehicle.hpp"
 
 namespace {
@@ -30,6 +31,10 @@ struct Capacity {
 // In static memory: the filter holds all of its storage, and is too large for a task's stack.
 lagnav::SlidingWindowFilter<float, Capacity, Position, Velocity> filter;
 
+lagnav::SmoothOutput<float> output;
+lagnav::Health<float> health;
+firmware::Controller controller;
+
 constexpr int kSeconds = 40;
 constexpr auto kImuPeriod = 5ms;
 constexpr auto kFixPeriod = 100ms;
@@ -40,6 +45,24 @@ constexpr float kVelocityDelay = 0.22F;    // s
 /// One position in 25 is 30 m off. The first comes before the filter has any state to gate it with.
 constexpr auto kFirstOutlier = 600ms;
 constexpr auto kOutlierPeriod = 25 * kFixPeriod;
+
+constexpr auto kHealthPeriod = 200ms;
+constexpr auto kMotorLag = 20ms;
+
+void onImu(const lagnav::ImuSample<float>& sample) {
+  filter.addImu(sample);
+  const std::uint32_t jumps = output.positionJumps().count;
+  const lagnav::BodyMotion<float>& motion = output.update(filter.motion());
+  if (output.positionJumps().count != jumps) {
+    controller.shiftTarget(output.positionJumps().size);
+  }
+  if (health.horizontalPosition.trusted && health.velocity.trusted) {
+    const Vehicle::Vector centreOfMass(-0.05F, 0, 0.02F);  // from the IMU, m
+    controller.hold(motion.ahead(kMotorLag).at(centreOfMass));
+  } else {
+    controller.levelOff();
+  }
+}
 
 /// The time spent inside the filter.
 class Load {
@@ -92,14 +115,16 @@ int main() {
 
   Vehicle vehicle;
   Load load;
-  lagnav::Estimate<float> estimate;
   std::uint32_t outliers = 0;
   for (auto flown = 0ms; flown <= std::chrono::seconds(kSeconds); flown += kImuPeriod) {
     const lagnav::Stamp now = kTakeOff + flown;
     const auto t = lagnav::toSeconds<float>(flown);
     const bool settled = flown > 10s;
     const lagnav::ImuSample<float> sample = vehicle.imu(now, t);
-    load.time([&] { filter.addImu(sample), estimate = filter.estimate(); }, settled);
+    load.time([&] { onImu(sample); }, settled);
+    if (flown % kHealthPeriod == 0ms) {
+      load.time([] { health = filter.health(); }, settled);
+    }
     if (flown % kFixPeriod != 0ms || t < kVelocityDelay) {
       continue;
     }
@@ -116,6 +141,7 @@ int main() {
   const bool positionFound = reportDelay("position delay", position, kPositionDelay);
   const bool velocityFound = reportDelay("velocity delay", velocity, kVelocityDelay);
   const std::uint32_t rejected = filter.status(position).counts[lagnav::Status::Outlier];
+  const lagnav::Estimate<float> estimate = filter.estimate();
   const float miss = (estimate.position - Vehicle::truePosition(kSeconds)).norm();
   const lagnav::StateCovariance<float> covariance = filter.covariance();
   const float spread = std::sqrt(covariance(0, 0) + covariance(1, 1) + covariance(2, 2));
@@ -123,10 +149,14 @@ int main() {
   board::print("  expected", rounded(1e3F * spread), "mm");
   board::print("outliers rejected", static_cast<std::int32_t>(rejected), "fixes");
   board::print("  sent", static_cast<std::int32_t>(outliers), "fixes");
+  board::print("position held", controller.cycles(), "cycles");
+  board::print("  roughest step", rounded(1e3F * controller.roughest()), "mm");
   load.print();
   board::print("filter object", sizeof(filter), "bytes");
   board::print("peak stack", board::peakStack(), "bytes");
 
   const bool navigating = estimate.alignment == lagnav::Alignment::Aligned && miss < 3 * spread;
-  return positionFound && velocityFound && navigating && rejected == outliers ? 0 : 1;
+  const bool steering =
+      controller.cycles() > (kSeconds - 2) * 1s / kImuPeriod && controller.roughest() < 0.015F;
+  return positionFound && velocityFound && navigating && steering && rejected == outliers ? 0 : 1;
 }

@@ -3,6 +3,7 @@
 
 #include "lagnav/filter/buffered_ekf.hpp"
 #include "lagnav/filter/sliding_window_filter.hpp"
+#include "lagnav/filter/smooth_output.hpp"
 #include "lagnav/inertial/alignment.hpp"
 #include "lagnav/inertial/propagation.hpp"
 #include "lagnav/lie/interpolation.hpp"

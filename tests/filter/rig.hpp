@@ -33,7 +33,7 @@ struct Fragile {
 
 template <template <class, class, class...> class Form>
 using DoubleFilter = Form<double, DefaultCapacity, FullState<>, Position<>, Velocity<>, Altitude<>,
-                          BodyVelocity<>, Direction<>, Range<>, Fragile>;
+                          BodyVelocity<>, Direction<>, Range<>, Pose<>, OdometryPose<>, Fragile>;
 template <template <class, class, class...> class Form>
 using FloatFilter =
     Form<float, DefaultCapacity, FullState<float>, Position<float>, Velocity<float>>;
@@ -111,7 +111,7 @@ extern template struct Rig<float>;
 extern template class lagnav::SlidingWindowFilter<
     double, lagnav::DefaultCapacity, lagnav::FullState<>, lagnav::Position<>, lagnav::Velocity<>,
     lagnav::Altitude<>, lagnav::BodyVelocity<>, lagnav::Direction<>, lagnav::Range<>,
-    lagnav::test::Fragile>;
+    lagnav::Pose<>, lagnav::OdometryPose<>, lagnav::test::Fragile>;
 extern template class lagnav::SlidingWindowFilter<float, lagnav::DefaultCapacity,
                                                   lagnav::FullState<float>, lagnav::Position<float>,
                                                   lagnav::Velocity<float>>;

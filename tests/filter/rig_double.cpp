@@ -3,7 +3,8 @@
 namespace lagnav {
 
 template class SlidingWindowFilter<double, DefaultCapacity, FullState<>, Position<>, Velocity<>,
-                                   Altitude<>, BodyVelocity<>, Direction<>, Range<>, test::Fragile>;
+                                   Altitude<>, BodyVelocity<>, Direction<>, Range<>, Pose<>,
+                                   OdometryPose<>, test::Fragile>;
 template struct test::Rig<double>;
 
 sim::Flight test::flightOf(const sim::Trajectory& trajectory, double duration, double delay,

@@ -79,6 +79,15 @@ struct Config {
   bool smoothSlope = true;      ///< take a delay's column from smoothed readings
   bool iterateBuffered = true;  ///< let BufferedEKF iterate while its attitude is loose
 
+  /// Where each axis of the IMU clips, in rad/s and m/s²; 0 if that is unknown.
+  Scalar gyroRange = 0;
+  Scalar accelRange = 0;
+
+  bool watchDelays = true;  ///< notice a delay that changes, and learn it again
+
+  /// Health trusts a velocity or a position that has gone unaided for this long at most.
+  Duration longestCoast = std::chrono::seconds(5);
+
   /// The filters of Kelly's paper, with none of lagnav's additions.
   static Config paper() {
     Config config;
@@ -90,6 +99,7 @@ struct Config {
     config.refitJitter = false;
     config.secondOrder = false;
     config.startAfter = 6;
+    config.watchDelays = false;
     config.smoothSlope = false;
     config.iterateBuffered = false;
     return config;
@@ -127,6 +137,9 @@ struct Config {
         (!earth->isValid() || earth->upSign() * gravity.z() > Scalar(-0.9) * gravity.norm())) {
       return "earth needs a latitude within 90 degrees, and the frame that gravity has";
     }
+    if (!(gyroRange >= 0 && accelRange >= 0) || longestCoast < 0s) {
+      return "gyroRange, accelRange and longestCoast must not be negative";
+    }
     if (knots < 2 || knots > Capacity::kKnots) {
       return "knots must be 2 to Capacity::kKnots";
     }
@@ -147,6 +160,16 @@ struct SensorOptions {
   /// An earlier sensor with the same calibration parameters, such as the same antenna's position.
   /// The two are then estimated as one, with that sensor's sigmas.
   std::optional<SensorId> sharesCalibrationWith;
+
+  std::optional<Duration> lockout = std::nullopt;  ///< in place of Config::lockout
+  bool reference = false;                          ///< it wins a conflict with other sensors
+};
+
+/// What a restart keeps. Each includes those before it.
+enum class Keep : std::uint8_t {
+  Calibration,  ///< with the delays
+  Biases,
+  State,  ///< attitude, velocity and position, as if no time had passed
 };
 
 /// A first guess, for a filter that is not to align itself. Sigmas are for one axis.
@@ -159,6 +182,10 @@ struct InitialState {
   Scalar tiltSigma = Scalar(0.1);      ///< rad
   Scalar headingSigma = Scalar(0.1);   ///< rad; π if the heading is unknown
 
+  /// In place of those of Config: rad/s and m/s².
+  std::optional<Scalar> gyroBiasSigma = std::nullopt;
+  std::optional<Scalar> accelBiasSigma = std::nullopt;
+
   /// Makes an attitude that is nearly a rotation into one. False if anything is out of range.
   bool validate() {
     const auto isSigma = [](Scalar sigma) { return sigma >= Scalar(1e-6) && sigma <= Scalar(1e6); };
@@ -166,7 +193,8 @@ struct InitialState {
     state.attitude = rotation.value_or(state.attitude);
     return rotation && state.position.norm() < Scalar(1e8) && state.velocity.norm() < Scalar(1e5) &&
            bias.gyro.norm() < 10 && bias.accel.norm() < 100 && isSigma(positionSigma) &&
-           isSigma(velocitySigma) && isSigma(tiltSigma) && isSigma(headingSigma);
+           isSigma(velocitySigma) && isSigma(tiltSigma) && isSigma(headingSigma) &&
+           isSigma(gyroBiasSigma.value_or(1)) && isSigma(accelBiasSigma.value_or(1));
   }
 };
 

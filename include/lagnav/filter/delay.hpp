@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdint>
 
 #include "lagnav/inertial/time.hpp"
 
@@ -56,11 +57,12 @@ struct Delay {
 
 template <class Scalar = double>
 struct DelayEstimate {
-  Scalar value = 0;         ///< s
-  Scalar sigma = 0;         ///< s
-  bool determined = false;  ///< it is known, or the data have at least halved the prior sigma
-  bool learning = false;    ///< the motion in the window reveals it
-  bool atBound = false;     ///< the data point beyond a bound, so do not trust `sigma`
+  Scalar value = 0;           ///< s
+  Scalar sigma = 0;           ///< s
+  bool determined = false;    ///< it is known, or the data have at least halved the prior sigma
+  bool learning = false;      ///< the motion in the window reveals it
+  bool atBound = false;       ///< the data point beyond a bound, so do not trust `sigma`
+  std::uint32_t changes = 0;  ///< how often it was found to have changed, and was learnt again
 };
 
 }  // namespace lagnav

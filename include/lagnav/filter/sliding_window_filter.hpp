@@ -6,7 +6,9 @@
 #include <cstdint>
 #include <optional>
 
+#include "lagnav/filter/body_motion.hpp"
 #include "lagnav/filter/buffered_cycle.hpp"
+#include "lagnav/filter/integrity/carry_over.hpp"
 #include "lagnav/filter/window/readout.hpp"
 #include "lagnav/filter/window_cycle.hpp"
 
@@ -38,7 +40,12 @@ class SlidingWindowFilter {
   /// Without one, the filter aligns itself. Delays and calibration are kept.
   Status initialise(const InitialState<Scalar>& initial);
 
-  Status addImu(const ImuSample<Scalar>& sample);
+  Status addImu(const ImuSample<Scalar>& sample) { return advance(sample, config().imuStamp); }
+
+  /// For an IMU that reports increments. `Config::imuStamp` does not apply.
+  Status addImuDelta(const ImuDelta<Scalar>& delta) {
+    return advance(detail::meanOver(delta), ImuStamp::IntervalEnd);
+  }
 
   /// `stamp` is the sensor's own, so the measurement describes the IMU's time stamp − delay.
   /// Measurements may arrive in any order.
@@ -57,12 +64,20 @@ class SlidingWindowFilter {
     return addMeasurement(sensor, stamp, so3::fromQuaternion(rotation), covariance);
   }
 
-  /// Starts again from the next IMU sample, on any clock. Delays, calibration and counts are kept.
-  void restart() {
-    integrity_.forget(estimator_);
-    clock_ = {};
-    initial_.reset();
+  /// The sensor has reset its own frame or offset. Its next reading sets that anew, and the
+  /// estimate stays put. InvalidModel if the filter estimates no such thing for it.
+  Status resetFrame(SensorId sensor) {
+    return estimator_.sensors().has(sensor)
+               ? integrity_.resetFrame(estimator_, sensor.index, clock_.running())
+               : Status::UnknownSensor;
   }
+
+  /// From now on all stamps, in and out, are `shift` greater: −2³² µs when a 32-bit clock wraps.
+  Status rebase(Duration shift) { return epoch_.shift(shift) ? Status::Ok : Status::InvalidValue; }
+
+  /// Starts again from the next IMU sample, on any clock. Delays, calibration and counts are kept.
+  void restart() { restart(Keep::Calibration); }
+  void restart(Keep keep);
 
   /// Forgets everything but the settings and the sensors.
   void reset();
@@ -73,9 +88,29 @@ class SlidingWindowFilter {
                             : Estimate<Scalar>{};
   }
 
+  /// `estimate()` with its rates: for a time ahead, another point of the body, or a SmoothOutput.
+  [[nodiscard]] BodyMotion<Scalar> motion() const {
+    if (!clock_.running()) {
+      return {{}, Vector3<Scalar>::Zero(), -config().gravity, config().gravity, uptime_};
+    }
+    const ImuVector<Scalar> input = latestReading() - estimator_.window().bias();
+    return {estimate(), detail::part(input, 0), detail::part(input, 3), config().gravity, uptime_};
+  }
+
+  /// It costs as much as `covariance()`.
+  [[nodiscard]] Health<Scalar> health() const {
+    return clock_.running() ? integrity_.health(estimator_, estimate().attitude, covariance())
+                            : Health<Scalar>{};
+  }
+
+  [[nodiscard]] Doubt doubt(SensorId sensor) const {
+    return estimator_.sensors().has(sensor) ? integrity_.doubt(sensor.index) : Doubt::Silent;
+  }
+
   /// Of `estimate()`. Before the first IMU sample it is 10¹² times the identity.
   [[nodiscard]] StateCovariance<Scalar> covariance() const {
-    return covarianceAt(clock_.now()).value_or(Scalar(1e12) * StateCovariance<Scalar>::Identity());
+    return covarianceAt(epoch_.callers(clock_.now()))
+        .value_or(Scalar(1e12) * StateCovariance<Scalar>::Identity());
   }
 
   /// `covariance()` with this sensor's delay at `block::kDelay`, where it is zero if that is
@@ -93,11 +128,13 @@ class SlidingWindowFilter {
 
   /// At any time of the IMU's clock inside the window, with the benefit of later measurements.
   [[nodiscard]] std::optional<Estimate<Scalar>> estimateAt(Stamp stamp) const {
+    stamp = epoch_.own(stamp);
     return covers(stamp) ? std::optional(estimateFrom(snapshot(stamp).state(), stamp))
                          : std::nullopt;
   }
 
   [[nodiscard]] std::optional<StateCovariance<Scalar>> covarianceAt(Stamp stamp) const {
+    stamp = epoch_.own(stamp);
     return covers(stamp) ? std::optional(snapshot(stamp).covariance()) : std::nullopt;
   }
 
@@ -107,20 +144,23 @@ class SlidingWindowFilter {
       return {0, Scalar(1e6)};
     }
     const int at = estimator_.sensors()[sensor.index].delayAt;
-    return detail::delayOf(estimator_.sensors(), sensor, belief_,
-                           at >= 0 && clock_.running() && estimator_.learning(at));
+    auto result = detail::delayOf(estimator_.sensors(), sensor, kept_.belief,
+                                  at >= 0 && clock_.running() && estimator_.learning(at));
+    result.changes = at >= 0 ? integrity_.delayChanges(at) : 0;
+    return result;
   }
 
   /// Empty for a sensor that the filter does not have.
   template <class Model>
   [[nodiscard]] std::optional<Calibration<Model, Scalar, detail::parameterCount<Model>()>>
   calibration(const Sensor<Model>& sensor) const {
-    return detail::calibrationOf(estimator_.sensors(), sensor, belief_);
+    return detail::calibrationOf(estimator_.sensors(), sensor, kept_.belief);
   }
 
   [[nodiscard]] SensorStatus<Scalar, kMaxSize> status(SensorId sensor) const {
-    return estimator_.sensors().has(sensor) ? estimator_.measurements().record(sensor.index)
-                                            : SensorStatus<Scalar, kMaxSize>{};
+    return estimator_.sensors().has(sensor)
+               ? epoch_.callers(estimator_.measurements().record(sensor.index))
+               : SensorStatus<Scalar, kMaxSize>{};
   }
 
   /// How a measurement compares with its prediction, without using it. Empty if it is invalid, or
@@ -135,7 +175,7 @@ class SlidingWindowFilter {
       return std::nullopt;
     }
     const auto result = estimator_.test(entry, estimator_.linearise(entry));
-    return result ? std::optional(result->innovation) : std::nullopt;
+    return result ? std::optional(epoch_.callers(result->innovation)) : std::nullopt;
   }
 
   [[nodiscard]] const StatusCounts& imuCounts() const { return imuCounts_; }
@@ -157,8 +197,13 @@ class SlidingWindowFilter {
   SlidingWindowFilter(const Config<Scalar>& config, const detail::Cycle<Estimator>& cycle)
       : estimator_(config), cycle_(cycle), valid_(config.template problem<Capacity>() == nullptr) {}
 
+  Status advance(ImuSample<Scalar> sample, ImuStamp meaning);
   void seed(const ImuVector<Scalar>& reading);
   void guard();
+
+  [[nodiscard]] ImuVector<Scalar> latestReading() const {
+    return estimator_.knots().newest().imu.latest();
+  }
 
   Status take(const Arrival& arrival) {
     const Status status = integrity_.take(estimator_, arrival);
@@ -181,9 +226,9 @@ class SlidingWindowFilter {
     if (estimator_.sensors().template modelOf<Model>(sensor) == nullptr) {
       return valid_ ? Status::UnknownSensor : Status::InvalidConfig;
     }
-    return clock_.running()
-               ? detail::checkForm(estimator_, sensor, stamp, value, covariance, arrival)
-               : Status::NoImuYet;
+    return clock_.running() ? detail::checkForm(estimator_, sensor, epoch_.own(stamp), value,
+                                                covariance, arrival)
+                            : Status::NoImuYet;
   }
 
   [[nodiscard]] bool covers(Stamp stamp) const {
@@ -198,7 +243,7 @@ class SlidingWindowFilter {
     const Vector3<Scalar>& origin = estimator_.window().origin();
     const ImuVector<Scalar> bias = estimator_.window().bias();
     return {{local.attitude, local.velocity, origin + local.position},
-            stamp,
+            epoch_.callers(stamp),
             {detail::part(bias, 0), detail::part(bias, 3)},
             {origin, local.position},
             integrity_.alignment(estimator_)};
@@ -208,9 +253,9 @@ class SlidingWindowFilter {
   detail::Integrity<Estimator> integrity_;
   detail::Cycle<Estimator> cycle_;
   detail::ImuClock<Scalar> clock_;
-
-  std::optional<InitialState<Scalar>> initial_;
-  typename Estimator::Belief belief_;  ///< the latest, which outlives a restart
+  detail::Epoch epoch_;
+  detail::CarryOver<Estimator> kept_;
+  Duration uptime_{};
   StatusCounts imuCounts_;
   std::uint32_t divergences_ = 0;
   bool valid_;
@@ -222,14 +267,17 @@ template <class... Models>
 using Filter = SlidingWindowFilter<double, DefaultCapacity, Models...>;
 
 template <class Scalar, class Capacity, class... Models>
-Status SlidingWindowFilter<Scalar, Capacity, Models...>::addImu(const ImuSample<Scalar>& sample) {
-  const detail::ImuStep<Scalar> step =
-      valid_ ? clock_.advance(sample, config()) : detail::ImuStep<Scalar>{Status::InvalidConfig};
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(ImuSample<Scalar> sample,
+                                                                 ImuStamp meaning) {
+  sample.stamp = epoch_.own(sample.stamp);
+  const detail::ImuStep<Scalar> step = valid_ ? clock_.advance(sample, meaning, config())
+                                              : detail::ImuStep<Scalar>{Status::InvalidConfig};
   ++imuCounts_[step.status];
   if (step.first) {
     seed(step.reading);
   } else if (accepted(step.status)) {
-    if (detail::propagate(estimator_, integrity_, cycle_, step, clock_.now())) {
+    uptime_ += clock_.now() - step.from;
+    if (detail::propagate(estimator_, integrity_, cycle_, step, clock_.now()) || step.shock) {
       guard();
     }
     if (integrity_.release(estimator_)) {
@@ -254,7 +302,8 @@ Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
                             : estimator_.addSensor(model, delay, options);
   if (sensor) {
     sensor.index = estimator_.sensors().count() - 1;
-    belief_ = estimator_.sensors().prior(config());
+    integrity_.addSensor(sensor.index, options, config());
+    kept_.belief = estimator_.sensors().prior(config());
   }
   return sensor;
 }
@@ -266,9 +315,10 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(
   if (!valid_ || !checked.validate()) {
     return valid_ ? Status::InvalidValue : Status::InvalidConfig;
   }
-  initial_ = checked;
+  kept_.initial = checked;
+  kept_.keepsBiases = false;
   if (clock_.running()) {
-    seed(estimator_.knots().newest().imu.latest().eval());
+    seed(latestReading());
   }
   return Status::Ok;
 }
@@ -276,36 +326,60 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(
 template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(const ImuVector<Scalar>& reading) {
   integrity_.forget(estimator_);
-  const ImuVector<Scalar> bias =
-      initial_ ? stacked(initial_->bias.gyro, initial_->bias.accel) : ImuVector<Scalar>::Zero();
-  const auto prior = estimator_.sensors().prior(config());
-  std::copy_n(bias.data(), kBiasDof, belief_.mean.data());
-  std::copy_n(prior.sigma.data(), kBiasDof, belief_.sigma.data());
-  estimator_.start(clock_.now(), bias, reading);
-  cycle_.seed(estimator_, integrity_, initial_, belief_);
+  kept_.settleBiases(config());
+  estimator_.start(clock_.now(), detail::load<kBiasDof>(kept_.belief.mean.data()), reading);
+  cycle_.seed(estimator_, integrity_, kept_.initial, kept_.belief);
   fresh_ = false;
 }
 
 /// Takes note of the delays and calibration if all is well, and starts again if it is not.
 template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
-  if (!estimator_.window().plausible()) {
+  const bool plausible = estimator_.window().plausible();
+  if (plausible && integrity_.lost() == detail::Lost::Nothing) {
+    return kept_.note(estimator_);
+  }
+  kept_.keepsBiases = plausible;
+  kept_.initial.reset();
+  integrity_.expect(integrity_.lost() == detail::Lost::Attitude && plausible
+                        ? NavState<Scalar>(estimate())
+                        : NavState<Scalar>{});
+  if (!plausible) {
     ++divergences_;
-    initial_.reset();
-    seed(estimator_.knots().newest().imu.latest().eval());
-    return;
+  } else if (integrity_.lost() == detail::Lost::Place) {
+    kept_.belief = integrity_.firstBelief();
+  } else {
+    kept_.note(estimator_, 0);
   }
-  for (int i = kBiasDof; i < estimator_.layout().shared(); ++i) {
-    belief_.mean[i] = estimator_.window().shared(i);
-    belief_.sigma[i] = estimator_.sigma(i);
+  seed(latestReading());
+}
+
+template <class Scalar, class Capacity, class... Models>
+void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep keep) {
+  if (keep != Keep::State || clock_.running()) {
+    kept_.initial.reset();
   }
+  if (keep == Keep::Calibration) {
+    kept_.keepsBiases = false;
+  } else if (clock_.running()) {
+    kept_.note(estimator_, 0);
+    kept_.keepsBiases = true;
+    if (keep == Keep::State && estimate().alignment != Alignment::Waiting) {
+      kept_.keepState(estimate(), health());
+    }
+  }
+  integrity_.restart(estimator_);
+  clock_ = {};
 }
 
 template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
   restart();
   estimator_.forgetSensorHistory();
-  belief_ = estimator_.sensors().prior(config());
+  integrity_.forgetCounts();
+  kept_.belief = estimator_.sensors().prior(config());
+  epoch_ = {};
+  uptime_ = {};
   imuCounts_ = {};
   divergences_ = 0;
   fresh_ = true;

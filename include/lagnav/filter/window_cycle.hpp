@@ -63,6 +63,12 @@ bool propagate(Estimator& estimator, Integrity<Estimator>& integrity, const Cycl
                const ImuStep<Scalar>& step, Stamp now) {
   const bool gap = step.status == Status::Gap;
   const bool solves = gap || estimator.knots().nextKnot() <= now;
+  integrity.advance(now);
+  if (step.shock || gap) {
+    const Shock<Scalar> shock = step.shock.value_or(Shock<Scalar>{});
+    estimator.addImuVariance(shock.variance);
+    integrity.noteShock(shock.tumbling);
+  }
   for (Stamp reached = step.from; reached < now;) {
     const Stamp knot = estimator.knots().nextKnot();
     const Stamp next = std::min<>(now, knot);
@@ -75,7 +81,9 @@ bool propagate(Estimator& estimator, Integrity<Estimator>& integrity, const Cycl
     }
     if (next == knot) {
       estimator.completeMotion();
+      integrity.reweigh(estimator);
       cycle.reachKnot(estimator, integrity, step.reading);
+      integrity.watchDelays(estimator);
     } else if (gap) {
       estimator.updateMotion();
       estimator.solveLinear();

@@ -6,12 +6,29 @@
 
 namespace lagnav {
 
+/// Which of the IMU's sensors were at the end of their range, on any axis.
+struct Clipping {
+  bool gyro = false;
+  bool accel = false;
+};
+
 /// One reading, in the IMU's own axes (the body frame).
 template <class Scalar = double>
 struct ImuSample {
   Stamp stamp{};
   Vector3<Scalar> gyro = Vector3<Scalar>::Zero();   ///< angular rate, rad/s
   Vector3<Scalar> accel = Vector3<Scalar>::Zero();  ///< specific force, m/s²; points up at rest
+  Clipping clipped{};
+};
+
+/// The readings integrated over an interval, in the body frame as it moves.
+template <class Scalar = double>
+struct ImuDelta {
+  Stamp stamp{};                                       ///< the interval's end
+  Duration interval{};                                 ///< its length, by the IMU's own timer
+  Vector3<Scalar> angle = Vector3<Scalar>::Zero();     ///< rad
+  Vector3<Scalar> velocity = Vector3<Scalar>::Zero();  ///< m/s
+  Clipping clipped{};
 };
 
 /// What a sample's stamp means. The wrong choice biases every delay by half an IMU period.

@@ -4,14 +4,25 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <utility>
 
+#include "lagnav/filter/integrity/delay_changes.hpp"
 #include "lagnav/filter/integrity/gate.hpp"
+#include "lagnav/filter/integrity/health_check.hpp"
 #include "lagnav/filter/integrity/intake.hpp"
+#include "lagnav/filter/integrity/locator.hpp"
 #include "lagnav/filter/integrity/review.hpp"
 #include "lagnav/filter/integrity/start_up.hpp"
 #include "lagnav/filter/window/overflow.hpp"
 
 namespace lagnav::detail {
+
+/// What the filter must find again from the beginning.
+enum class Lost : std::uint8_t {
+  Nothing,
+  Attitude,  ///< what it has learnt of delays, calibration and biases still holds
+  Place,     ///< all since the last start may rest on a wrong one
+};
 
 template <class Estimator>
 class Integrity {
@@ -20,26 +31,82 @@ class Integrity {
   using Belief = typename Estimator::Belief;
   using Arrival = typename Estimator::Arrival;
 
+  void addSensor(int sensor, const SensorOptions& options, const Config<Scalar>& config) {
+    constexpr Duration kForEver = std::chrono::hours(24 * 365);
+    standings_[sensor] = {std::min<>(options.lockout.value_or(config.lockout), kForEver),
+                          options.reference};
+  }
+
   /// Gives an estimator that was just started its prior. With `eager`, a usable first guess is
   /// enough to take measurements at once, however uncertain the delays.
   void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
             const Belief& belief, bool eager) {
+    constexpr auto kVague = Scalar(100);  // m
     startUp_.seed(estimator, initial, belief, eager);
+    locator_ = Locator<Estimator>(initial && initial->positionSigma < kVague);
+    witnesses_.now = estimator.knots().knot(0);
   }
 
   /// Drops the stored measurements, and all that depends on the clock.
   void forget(Estimator& estimator) {
     estimator.measurements().clear();
     stamps_ = {};
-    gate_ = {};
-    waiting_ = false;
+    witnesses_ = {};
+    delays_.forget();
+    tumbledAt_ = kNever;
+    lost_ = Lost::Nothing;
+    waiting_ = shaken_ = false;
   }
+
+  /// As `forget`, for a restart that the caller asks for.
+  void restart(Estimator& estimator) {
+    forget(estimator);
+    for (int i = 0; i < estimator.sensors().count(); ++i) {
+      standings_[i].met = false;
+    }
+    driftEnded_ = false;
+    expect({});
+  }
+
+  /// Where the vehicle roughly is until the next first solve.
+  void expect(const NavState<Scalar>& state) { startUp_.expect(state.position, state.velocity); }
+
+  void forgetCounts() { delays_ = {}; }
+
+  /// A sensor's offset or own frame has changed.
+  Status resetFrame(Estimator& estimator, int sensor, bool running);
+
+  // ---- Questions ----
 
   /// The first solve is over.
   [[nodiscard]] bool started() const { return startUp_.started(); }
 
   [[nodiscard]] Alignment alignment(const Estimator& estimator) const {
-    return startUp_.alignment(estimator);
+    // The estimator hears of a tumble only at the second knot after it.
+    const bool tumbled = witnesses_.now - tumbledAt_ <= 2 * estimator.config().knotSpacing;
+    const Alignment found = startUp_.alignment(estimator);
+    return tumbled ? std::min<>(found, Alignment::HeadingUnknown) : found;
+  }
+
+  [[nodiscard]] Lost lost() const { return lost_; }
+  [[nodiscard]] const Belief& firstBelief() const { return startUp_.belief(); }
+  [[nodiscard]] std::uint32_t delayChanges(int delay) const { return delays_.changes(delay); }
+  [[nodiscard]] Doubt doubt(int sensor) const { return witnesses_[sensor].doubt(witnesses_.now); }
+
+  /// `attitude` and `covariance` are those at the newest IMU sample.
+  [[nodiscard]] Health<Scalar> health(const Estimator& estimator, const Matrix3<Scalar>& attitude,
+                                      const StateCovariance<Scalar>& covariance) const {
+    using namespace quantity;
+    const bool guessed = locator_.stage() == Locator<Estimator>::Stage::Guessed;
+    const bool adrift = !startUp_.guessed() && witnesses_.aidedAt[2] == kNever && !oriented();
+    const Quantities unsure = (alignment(estimator) == Alignment::Waiting ? ~0U : 0U) |
+                              (adrift ? kAttitude : 0U) |
+                              (delays_.changedLately(witnesses_.now) ? kPosition | kVelocity : 0U) |
+                              (alignment(estimator) == Alignment::Aligned ? 0U : kHeading) |
+                              (guessed ? kPosition | kVelocity | kHeading : 0U);
+    return healthOf(witnesses_, estimator.sensors().count(), standings_, unsure, covariance,
+                    transposeTimes(attitude, estimator.window().up()),
+                    estimator.config().longestCoast);
   }
 
   // ---- At a measurement ----
@@ -49,35 +116,124 @@ class Integrity {
 
   // ---- At an IMU sample ----
 
+  void advance(Stamp now) { witnesses_.now = now; }
+
+  /// The newest segment has an error that the IMU's noise does not cover.
+  void noteShock(bool tumbling) {
+    witnesses_.shakenAt = witnesses_.now;
+    tumbledAt_ = tumbling ? witnesses_.now : tumbledAt_;
+    shaken_ = true;
+  }
+
   /// Offers the waiting measurements whose time has come. False if there were none.
   bool release(Estimator& estimator);
 
   // ---- At a knot, in this order ----
 
-  /// Makes the first solve if it is due, or else judges the window in hindsight. Then decides
-  /// whether the attitude has been found or lost.
-  void examine(Estimator& estimator) {
-    if (started()) {
-      Review<Estimator>(estimator).run(false);
-    } else if (startUp_.urgent(estimator)) {
-      startUp_.start(estimator);
+  /// Measurements from before a shock were weighed as if their whole segment were smooth.
+  void reweigh(Estimator& estimator) {
+    if (shaken_ && started()) {
+      estimator.relinearise();
     }
-    startUp_.track(estimator);
+    shaken_ = false;
   }
 
+  /// Makes the first solve if it is due, or else judges the window in hindsight. Then decides
+  /// whether the attitude has been found or lost.
+  void examine(Estimator& estimator);
+
   /// Takes back what the marginalised link only seemed to say about a loose attitude.
-  void discount(Estimator& estimator) const { startUp_.discount(estimator); }
+  /// Lets the offsets move that have been found to drift.
+  void discount(Estimator& estimator) const {
+    startUp_.discount(estimator);
+    for (int i = 0; Estimator::Capacity::kParameters > 0 && i < estimator.sensors().count(); ++i) {
+      if (witnesses_[i].drift > 0 && !estimator.sensors()[i].hasOwnFrame) {
+        estimator.prior().widenShared(Layout::parameter(estimator.sensors()[i].parameterAt[0]),
+                                      witnesses_[i].drift * std::sqrt(estimator.knots().length()));
+      }
+    }
+  }
 
   /// Until the first solve, takes the tilt from the accelerometer.
   void level(Estimator& estimator) const { startUp_.level(estimator); }
 
+  /// Looks for delays that have changed. The chain must be solved.
+  void watchDelays(Estimator& estimator) {
+    if (started() && estimator.config().watchDelays) {
+      delays_.watch(estimator, witnesses_);
+    }
+  }
+
  private:
   using Entry = typename Estimator::Entry;
 
+  [[nodiscard]] bool heldBack(const Entry& entry) const {
+    return locator_.holdsBack(witnesses_[entry.sensor].coverage);
+  }
+
+  /// Some sensor in use shows the level velocity, and so the tilt.
+  [[nodiscard]] bool levelled() const {
+    Quantities covered = 0;
+    for (int i = 0; i < Estimator::Capacity::kSensors; ++i) {
+      covered |= witnesses_[i].coverage.curved ? 0U : witnesses_[i].coverage.all;
+    }
+    return (withImplied(covered, false) & quantity::kLevelVelocity) != 0;
+  }
+
+  /// The sensors in use fix the attitude with no help from motion.
+  [[nodiscard]] bool oriented() const {
+    int axes = 0;
+    for (int i = 0; i < Estimator::Capacity::kSensors; ++i) {
+      axes += witnesses_[i].coverage.turns;
+    }
+    return axes >= 3;
+  }
+
+  /// Until a filter that aligned itself is levelled, linearising has faked knowledge of the
+  /// velocity, and bent the rest to it.
+  void endDrift(Estimator& estimator) {
+    if (!started() || startUp_.guessed() || std::exchange(driftEnded_, true)) {
+      return;
+    }
+    if (!estimator.aligned() || !oriented()) {
+      lost_ = Lost::Place;
+      return;
+    }
+    loosenBiases(estimator, Scalar(1));
+    estimator.prior().widen(block::kVelocity, Scalar(100));
+    estimator.prior().widen(block::kPosition, Scalar(1000));
+    estimator.assess();
+  }
+
+  void offer(Estimator& estimator, Entry& entry) {
+    Gate<Estimator> gate(estimator, witnesses_, standings_, entry);
+    gate.offer();
+    const int delay = estimator.sensors()[entry.sensor].delayAt;
+    if (gate.delayChanged()) {
+      delays_.noteChange(estimator, witnesses_, delay);
+    } else if (gate.delayInDoubt()) {
+      delays_.doubt(delay);
+    }
+  }
+
+  void start(Estimator& estimator) {
+    startUp_.start(estimator, [this](const Entry& entry) { return heldBack(entry); });
+  }
+
+  void meet(Estimator& estimator, const Entry& entry);
+  void locate(Estimator& estimator);
+
   StartUp<Estimator> startUp_;
+  Locator<Estimator> locator_;
   StampCheck<Estimator> stamps_;
-  Gate<Estimator> gate_;
-  bool waiting_ = false;  ///< some stored measurements may be
+  WitnessesOf<Estimator> witnesses_;
+  typename Gate<Estimator>::Standings standings_;
+  DelayChanges<Estimator> delays_;
+  Stamp tumbledAt_ = kNever;
+  Lost lost_ = Lost::Nothing;
+  bool waiting_ = false;     ///< some stored measurements may be
+  bool driftEnded_ = false;  ///< since the last restart
+  bool shaken_ = false;      ///< the newest segment has had a shock
 };
 
 template <class Estimator>
@@ -88,14 +244,19 @@ Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) 
     return refusal;
   }
   Entry& entry = estimator.receive(arrival);
+  auto& witness = witnesses_[entry.sensor];
+  witness.heardAt = witnesses_.now;
+  if (!witness.coverage.known) {
+    meet(estimator, entry);
+  }
   Status status = Status::Held;
-  if (started() && estimator.due(entry)) {
-    gate_.offer(estimator, entry);
+  if (started() && estimator.due(entry) && !heldBack(entry) && lost_ == Lost::Nothing) {
+    offer(estimator, entry);
     status = entry.status();
     measurements.sweep();
   } else if (!started() && measurements.size() == estimator.config().startAfter) {
-    startUp_.start(estimator);
-  } else if (!started() && measurements.overfull()) {
+    start(estimator);
+  } else if ((!started() || heldBack(entry)) && measurements.overfull()) {
     measurements.thinOut([](const Entry& other) { return other.waiting(); });
   }
   if (measurements.overfull() && !makeRoom(estimator)) {
@@ -108,6 +269,20 @@ Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) 
   return status;
 }
 
+/// At a sensor's first reading.
+template <class Estimator>
+EIGEN_DONT_INLINE void Integrity<Estimator>::meet(Estimator& estimator, const Entry& entry) {
+  const bool wasLevelled = levelled();
+  const auto& coverage = witnesses_[entry.sensor].coverage = coverageOf(estimator, entry);
+  const bool overturns = locator_.meet(coverage, witnesses_.now);
+  const bool isNew = !std::exchange(standings_[entry.sensor].met, true);
+  if (isNew && overturns) {
+    lost_ = Lost::Place;
+  } else if (!wasLevelled && levelled()) {
+    endDrift(estimator);
+  }
+}
+
 template <class Estimator>
 bool Integrity<Estimator>::release(Estimator& estimator) {
   if (!waiting_ || !started()) {
@@ -116,8 +291,8 @@ bool Integrity<Estimator>::release(Estimator& estimator) {
   waiting_ = false;
   bool released = false;
   for (Entry& entry : estimator.measurements()) {
-    if (entry.waiting() && estimator.due(entry) && estimator.reaches(entry)) {
-      gate_.offer(estimator, entry);
+    if (entry.waiting() && !heldBack(entry) && estimator.due(entry) && estimator.reaches(entry)) {
+      offer(estimator, entry);
       released = true;
     }
     waiting_ = waiting_ || entry.waiting();
@@ -126,6 +301,83 @@ bool Integrity<Estimator>::release(Estimator& estimator) {
     estimator.measurements().sweep();
   }
   return released;
+}
+
+template <class Estimator>
+void Integrity<Estimator>::examine(Estimator& estimator) {
+  if constexpr (Estimator::SensorSet::kMinSize == 1) {
+    locate(estimator);
+  }
+  if (started()) {
+    Review<Estimator>(estimator).run(false);
+  } else if (startUp_.urgent(estimator, [this](const Entry& entry) { return heldBack(entry); })) {
+    start(estimator);
+  }
+  startUp_.track(estimator);
+  if (estimator.knots().acceleration(estimator.knots().size() - 1).level > 0) {
+    witnesses_.acceleratedAt = witnesses_.now;
+  }
+  for (int i = 0; i < estimator.sensors().count(); ++i) {
+    // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
+    if (witnesses_[i].inConflict() && witnesses_[i].streak.since() > tumbledAt_ &&
+        witnesses_.now - tumbledAt_ < kProbation) {
+      lost_ = Lost::Attitude;
+    }
+    if (Estimator::SensorSet::kAnyOwnFrame && witnesses_[i].lostFrame) {
+      resetFrame(estimator, i, true);
+      witnesses_[i].give(Doubt::Recovered, 0, witnesses_.now);
+    }
+  }
+}
+
+/// A filter that has run on other sensors keeps its attitude and velocity, if they held them.
+template <class Estimator>
+void Integrity<Estimator>::locate(Estimator& estimator) {
+  if (locator_.stage() != Locator<Estimator>::Stage::Searching) {
+    lost_ = started() && locator_.refuted(estimator, witnesses_) ? Lost::Place : lost_;
+    return;
+  }
+  const std::optional<Vector3<Scalar>> place = locator_.search(estimator, witnesses_);
+  if (!place) {
+    return;
+  }
+  if (!started() && !startUp_.guessed()) {
+    return startUp_.expect(*place, Vector3<Scalar>::Zero());
+  }
+  const auto& window = estimator.window();
+  if (!levelled()) {
+    endDrift(estimator);
+  }
+  estimator.translate(*place - window.origin() - window.knotEstimate().position);
+  for (int i = 0; i < estimator.sensors().count(); ++i) {
+    if (witnesses_[i].coverage.relative) {
+      loosenCalibration(estimator, i);
+    }
+  }
+  estimator.relinearise();
+}
+
+template <class Estimator>
+Status Integrity<Estimator>::resetFrame(Estimator& estimator, int sensor, bool running) {
+  const auto& slot = estimator.sensors()[sensor];
+  if (!isRelative(slot)) {
+    return Status::InvalidModel;
+  }
+  if (!running) {
+    return Status::NoImuYet;
+  }
+  auto& witness = witnesses_[sensor];
+  witness.lostFrame = false;
+  witness.strikes = 0;
+  witness.means = {};
+  witness.pass();
+  if (!slot.hasOwnFrame) {
+    constexpr auto kAnyOffset = Scalar(1e3);
+    loosenCalibration(estimator, sensor, kAnyOffset);
+    witness.newOffset = true;
+  }
+  estimator.forgetFrame(sensor);
+  return Status::Ok;
 }
 
 }  // namespace lagnav::detail

@@ -38,6 +38,14 @@ class StartUp {
   }
 
   [[nodiscard]] bool started() const { return started_; }
+  [[nodiscard]] bool guessed() const { return guessed_; }
+  [[nodiscard]] const Belief& belief() const { return belief_; }
+
+  /// Where the first solve is to begin, in the world frame, if there is no first guess.
+  void expect(const Vector3<Scalar>& place, const Vector3<Scalar>& velocity) {
+    place_ = place;
+    velocity_ = velocity;
+  }
 
   [[nodiscard]] Alignment alignment(const Estimator& estimator) const {
     if (!started_ && !guessed_) {
@@ -50,18 +58,21 @@ class StartUp {
   void level(Estimator& estimator) const;
 
   /// Whether a held measurement might be lost if the oldest segment were dropped.
-  [[nodiscard]] static bool urgent(const Estimator& estimator) {
+  template <class HeldBack>
+  [[nodiscard]] static bool urgent(const Estimator& estimator, HeldBack heldBack) {
     const auto& window = estimator.knots();
     return window.size() == estimator.config().knots &&
            estimator.measurements().any([&](const Entry& entry) {
              const Scalar doubt =
                  2 * toSeconds<Scalar>(estimator.sensors()[entry.sensor].delay.sigma);
-             return estimator.offsetOf(entry) - doubt < window.earliest() + window.length();
+             return !heldBack(entry) &&
+                    estimator.offsetOf(entry) - doubt < window.earliest() + window.length();
            });
   }
 
   /// The first solve, over all the held measurements that the IMU has reached.
-  void start(Estimator& estimator);
+  template <class HeldBack>
+  void start(Estimator& estimator, HeldBack heldBack);
 
   /// Decides, at a knot, whether the attitude has been found or lost.
   void track(Estimator& estimator);
@@ -76,6 +87,8 @@ class StartUp {
   static constexpr auto kAnyHeading = Scalar(1.8);
 
   Belief belief_;  ///< for levelling again
+  Vector3<Scalar> place_ = Vector3<Scalar>::Zero();
+  Vector3<Scalar> velocity_ = Vector3<Scalar>::Zero();
   bool started_ = false;
   bool guessed_ = false;
   NoisePower<Scalar> neglected_;
@@ -95,6 +108,8 @@ void StartUp<Estimator>::level(Estimator& estimator) const {
       whole.time() > 0 ? whole.velocity() : part(window.newest().imu.latest(), 3);
   InitialState<Scalar> vague;
   vague.state.attitude = levelled(force, window.gravity());
+  vague.state.position = place_;
+  vague.state.velocity = velocity_;
   vague.positionSigma = 1000;
   vague.velocitySigma = 100;
   vague.tiltSigma = Scalar(0.5);
@@ -103,12 +118,13 @@ void StartUp<Estimator>::level(Estimator& estimator) const {
 }
 
 template <class Estimator>
-void StartUp<Estimator>::start(Estimator& estimator) {
+template <class HeldBack>
+void StartUp<Estimator>::start(Estimator& estimator, HeldBack heldBack) {
   constexpr auto kFar = Scalar(500);
   level(estimator);
   started_ = true;
   for (Entry& entry : estimator.measurements()) {
-    if (!estimator.due(entry)) {
+    if (!estimator.due(entry) || heldBack(entry)) {
       continue;
     }
     const auto rows = estimator.linearise(entry);

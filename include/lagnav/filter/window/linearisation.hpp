@@ -56,7 +56,8 @@ class Linearisation {
 
   struct Test {
     Innovation<Scalar, kSize> innovation;
-    Scalar widening;  ///< ln det(innovation's covariance) − ln det(noise)
+    Scalar widening;                         ///< ln det(innovation's covariance) − ln det(noise)
+    Residual normalised = Residual::Zero();  ///< each row's innovation in sigmas, given those above
   };
 
   /// Against the chain's solution and its covariance. Empty if that fails.
@@ -248,7 +249,7 @@ auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Window::Lin
   Test result{{}, logDeterminant(root, size)};
   combine<kSize>(error.data(), noiseRoot_.data(), size, result.innovation.residual.data());
   for (int i = 0; i < size; ++i) {
-    const Scalar normalised = error[i] / root(i, i);
+    const Scalar normalised = result.normalised[i] = error[i] / root(i, i);
     Strip<Scalar, kSize>(&root(0, i)).addTo(-normalised, error.data());
     result.innovation.chiSquare += normalised * normalised;
   }

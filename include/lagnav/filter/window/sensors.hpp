@@ -27,6 +27,7 @@ class Sensors {
 
  public:
   static constexpr int kMaxSize = std::max<>({Models::kSize...});
+  static constexpr int kMinSize = std::min<>({Models::kSize...});
   static constexpr int kMaxParameters = std::max<>({parameterCount<Models>()...});
   using Value = std::variant<std::monostate, typename Models::Value...>;
   using Derivatives = Evaluation<Scalar, kMaxSize, kMaxParameters>;
@@ -60,7 +61,7 @@ class Sensors {
 
     /// Found from its first measurement.
     bool probed = false;
- bool seesHeading = false;
+    bool seesHeading = false;
     bool seesPlace = false;  ///< the level position
     int dof = 0;
     Thresholds<Scalar> thresholds;
@@ -141,6 +142,21 @@ class Sensors {
     (evaluateIf<Models>(sensor, value, state, shared, result), ...);
   }
 
+  /// At one fixed state, with no calibration applied. It changes only when the value does.
+  [[nodiscard]] Vector<Scalar, kMaxSize> nominalResidual(int sensor, const Value& value) const {
+    Vector<Scalar, kMaxSize> result = Vector<Scalar, kMaxSize>::Zero();
+    ModelState<Scalar> state;
+    state.position.z() = state.precisePosition.fine.z() = 1;
+    const auto evaluateOne = [&](const auto* model, const auto* reading) {
+      if (model != nullptr && reading != nullptr) {
+        const auto residual = model->residual(state, *reading);
+        std::copy_n(residual.data(), residual.size(), result.data());
+      }
+    };
+    (evaluateOne(modelOf<Models>({sensor}), std::get_if<kIndexOf<Models>>(&value)), ...);
+    return result;
+  }
+
   /// Finds how many of a sensor's rows depend on the state, and whether they tell one heading from
   /// another, by turning an arbitrary state about the vertical.
   void probe(int sensor, const Value& value, const Vector3<Scalar>& up);
@@ -156,7 +172,7 @@ class Sensors {
 
   void forgetProbes() {
     for (int i = 0; i < count_; ++i) {
- slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
+      slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
     }
   }
 
@@ -254,7 +270,8 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
   slot.jitter = toSeconds<Scalar>(options.jitter);
   slot.gate = options.gate ? static_cast<Scalar>(*options.gate) : config.gate;
   slot.loss = config.loss;
-  bool valid = slot.jitter >= 0 && slot.jitter <= 1 && slot.gate >= 0 && slot.gate <= 1000;
+  bool valid = slot.jitter >= 0 && slot.jitter <= 1 && slot.gate >= 0 && slot.gate <= 1000 &&
+               options.lockout.value_or(config.lockout) > Duration::zero();
   if constexpr (kDetected<ValidateModelOf, Model>) {
     valid = valid && model.validate();
   }
@@ -390,7 +407,7 @@ void Sensors<Scalar, Capacity, Models...>::probeParameters(int sensor, const Val
                                                            const ModelState<Scalar>& state,
                                                            const Derivatives& nominal) {
   constexpr auto kRounding = Scalar(1e-3);
- const Slot& slot = slots_[sensor];
+  const Slot& slot = slots_[sensor];
   for (int i = 0; i < slot.parameters; ++i) {
     const int at = slot.parameterAt[i];
     if (at < 0) {
