@@ -114,7 +114,7 @@ struct Config {
 
   /// What is wrong with these settings, or null.
   template <class Capacity = DefaultCapacity>
-  [[nodiscard]] const char* problem() const {
+  [[nodiscard]] LAGNAV_COLD const char* problem() const {
     using namespace std::chrono_literals;
     const auto within = [](Scalar value, Scalar least) { return least <= value && value <= 1000; };
     constexpr auto kTiny = Scalar(1e-9);

@@ -194,12 +194,14 @@ class SlidingWindowFilter {
                                         : detail::WindowCycle<Estimator>::kCycle) {}
 
  private:
-  SlidingWindowFilter(const Config<Scalar>& config, const detail::Cycle<Estimator>& cycle)
+  LAGNAV_COLD SlidingWindowFilter(const Config<Scalar>& config,
+                                  const detail::Cycle<Estimator>& cycle)
       : estimator_(config), cycle_(cycle), valid_(config.template problem<Capacity>() == nullptr) {}
 
   Status advance(ImuSample<Scalar> sample, ImuStamp meaning);
   void seed(const ImuVector<Scalar>& reading);
   void guard();
+  void realign(bool plausible);
 
   [[nodiscard]] ImuVector<Scalar> latestReading() const {
     return estimator_.knots().newest().imu.latest();
@@ -291,7 +293,7 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(ImuSample<Scala
 
 template <class Scalar, class Capacity, class... Models>
 template <class Model>
-Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
+LAGNAV_COLD Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
     const Model& model, const Delay& delay, const SensorOptions& options) {
   static_assert(detail::meetsContract<Model, Scalar>());
   static_assert(Estimator::SensorSet::template kIndexOf<Model> != 0,
@@ -309,8 +311,8 @@ Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addSensor(
 }
 
 template <class Scalar, class Capacity, class... Models>
-Status SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(
-    const InitialState<Scalar>& initial) {
+LAGNAV_COLD Status
+SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(const InitialState<Scalar>& initial) {
   InitialState<Scalar> checked = initial;
   if (!valid_ || !checked.validate()) {
     return valid_ ? Status::InvalidValue : Status::InvalidConfig;
@@ -324,7 +326,8 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(
 }
 
 template <class Scalar, class Capacity, class... Models>
-void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(const ImuVector<Scalar>& reading) {
+LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(
+    const ImuVector<Scalar>& reading) {
   integrity_.forget(estimator_);
   kept_.settleBiases(config());
   estimator_.start(clock_.now(), detail::load<kBiasDof>(kept_.belief.mean.data()), reading);
@@ -339,6 +342,11 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
   if (plausible && integrity_.lost() == detail::Lost::Nothing) {
     return kept_.note(estimator_);
   }
+  realign(plausible);
+}
+
+template <class Scalar, class Capacity, class... Models>
+LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::realign(bool plausible) {
   kept_.keepsBiases = plausible;
   kept_.initial.reset();
   integrity_.expect(integrity_.lost() == detail::Lost::Attitude && plausible
@@ -355,7 +363,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
 }
 
 template <class Scalar, class Capacity, class... Models>
-void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep keep) {
+LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep keep) {
   if (keep != Keep::State || clock_.running()) {
     kept_.initial.reset();
   }
@@ -373,7 +381,7 @@ void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep keep) {
 }
 
 template <class Scalar, class Capacity, class... Models>
-void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
+LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
   restart();
   estimator_.forgetSensorHistory();
   integrity_.forgetCounts();

@@ -6,6 +6,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "lagnav/linear/cold.hpp"
+
 #if !EIGEN_VERSION_AT_LEAST(3, 4, 0)
 #error "lagnav needs Eigen 3.4 or later"
 #endif

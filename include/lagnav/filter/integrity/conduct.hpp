@@ -59,7 +59,7 @@ class Repeats {
 
   /// Whether a repeat is out of date. A frozen sensor is believed again when its reading changes,
   /// or fits an estimate that is still tight.
-  bool stale(const Comparison<Scalar, Size>& reading, bool turning) {
+  LAGNAV_COLD bool stale(const Comparison<Scalar, Size>& reading, bool turning) {
     const bool behind = reading.ratioOf(reading.residual - residual_) > kTwoSigmas;
     if (!frozen_) {
       frozenAt_ = reading.time;

@@ -64,7 +64,8 @@ struct Coverage {
 };
 
 template <class Estimator, int Size = Estimator::SensorSet::kMaxSize>
-Coverage<Size> coverageOf(const Estimator& estimator, const typename Estimator::Arrival& arrival) {
+LAGNAV_COLD Coverage<Size> coverageOf(const Estimator& estimator,
+                                      const typename Estimator::Arrival& arrival) {
   using Scalar = typename Estimator::Scalar;
   using SensorSet = typename Estimator::SensorSet;
   const auto& slot = estimator.sensors()[arrival.sensor];

@@ -36,7 +36,8 @@ class DelayChanges {
 
   /// A first change explains whatever bias its sensors had. A delay that seems to change again so
   /// soon is standing in for some other fault, and then this returns true.
-  bool noteChange(const Estimator& estimator, WitnessesOf<Estimator>& witnesses, int delay) {
+  LAGNAV_COLD bool noteChange(const Estimator& estimator, WitnessesOf<Estimator>& witnesses,
+                              int delay) {
     const bool again = witnesses.now - delays_[delay].changedAt < kProbation;
     delays_[delay] = {{}, delays_[delay].changes + 1, false, estimator.links(), witnesses.now};
     for (int i = 0; i < estimator.sensors().count(); ++i) {

@@ -71,6 +71,7 @@ class Gate {
   }
 
   bool stale();
+  bool outOfDate();
   Status pass();
   Status standAside();
   Status settleBias(RowSet rows);
@@ -135,7 +136,7 @@ int Gate<Estimator>::worstRow() const {
 
 /// The worst, and any other that is nearly an outlier by itself.
 template <class Estimator>
-RowSet Gate<Estimator>::farRows() const {
+LAGNAV_COLD RowSet Gate<Estimator>::farRows() const {
   RowSet rows = rowSet(worstRow());
   for (int i = 0; i < kSize; ++i) {
     rows |= std::abs(test_->normalised[i]) > Scalar(0.8) * slot().gate ? rowSet(i) : 0U;
@@ -144,7 +145,7 @@ RowSet Gate<Estimator>::farRows() const {
 }
 
 template <class Estimator>
-EIGEN_DONT_INLINE auto Gate<Estimator>::comparison() const -> Reading {
+LAGNAV_COLD auto Gate<Estimator>::comparison() const -> Reading {
   const auto& innovation = test_->innovation;
   Reading reading{now_, signature_, innovation.residual, rows_.slope(), Reading::Rows::Zero()};
   Scalar excess = innovation.logDeterminant;
@@ -161,11 +162,13 @@ EIGEN_DONT_INLINE auto Gate<Estimator>::comparison() const -> Reading {
 
 template <class Estimator>
 bool Gate<Estimator>::stale() {
-  constexpr auto kTurning = Scalar(0.1);  // rad/s
   signature_ = estimator_.sensors().nominalResidual(entry_.sensor, entry_.value);
-  if (!witness_.repeats.repeated(signature_, test_->innovation.residual)) {
-    return false;
-  }
+  return witness_.repeats.repeated(signature_, test_->innovation.residual) && outOfDate();
+}
+
+template <class Estimator>
+LAGNAV_COLD bool Gate<Estimator>::outOfDate() {
+  constexpr auto kTurning = Scalar(0.1);  // rad/s
   const auto& imu = estimator_.knots()[0].imu;
   const bool turning = so3::log(imu.head().rotation()).norm() > kTurning * imu.elapsed();
   const bool result = witness_.repeats.stale(comparison(), turning);
@@ -184,7 +187,7 @@ Status Gate<Estimator>::pass() {
 
 /// A sensor that has been overruled stays so while it disagrees, and another takes its place.
 template <class Estimator>
-EIGEN_DONT_INLINE Status Gate<Estimator>::standAside() {
+LAGNAV_COLD Status Gate<Estimator>::standAside() {
   const Quantities biased = witness_.coverage.of(witness_.means.add(test_->normalised));
   const Testimony others = witnesses_.testimony(entry_.sensor, witness_.overruled, standings_);
   if ((biased & witness_.overruled) != 0 && others.support > 0 &&
@@ -197,7 +200,7 @@ EIGEN_DONT_INLINE Status Gate<Estimator>::standAside() {
 /// A drift between two sensors is put down to one that has an offset to drift. Failing that, the
 /// one that would lose a conflict stands aside, before it has bent the rest of the estimate.
 template <class Estimator>
-EIGEN_DONT_INLINE Status Gate<Estimator>::settleBias(RowSet rows) {
+LAGNAV_COLD Status Gate<Estimator>::settleBias(RowSet rows) {
   const Quantities biased = witness_.coverage.of(rows);
   bool yields = false;
   for (int i = 0; kCalibrates && !witness_.coverage.relative && i < estimator_.sensors().count();
@@ -235,7 +238,7 @@ EIGEN_DONT_INLINE Status Gate<Estimator>::settleBias(RowSet rows) {
 }
 
 template <class Estimator>
-EIGEN_DONT_INLINE Status Gate<Estimator>::contest() {
+LAGNAV_COLD Status Gate<Estimator>::contest() {
   constexpr auto kLeap = Scalar(4);  // twice the gate, squared
   const Reading reading = comparison();
   if (witness_.streak.length() == 0) {
@@ -271,7 +274,7 @@ EIGEN_DONT_INLINE Status Gate<Estimator>::contest() {
 }
 
 template <class Estimator>
-bool Gate<Estimator>::recover(const Reading& reading) {
+LAGNAV_COLD bool Gate<Estimator>::recover(const Reading& reading) {
   const Standing& standing = standings_[entry_.sensor];
   auto& streak = witness_.streak;
   const bool overdue = now_ - streak.since() >= kOverdue * standing.lockout;
@@ -302,7 +305,7 @@ bool Gate<Estimator>::recover(const Reading& reading) {
 /// Widens the prior, and tests the measurement again. If others in the window still contradict it,
 /// everything is put back. Those of sensors that it overrules will have left by a later attempt.
 template <class Estimator>
-bool Gate<Estimator>::attempt(Verdict verdict, std::optional<Scalar> delayChange) {
+LAGNAV_COLD bool Gate<Estimator>::attempt(Verdict verdict, std::optional<Scalar> delayChange) {
   const Duration lockout = standings_[entry_.sensor].lockout;
   const Quantities disputed = witness_.disputed;
   const int recoveries = now_ - witness_.recoveredAt < kOverdue * lockout ? witness_.recoveries : 0;
@@ -357,7 +360,7 @@ bool Gate<Estimator>::attempt(Verdict verdict, std::optional<Scalar> delayChange
 }
 
 template <class Estimator>
-void Gate<Estimator>::loosenRelatives(Quantities quantities) {
+LAGNAV_COLD void Gate<Estimator>::loosenRelatives(Quantities quantities) {
   for (int i = 0; kCalibrates && i < estimator_.sensors().count(); ++i) {
     const auto& coverage = witnesses_[i].coverage;
     if (i != entry_.sensor && coverage.relative &&
@@ -370,7 +373,7 @@ void Gate<Estimator>::loosenRelatives(Quantities quantities) {
 /// Leaves rows out, by a variance that dwarfs their residuals. If the rest fail too, or there are
 /// none, the measurement is left as it was.
 template <class Estimator>
-EIGEN_DONT_INLINE bool Gate<Estimator>::passesWithout(RowSet out) {
+LAGNAV_COLD bool Gate<Estimator>::passesWithout(RowSet out) {
   const auto covariance = entry_.covariance;
   int left = slot().dof;
   for (int i = 0; i < slot().size; ++i) {

@@ -13,8 +13,8 @@ namespace lagnav::detail {
 /// outvoted, or leapt away from others that still agree, is simply wrong, and the estimate has not
 /// followed it.
 template <class Scalar, int Size, int Count>
-Quantities contestedBy(int sensor, const Witnesses<Scalar, Size, Count>& witnesses,
-                       const Array<Standing, Count>& standings) {
+LAGNAV_COLD Quantities contestedBy(int sensor, const Witnesses<Scalar, Size, Count>& witnesses,
+                                   const Array<Standing, Count>& standings) {
   using namespace quantity;
   const Witness<Scalar, Size>& witness = witnesses[sensor];
   const Stamp now = witnesses.now;
@@ -40,8 +40,8 @@ Quantities contestedBy(int sensor, const Witnesses<Scalar, Size, Count>& witness
 
 /// Of one block of a state's covariance, on the level and along `up`, which is in the body frame.
 template <class Scalar>
-Vector<Scalar, 2> levelAndVerticalSigmas(const StateCovariance<Scalar>& covariance, int at,
-                                         const Vector3<Scalar>& up) {
+LAGNAV_COLD Vector<Scalar, 2> levelAndVerticalSigmas(const StateCovariance<Scalar>& covariance,
+                                                     int at, const Vector3<Scalar>& up) {
   const Matrix3<Scalar> block =
       fromColumns(triple(&covariance(at, at)), triple(&covariance(at, at + 1)),
                   triple(&covariance(at, at + 2)));
@@ -58,10 +58,10 @@ Vector<Scalar, 2> levelAndVerticalSigmas(const StateCovariance<Scalar>& covarian
 
 /// `unsure` is what start-up has not settled.
 template <class Scalar, int Size, int Count>
-Health<Scalar> healthOf(const Witnesses<Scalar, Size, Count>& witnesses, int sensors,
-                        const Array<Standing, Count>& standings, Quantities unsure,
-                        const StateCovariance<Scalar>& covariance, const Vector3<Scalar>& up,
-                        Duration longestCoast) {
+LAGNAV_COLD Health<Scalar> healthOf(const Witnesses<Scalar, Size, Count>& witnesses, int sensors,
+                                    const Array<Standing, Count>& standings, Quantities unsure,
+                                    const StateCovariance<Scalar>& covariance,
+                                    const Vector3<Scalar>& up, Duration longestCoast) {
   using namespace quantity;
   Health<Scalar> health;
   for (int i = 0; i < sensors; ++i) {

@@ -43,7 +43,7 @@ class ImuBursts {
 
   [[nodiscard]] bool active() const { return seen_ >= kEnough; }
 
-  void endBurst(Duration pause, Duration lag) {
+  LAGNAV_COLD void endBurst(Duration pause, Duration lag) {
     const Duration cycle = span_ + pause;
     const bool tight = size_ > 1 && size_ <= kLargest && cycle <= size_ * kLongestPlainStep &&
                        8 * size_ * span_ < (size_ - 1) * cycle;

@@ -30,23 +30,26 @@ class ImuShocks {
     if (!gyro && !accel && jolt <= limit && turn_ + push_ <= 0) {
       return std::nullopt;
     }
+    return measure(sample, {gyro, accel}, jolt > limit && config.gate > 0 ? jolt : 0, step, config);
+  }
 
+ private:
+  /// `jolt` is a knock's squared change of force, or 0.
+  LAGNAV_COLD Shock<Scalar> measure(const ImuSample<Scalar>& sample, Clipping clipped, Scalar jolt,
+                                    Duration step, const Config<Scalar>& config) {
     const auto seconds = toSeconds<Scalar>(step);
     Shock<Scalar> shock;
-    shock.variance = {excess(turn_, gyro, sample.gyro, seconds),
-                      excess(push_, accel, sample.accel, seconds)};
+    shock.variance = {excess(turn_, clipped.gyro, sample.gyro, seconds),
+                      excess(push_, clipped.accel, sample.accel, seconds)};
     shock.tumbling = turn_ > kLostTurn;
     // The error of attitude is too large to be linear, and turns the force for up to a segment.
     const auto length = toSeconds<Scalar>(config.knotSpacing);
     shock.variance.accel += shock.variance.gyro * sample.accel.squaredNorm() * length * length / 4;
-    if (jolt > limit && config.gate > 0) {
-      // The force may have jumped at any time in the step.
-      shock.variance.accel += jolt * seconds * seconds / 12;
-    }
+    // The force may have jumped at any time in the step.
+    shock.variance.accel += jolt * seconds * seconds / 12;
     return shock;
   }
 
- private:
   /// A knock changes the force from one sample to the next by five times its usual rms change, and
   /// by 2 g, which no vehicle's own motion does. Both are squared.
   static constexpr auto kKnock = Scalar(25);

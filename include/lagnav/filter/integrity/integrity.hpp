@@ -39,8 +39,8 @@ class Integrity {
 
   /// Gives an estimator that was just started its prior. With `eager`, a usable first guess is
   /// enough to take measurements at once, however uncertain the delays.
-  void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
-            const Belief& belief, bool eager) {
+  LAGNAV_COLD void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
+                        const Belief& belief, bool eager) {
     constexpr auto kVague = Scalar(100);  // m
     startUp_.seed(estimator, initial, belief, eager);
     locator_ = Locator<Estimator>(initial && initial->positionSigma < kVague);
@@ -48,7 +48,7 @@ class Integrity {
   }
 
   /// Drops the stored measurements, and all that depends on the clock.
-  void forget(Estimator& estimator) {
+  LAGNAV_COLD void forget(Estimator& estimator) {
     estimator.measurements().clear();
     stamps_ = {};
     witnesses_ = {};
@@ -59,7 +59,7 @@ class Integrity {
   }
 
   /// As `forget`, for a restart that the caller asks for.
-  void restart(Estimator& estimator) {
+  LAGNAV_COLD void restart(Estimator& estimator) {
     forget(estimator);
     for (int i = 0; i < estimator.sensors().count(); ++i) {
       standings_[i].met = false;
@@ -191,7 +191,7 @@ class Integrity {
 
   /// Until a filter that aligned itself is levelled, linearising has faked knowledge of the
   /// velocity, and bent the rest to it.
-  void endDrift(Estimator& estimator) {
+  LAGNAV_COLD void endDrift(Estimator& estimator) {
     if (!started() || startUp_.guessed() || std::exchange(driftEnded_, true)) {
       return;
     }
@@ -216,7 +216,7 @@ class Integrity {
     }
   }
 
-  void start(Estimator& estimator) {
+  LAGNAV_COLD void start(Estimator& estimator) {
     startUp_.start(estimator, [this](const Entry& entry) { return heldBack(entry); });
   }
 
@@ -271,7 +271,7 @@ Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) 
 
 /// At a sensor's first reading.
 template <class Estimator>
-EIGEN_DONT_INLINE void Integrity<Estimator>::meet(Estimator& estimator, const Entry& entry) {
+LAGNAV_COLD void Integrity<Estimator>::meet(Estimator& estimator, const Entry& entry) {
   const bool wasLevelled = levelled();
   const auto& coverage = witnesses_[entry.sensor].coverage = coverageOf(estimator, entry);
   const bool overturns = locator_.meet(coverage, witnesses_.now);
@@ -358,7 +358,8 @@ void Integrity<Estimator>::locate(Estimator& estimator) {
 }
 
 template <class Estimator>
-Status Integrity<Estimator>::resetFrame(Estimator& estimator, int sensor, bool running) {
+LAGNAV_COLD Status Integrity<Estimator>::resetFrame(Estimator& estimator, int sensor,
+                                                    bool running) {
   const auto& slot = estimator.sensors()[sensor];
   if (!isRelative(slot)) {
     return Status::InvalidModel;

@@ -125,8 +125,8 @@ bool Locator<Estimator>::refuted(const Estimator& estimator,
 /// From the present estimate, and from eight corners around where that leads. Empty unless a curved
 /// sensor has a reading in the store.
 template <class Estimator>
-EIGEN_DONT_INLINE auto Locator<Estimator>::bestFit(const Estimator& estimator,
-                                                   const WitnessesOf<Estimator>& witnesses)
+LAGNAV_COLD auto Locator<Estimator>::bestFit(const Estimator& estimator,
+                                             const WitnessesOf<Estimator>& witnesses)
     -> std::optional<Fit> {
   constexpr auto kAfar = Scalar(3e3);  // m
   constexpr int kCorners = 8;

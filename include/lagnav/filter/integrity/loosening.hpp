@@ -10,8 +10,7 @@ namespace lagnav::detail {
 
 /// By what it would take to explain a measurement. Level and vertical parts are widened apart.
 template <class Estimator>
-EIGEN_DONT_INLINE void loosenState(Estimator& estimator,
-                                   const typename Estimator::Linearised& rows) {
+LAGNAV_COLD void loosenState(Estimator& estimator, const typename Estimator::Linearised& rows) {
   using Scalar = typename Estimator::Scalar;
   const NavVector<Scalar> change = rows.explanation();
   const Vector3<Scalar> up = estimator.window().up();
@@ -31,7 +30,7 @@ EIGEN_DONT_INLINE void loosenState(Estimator& estimator,
 
 /// By its first sigmas, or by `least` if that is more.
 template <class Estimator, class Scalar = typename Estimator::Scalar>
-void loosenCalibration(Estimator& estimator, int sensor, Scalar least = 0) {
+LAGNAV_COLD void loosenCalibration(Estimator& estimator, int sensor, Scalar least = 0) {
   const auto& slot = estimator.sensors()[sensor];
   for (int i = 0; Estimator::Capacity::kParameters > 0 && i < slot.parameters; ++i) {
     if (const int at = slot.parameterAt[i]; at >= 0) {
@@ -43,7 +42,7 @@ void loosenCalibration(Estimator& estimator, int sensor, Scalar least = 0) {
 
 /// By `share` of their first sigmas.
 template <class Estimator, class Scalar>
-void loosenBiases(Estimator& estimator, Scalar share) {
+LAGNAV_COLD void loosenBiases(Estimator& estimator, Scalar share) {
   const Config<Scalar>& config = estimator.config();
   for (int i = 0; i < kBiasDof; ++i) {
     estimator.prior().widenShared(i,
@@ -53,7 +52,7 @@ void loosenBiases(Estimator& estimator, Scalar share) {
 
 /// Velocity, attitude and biases, almost as at start-up.
 template <class Estimator>
-void loosenInertial(Estimator& estimator) {
+LAGNAV_COLD void loosenInertial(Estimator& estimator) {
   using Scalar = typename Estimator::Scalar;
   auto& prior = estimator.prior();
   prior.widen(block::kVelocity, Scalar(10));
@@ -65,7 +64,7 @@ void loosenInertial(Estimator& estimator) {
 /// The state has been following a wrong delay, so it may be `seconds` along its path from the
 /// truth.
 template <class Estimator, class Scalar>
-void loosenAlongPath(Estimator& estimator, Scalar seconds) {
+LAGNAV_COLD void loosenAlongPath(Estimator& estimator, Scalar seconds) {
   const auto& knots = estimator.knots();
   const Acceleration<Scalar> acceleration = knots.acceleration(0);
   estimator.prior().widen(block::kPosition, seconds * knots[0].start.velocity.norm());

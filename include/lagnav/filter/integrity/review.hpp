@@ -87,7 +87,7 @@ class Review {
 
   /// χ² up to the gate, and its logarithm beyond. A measurement that a delay has pushed out of the
   /// window costs what the others do, so that losing it is no gain.
-  Scalar costAt(const Point& point) {
+  LAGNAV_COLD Scalar costAt(const Point& point) {
     estimator_.moveTo(point);
     estimator_.measureMisfits();
     Scalar cost = estimator_.costWithoutMeasurements();
@@ -103,7 +103,7 @@ class Review {
   }
 
   /// Reweighted Gauss–Newton, which grows stricter as the fit improves.
-  void attempt(const Point& start) {
+  LAGNAV_COLD void attempt(const Point& start) {
     const auto tighten = [this] {
       bool settled = true;
       for (int sensor = 0; sensor < estimator_.sensors().count(); ++sensor) {
@@ -131,7 +131,7 @@ class Review {
     }
   }
 
-  void tryHeadings() {
+  LAGNAV_COLD void tryHeadings() {
     const Point base = best_;
     for (const Scalar thirds : {Scalar(-1), Scalar(1)}) {
       Point start = base;
@@ -155,7 +155,7 @@ class Review {
   }
 
   /// The open delays start together from evenly spaced parts of their ranges.
-  void tryDelays() {
+  LAGNAV_COLD void tryDelays() {
     constexpr int kStarts = 8;
     const Point base = best_;
     const Layout& layout = estimator_.layout();
@@ -172,7 +172,7 @@ class Review {
     }
   }
 
-  void judge(bool first) {
+  LAGNAV_COLD void judge(bool first) {
     constexpr int kEnoughToCompare = 4;
     costAt(best_);
     for (int sensor = 0; sensor < estimator_.sensors().count(); ++sensor) {

@@ -19,8 +19,8 @@ class StartUp {
 
   /// Gives a estimator that was just reset its prior. With `eager`, a usable first guess is enough
   /// to start at once, however uncertain the delays.
-  void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
-            const Belief& belief, bool eager) {
+  LAGNAV_COLD void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
+                        const Belief& belief, bool eager) {
     belief_ = belief;
     guessed_ = initial.has_value();
     estimator.setAligned(initial && std::max<>(initial->headingSigma, initial->tiltSigma) <=
@@ -119,7 +119,7 @@ void StartUp<Estimator>::level(Estimator& estimator) const {
 
 template <class Estimator>
 template <class HeldBack>
-void StartUp<Estimator>::start(Estimator& estimator, HeldBack heldBack) {
+LAGNAV_COLD void StartUp<Estimator>::start(Estimator& estimator, HeldBack heldBack) {
   constexpr auto kFar = Scalar(500);
   level(estimator);
   started_ = true;

@@ -189,8 +189,8 @@ struct Witnesses : Array<Witness<Scalar, Size>, Count> {
   }
 
   /// A relative sensor has no say about position.
-  [[nodiscard]] Testimony testimony(int sensor, Quantities disputed,
-                                    const Array<Standing, Count>& standings) const {
+  [[nodiscard]] LAGNAV_COLD Testimony testimony(int sensor, Quantities disputed,
+                                                const Array<Standing, Count>& standings) const {
     Testimony result{0, (*this)[sensor].votesOn(disputed), Count};
     for (int i = 0; i < Count; ++i) {
       const Witness<Scalar, Size>& other = (*this)[i];

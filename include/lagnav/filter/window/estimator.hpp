@@ -45,7 +45,8 @@ class Estimator {
   }
 
   /// One empty segment from `stamp`. It then needs `believe`.
-  void start(Stamp stamp, const ImuVector<Scalar>& bias, const ImuVector<Scalar>& reading) {
+  LAGNAV_COLD void start(Stamp stamp, const ImuVector<Scalar>& bias,
+                         const ImuVector<Scalar>& reading) {
     typename Links::DriftSteps steps;
     for (int i = 0; i < layout().parameters; ++i) {
       const auto& parameter = sensors_.parameter(i);
@@ -435,7 +436,7 @@ auto Estimator<Scalar, Limits, Models...>::test(const Entry& entry, const Linear
 }
 
 template <class Scalar, class Limits, class... Models>
-void Estimator<Scalar, Limits, Models...>::measureMisfits() {
+LAGNAV_COLD void Estimator<Scalar, Limits, Models...>::measureMisfits() {
   for (Entry& entry : measurements_) {
     entry.misfit.reset();
     if (!entry.waiting() && reaches(entry)) {

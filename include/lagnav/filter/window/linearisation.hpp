@@ -260,7 +260,7 @@ auto Linearisation<Scalar, Capacity, SensorSet>::test(const typename Window::Lin
 // "Smallest" weighs a kilometre like 30 m/s and a tenth of a radian, so a lever arm does not make
 // the attitude answer for a jump in position.
 template <class Scalar, class Capacity, class SensorSet>
-NavVector<Scalar> Linearisation<Scalar, Capacity, SensorSet>::explanation() const {
+LAGNAV_COLD NavVector<Scalar> Linearisation<Scalar, Capacity, SensorSet>::explanation() const {
   const Vector3<Scalar> scales(Scalar(1e3), Scalar(30), Scalar(0.1));
   Scalar squares = 0;
   Rows<Scalar, kSize, kNavDof> rows(kNavDof);

@@ -7,7 +7,7 @@ namespace lagnav::detail {
 
 /// Whether the linearisation point is unlikely to move far.
 template <class Estimator>
-bool isSettled(const Estimator& estimator) {
+LAGNAV_COLD bool isSettled(const Estimator& estimator) {
   using Scalar = typename Estimator::Scalar;
   constexpr auto kNarrow = Scalar(0.05);  // s
   bool settled = estimator.uncertainty().attitude < kNegligibleSigma<Scalar> ||

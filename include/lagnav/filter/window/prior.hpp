@@ -118,8 +118,10 @@ class Prior {
 };
 
 template <class Scalar, class Capacity>
-void Prior<Scalar, Capacity>::believe(const Layout& layout, const Vector3<Scalar>& gravity,
-                                      const InitialState<Scalar>& initial, const Belief& shared) {
+LAGNAV_COLD void Prior<Scalar, Capacity>::believe(const Layout& layout,
+                                                  const Vector3<Scalar>& gravity,
+                                                  const InitialState<Scalar>& initial,
+                                                  const Belief& shared) {
   layout_ = layout;
   gravity_ = gravity;
   auto& factor = linear_.factor;

@@ -253,9 +253,9 @@ class Sensors {
 
 template <class Scalar, class Capacity, class... Models>
 template <class Model>
-Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay,
-                                                 const SensorOptions& options,
-                                                 const Config<Scalar>& config) {
+LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay,
+                                                             const SensorOptions& options,
+                                                             const Config<Scalar>& config) {
   if (delay.isShared && !has(delay.owner)) {
     return Status::UnknownSensor;
   }
@@ -314,10 +314,9 @@ Status Sensors<Scalar, Capacity, Models...>::add(Model model, const Delay& delay
 
 template <class Scalar, class Capacity, class... Models>
 template <class Model>
-Status Sensors<Scalar, Capacity, Models...>::placeParameters(const Model& model,
-                                                             const SensorOptions& options,
-                                                             const Config<Scalar>& config,
-                                                             Slot& slot, Layout& layout) {
+LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::placeParameters(
+    const Model& model, const SensorOptions& options, const Config<Scalar>& config, Slot& slot,
+    Layout& layout) {
   slot.parameters = parameterCount<Model>();
   slot.sharable = slot.parameters - ownParameterCount<Model>();
   const auto& other = options.sharesCalibrationWith;
@@ -369,8 +368,8 @@ SharedBelief<Scalar, Capacity> Sensors<Scalar, Capacity, Models...>::prior(
 }
 
 template <class Scalar, class Capacity, class... Models>
-void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
-                                                 const Vector3<Scalar>& up) {
+LAGNAV_COLD void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const Value& value,
+                                                             const Vector3<Scalar>& up) {
   const Vector3<Scalar> odd(Scalar(0.37), Scalar(-0.59), Scalar(0.83));
   const NavState<Scalar> state{so3::exp(odd), odd, -odd};
   Derivatives derivatives;

@@ -278,8 +278,8 @@ class Smoother {
 };
 
 template <class Scalar, class Capacity>
-void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
-                                         const SharedBelief<Scalar, Capacity>& shared) {
+LAGNAV_COLD void Smoother<Scalar, Capacity>::believe(const InitialState<Scalar>& initial,
+                                                     const SharedBelief<Scalar, Capacity>& shared) {
   origin_ = wholeTiles(initial.state.position);
   InitialState<Scalar> local = initial;
   local.state.position -= origin_;
