@@ -132,5 +132,18 @@ TEST_CASE("withheld fixes are predicted better with the delay than without", "[l
   CHECK(estimated < 0.8 * ignored);
 }
 
+TEST_CASE("a thinned IMU, a second receiver and a driver's own stamps give the true delay",
+          "[logs]") {
+  const auto [file, delay, advice] = GENERATE(table<std::string, double, std::string>({
+      {"/thinned_imu.ulg", 0.110, "EKF2_GPS_DELAY is 110 ms"},
+      {"/second_receiver.ulg", 0.110, "SENS_GPS1_DELAY is 110 ms"},
+      {"/driver_stamps.ulg", 0.040, "40 ms is already applied"},
+  }));
+  const Replay replay = replayLog("../cases", file);
+  checkWithin(replay.sensors.at(0), delay, 0.003);
+  checkWithin(replay.sensors.at(1), delay, 0.003);
+  CHECK(has(replay.out, advice));
+}
+
 }  // namespace
 }  // namespace lagnav::test

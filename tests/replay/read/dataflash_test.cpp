@@ -125,6 +125,7 @@ TEST_CASE("a DataFlash log gives the same sensors as binary and as text") {
   CHECK(near(loaded.rows[1].at(1).velocity, {2, 0, -3}));
   CHECK(loaded.rows[1][1].sigma[Quantity::Velocity] == Vec3{0.25, 0.25, 0.25});
   CHECK(has(loaded.said, "--gnss-instance 0"));
+  CHECK(has(loaded.said, "about 15 ms before GPS.TimeUS"));
 
   CHECK((loaded.sensor(2).secondary && loaded.sensor(2).estimateOffset));
   CHECK(loaded.rows[2].at(0).stamp == 995ms);

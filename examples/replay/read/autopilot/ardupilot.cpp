@@ -105,6 +105,7 @@ class ArduPilotReceiver {
     };
     if (waiting_ && std::chrono::abs(stamp - waiting_->stamp) < kTogether) {
       waiting_->stamp = sampledAt(1e3 * gpa["SMS"], waiting_->stamp);
+      ages_.add(toSeconds(stamp - waiting_->stamp));
       waiting_->placeSigma = {sigma("HAcc"), sigma("HAcc"), sigma("VAcc")};
       waiting_->velocitySigma.setConstant(sigma("SAcc"));
       if (gpa["VV"] == 0) {
@@ -122,6 +123,9 @@ class ArduPilotReceiver {
   /// A driver with no vertical speed logs zeros.
   [[nodiscard]] bool climbs() const { return climbs_; }
 
+  /// How long a fix usually waited to be logged, in s.
+  [[nodiscard]] double age() const { return ages_.median(); }
+
   /// How many of its fixes were the autopilot's choice.
   [[nodiscard]] std::size_t used() const { return used_; }
 
@@ -137,6 +141,7 @@ class ArduPilotReceiver {
   std::optional<Fix> waiting_;
   std::size_t position_ = 0;
   std::size_t used_ = 0;
+  Histogram ages_;
   bool climbs_ = false;
 };
 
@@ -262,6 +267,12 @@ class ArduPilotFlight {
     ReceiverSetup setup = setup_.receiver(static_cast<int>(instance));
     setup.format = fmt::format("DataFlash, GPS {}", instance + 1);
     setup.verticalSpeed = receiver.climbs();
+    if (receiver.age() >= 2e-3) {
+      loading_.note(
+          fmt::format("{}: the fixes are stamped by GPA.SMS, as the EKF takes them, which is about "
+                      "{:.0f} ms before GPS.TimeUS",
+                      request_.file.path, 1000 * receiver.age()));
+    }
     addReceiver(receiver.fixes(), setup, request_, loading_);
   }
 

@@ -62,11 +62,12 @@ Autopilot ArduPilotSetup::autopilot() const {
   Autopilot autopilot;
   autopilot.name = vehicle_;
   autopilot.version = version_;
-  // Firmware without this parameter filters in the driver, for the EKF and the log alike.
-  autopilot.imuLag = filterLag("INS_GYRO_FILTER");
+  // Firmware without these parameters filters in the driver, for the EKF and the log alike.
+  const char* const filter = parameter("INS_GYRO_FILTER") ? "INS_GYRO_FILTER" : "INS_ACCEL_FILTER";
+  autopilot.imuLag = filterLag(filter);
   if (autopilot.imuLag > 0) {
-    autopilot.imuLagCause = fmt::format("the {:g} Hz low-pass filter of INS_GYRO_FILTER",
-                                        parameter("INS_GYRO_FILTER").value_or(0));
+    autopilot.imuLagCause =
+        fmt::format("the {:g} Hz low-pass filter of {}", parameter(filter).value_or(0), filter);
   }
   return autopilot;
 }
