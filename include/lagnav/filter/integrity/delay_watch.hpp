@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 
 namespace lagnav::detail {
@@ -21,7 +22,7 @@ class DelayWatch {
     const Scalar variance = sigma * sigma;
     const Scalar score = (value - value_) / variance;
     const Scalar gain = 1 / variance - 1 / (variance_ + walk * walk * seconds);
-    const bool linear = variance_ < kWidest * kWidest;
+    const bool linear = std::max<>(variance, variance_) < kWidest * kWidest;
     value_ = value;
     variance_ = variance;
     if (!linear) {
@@ -33,9 +34,11 @@ class DelayWatch {
       const auto [memory, alarm] = kTests[i];
       Sum& sum = sums_[i];
       const Scalar kept = memory / (memory + seconds);
-      sum = {kept * sum.score + score, kept * sum.gain + gain, kept * kept * sum.variance + gain};
+      // Information that the hold takes back moves the estimate as much as when it came.
+      sum = {kept * sum.score + score, kept * sum.gain + gain,
+             kept * kept * sum.variance + std::abs(gain)};
       // The floor is for rounding, and for the small moves that relinearising makes.
-      const Scalar spread = std::max<>(sum.variance, Scalar(0)) + kFloor / variance;
+      const Scalar spread = sum.variance + kFloor / variance;
       const Scalar least = kLeastStep * sum.gain;
       result = result || sum.score * sum.score > std::max<>(alarm * spread, least * least);
     }
@@ -54,7 +57,7 @@ class DelayWatch {
   /// Chance crosses z at the rate z·exp(−z²/2)·√(2/π)/memory: once in 100 hours for each of these.
   static constexpr std::array<Test, 4> kTests{
       {{Scalar(1.5), Scalar(27.5)}, {10, Scalar(23.7)}, {60, 20}, {400, 16}}};
-  static constexpr auto kWidest = Scalar(0.03);      // s; a wider estimate moves in leaps
+  static constexpr auto kWidest = Scalar(0.02);      // s; a wider estimate moves in leaps
   static constexpr auto kLeastStep = Scalar(0.003);  // s
   static constexpr auto kFloor = Scalar(1e-3);
 
