@@ -6,9 +6,11 @@
 #include <cmath>
 #include <string>
 #include <thread>
+#include <vector>
 
 #include "lagnav/analysis/consistency.hpp"
 #include "study/monte_carlo.hpp"
+#include "study/options.hpp"
 #include "support/catch.hpp"
 
 namespace lagnav::study {
@@ -66,6 +68,40 @@ TEST_CASE("The default filter is honest when the IMU's readings are constant", "
   const std::string scenario = GENERATE("static", "line", "circle");
   CAPTURE(scenario);
   checkHonest(studied({scenario}));
+}
+
+/// The filter aligns itself. Scale errors pass for bias, so the biases are not marked.
+void checkReceiver(const std::vector<std::string>& arguments) {
+  constexpr int kFewerTrials = 30;
+  const Options options = parseOptions(arguments);
+  const Result result =
+      runCase(options.cases.front(), {kFewerTrials, 1, options.sampling.duration}, options.threads);
+  REQUIRE(result.failed() == 0);
+  for (const DelayResult& delay : {result.delay, result.velocityDelay}) {
+    CAPTURE(delay.nees.mean(), delay.finalError.rms(), delay.bound.rms());
+    CHECK(boundsFor(result, 1).contains(delay.nees.mean()));
+    CHECK(boundsFor(result, 1).contains(std::pow(delay.finalError.rms() / delay.bound.rms(), 2)));
+  }
+  for (const Spread& part : {result.nees.position, result.nees.velocity, result.nees.attitude}) {
+    CAPTURE(part.mean());
+    CHECK(boundsFor(result, 3).contains(part.mean()));
+  }
+}
+
+TEST_CASE("The default filter is honest and near the bound with all real errors", "[slow]") {
+  const std::string vehicle = GENERATE("multirotor", "car");
+  CAPTURE(vehicle);
+  checkReceiver({"--scenario", vehicle, "--errors=all"});
+}
+
+TEST_CASE("So it is with an IMU thirty times as noisy", "[slow]") {
+  checkReceiver({"--scenario=excited", "--aiding=receiver", "--duration=90", "--rate=5",
+                 "--position-sigma=1", "--gyro-noise=0.02", "--accel-noise=0.3"});
+}
+
+TEST_CASE("The same bounds catch the paper's buffered EKF on agile motion", "[slow]") {
+  const Result result = studied({"agile", 0.4}, {Method::PaperBekf});
+  CHECK(result.delay.nees.mean() > boundsFor(result, 1).upper);
 }
 
 TEST_CASE("The same bounds catch the geodesic on agile motion", "[slow]") {
