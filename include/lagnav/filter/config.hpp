@@ -88,6 +88,10 @@ struct Config {
   /// Health trusts a velocity or a position that has gone unaided for this long at most.
   Duration longestCoast = std::chrono::seconds(5);
 
+  /// If positive, long work is spread out: a call makes at most this many passes over the stored
+  /// measurements, and new ones are Held meanwhile. Choose it for 200 passes a second.
+  int passesPerCall = 0;
+
   /// The filters of Kelly's paper, with none of lagnav's additions.
   static Config paper() {
     Config config;
@@ -146,8 +150,10 @@ struct Config {
     if (knotSpacing < 10ms || knotSpacing > 10s || longestGap <= 0s || longestGap > 10s) {
       return "knotSpacing must be 10 ms to 10 s, and longestGap positive and at most 10 s";
     }
-    if (iterations < 1 || iterations > 100 || startAfter < 0 || lockout <= 0s) {
-      return "iterations must be 1 to 100, startAfter not negative, and lockout positive";
+    if (iterations < 1 || iterations > 100 || startAfter < 0 || passesPerCall < 0 ||
+        lockout <= 0s) {
+      return "iterations must be 1 to 100, startAfter and passesPerCall not negative, and lockout "
+             "positive";
     }
     return nullptr;
   }

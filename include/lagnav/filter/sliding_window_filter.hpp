@@ -154,7 +154,11 @@ class SlidingWindowFilter {
   template <class Model>
   [[nodiscard]] std::optional<Calibration<Model, Scalar, detail::parameterCount<Model>()>>
   calibration(const Sensor<Model>& sensor) const {
-    return detail::calibrationOf(estimator_.sensors(), sensor, kept_.belief);
+    auto latest = kept_;
+    if (reportable()) {
+      latest.note(estimator_);
+    }
+    return detail::calibrationOf(estimator_.sensors(), sensor, latest.belief);
   }
 
   [[nodiscard]] SensorStatus<Scalar, kMaxSize> status(SensorId sensor) const {
@@ -202,6 +206,15 @@ class SlidingWindowFilter {
   void seed(const ImuVector<Scalar>& reading);
   void guard();
   void realign(bool plausible);
+
+  [[nodiscard]] bool reportable() const { return clock_.running() && !integrity_.searching(); }
+
+  /// Its sigmas are too costly to note at every measurement.
+  void noteCalibration() {
+    if (Capacity::kParameters > 0 && reportable()) {
+      kept_.note(estimator_);
+    }
+  }
 
   [[nodiscard]] ImuVector<Scalar> latestReading() const {
     return estimator_.knots().newest().imu.latest();
@@ -279,10 +292,12 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(ImuSample<Scala
     seed(step.reading);
   } else if (accepted(step.status)) {
     uptime_ += clock_.now() - step.from;
-    if (detail::propagate(estimator_, integrity_, cycle_, step, clock_.now()) || step.shock) {
+    const bool solved = detail::propagate(estimator_, integrity_, cycle_, step, clock_.now());
+    if (solved || step.shock) {
       guard();
+      noteCalibration();
     }
-    if (integrity_.release(estimator_)) {
+    if (integrity_.catchUp(estimator_, clock_.now() - step.from, solved)) {
       guard();
     }
   }
@@ -317,6 +332,7 @@ SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(const InitialState<
   if (!valid_ || !checked.validate()) {
     return valid_ ? Status::InvalidValue : Status::InvalidConfig;
   }
+  noteCalibration();
   kept_.initial = checked;
   kept_.keepsBiases = false;
   if (clock_.running()) {
@@ -338,9 +354,12 @@ LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(
 /// Takes note of the delays and calibration if all is well, and starts again if it is not.
 template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
+  if (integrity_.searching()) {
+    return;
+  }
   const bool plausible = estimator_.window().plausible();
   if (plausible && integrity_.lost() == detail::Lost::Nothing) {
-    return kept_.note(estimator_);
+    return kept_.noteDelays(estimator_);
   }
   realign(plausible);
 }
@@ -364,6 +383,7 @@ LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::realign(bool 
 
 template <class Scalar, class Capacity, class... Models>
 LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep keep) {
+  noteCalibration();
   if (keep != Keep::State || clock_.running()) {
     kept_.initial.reset();
   }

@@ -80,10 +80,12 @@ bool propagate(Estimator& estimator, Integrity<Estimator>& integrity, const Cycl
                                 squared * config.gapAccelSigma * config.gapAccelSigma});
     }
     if (next == knot) {
+      integrity.settle(estimator);
       estimator.completeMotion();
       integrity.reweigh(estimator);
       cycle.reachKnot(estimator, integrity, step.reading);
       integrity.watchDelays(estimator);
+      integrity.plan(estimator);
     } else if (gap) {
       estimator.updateMotion();
       estimator.solveLinear();

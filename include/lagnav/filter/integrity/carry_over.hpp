@@ -25,6 +25,8 @@ struct CarryOver {
     }
   }
 
+  void noteDelays(const Estimator& estimator) { note(estimator, estimator.layout().delay(0)); }
+
   /// Puts the biases of the first guess, or of the settings, into `belief` unless it keeps its own.
   void settleBiases(const Config<Scalar>& config) {
     for (int axis = 0; !keepsBiases && axis < 3; ++axis) {

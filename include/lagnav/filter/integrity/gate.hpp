@@ -120,8 +120,7 @@ void Gate<Estimator>::offer() {
                                            : measurements.reject(entry_);
   }
   witnesses_.noteAid(entry_.sensor, used_);
-  measurements.admit(entry_, status,
-                     test_->widening > Scalar(2) + Scalar(0.5) * static_cast<Scalar>(slot().dof));
+  measurements.admit(entry_, status, witness_.isUnusuallyWide(test_->widening, slot().dof));
   estimator_.use(entry_, rows_, test_->innovation.chiSquare);
 }
 

@@ -6,12 +6,12 @@
 #include <optional>
 #include <utility>
 
+#include "lagnav/filter/integrity/backlog.hpp"
 #include "lagnav/filter/integrity/delay_changes.hpp"
 #include "lagnav/filter/integrity/gate.hpp"
 #include "lagnav/filter/integrity/health_check.hpp"
 #include "lagnav/filter/integrity/intake.hpp"
 #include "lagnav/filter/integrity/locator.hpp"
-#include "lagnav/filter/integrity/review.hpp"
 #include "lagnav/filter/integrity/start_up.hpp"
 #include "lagnav/filter/window/overflow.hpp"
 
@@ -51,6 +51,8 @@ class Integrity {
   LAGNAV_COLD void forget(Estimator& estimator) {
     estimator.measurements().clear();
     stamps_ = {};
+    backlog_ = {};
+    startsSoon_ = false;
     witnesses_ = {};
     delays_.forget();
     tumbledAt_ = kNever;
@@ -84,9 +86,13 @@ class Integrity {
   [[nodiscard]] Alignment alignment(const Estimator& estimator) const {
     // The estimator hears of a tumble only at the second knot after it.
     const bool tumbled = witnesses_.now - tumbledAt_ <= 2 * estimator.config().knotSpacing;
-    const Alignment found = startUp_.alignment(estimator);
+    const bool unsolved = backlog_.first() && !startUp_.guessed();
+    const Alignment found = unsolved ? Alignment::Waiting : startUp_.alignment(estimator);
     return tumbled ? std::min<>(found, Alignment::HeadingUnknown) : found;
   }
+
+  /// The estimator's solution may be no more than a candidate's.
+  [[nodiscard]] bool searching() const { return backlog_.searching(); }
 
   [[nodiscard]] Lost lost() const { return lost_; }
   [[nodiscard]] const Belief& firstBelief() const { return startUp_.belief(); }
@@ -125,10 +131,20 @@ class Integrity {
     shaken_ = true;
   }
 
-  /// Offers the waiting measurements whose time has come. False if there were none.
-  bool release(Estimator& estimator);
+  /// Goes on with long work, or else offers the waiting measurements whose time has come. False if
+  /// there was nothing to do. `period` is the IMU's. Where work is spread out, a call that has
+  /// `solved` has done its share.
+  bool catchUp(Estimator& estimator, Duration period, bool solved) {
+    if (solved && spreads(estimator)) {
+      return false;
+    }
+    return busy(estimator) ? work(estimator, period) : waiting_ && started() && release(estimator);
+  }
 
   // ---- At a knot, in this order ----
+
+  /// Ends what long work cannot outlast a knot.
+  void settle(Estimator& estimator) { backlog_.settle(estimator); }
 
   /// Measurements from before a shock were weighed as if their whole segment were smooth.
   void reweigh(Estimator& estimator) {
@@ -156,6 +172,17 @@ class Integrity {
 
   /// Until the first solve, takes the tilt from the accelerometer.
   void level(Estimator& estimator) const { startUp_.level(estimator); }
+
+  /// Where work is spread out, begins now what `examine` would do at the next knot.
+  void plan(const Estimator& estimator) {
+    if (!spreads(estimator)) {
+      return;
+    }
+    if (started()) {
+      backlog_.postReview();
+    }
+    startsSoon_ = !started() && urgent(estimator);
+  }
 
   /// Looks for delays that have changed. The chain must be solved.
   void watchDelays(Estimator& estimator) {
@@ -216,14 +243,32 @@ class Integrity {
     }
   }
 
-  LAGNAV_COLD void start(Estimator& estimator) {
-    startUp_.start(estimator, [this](const Entry& entry) { return heldBack(entry); });
+  static bool spreads(const Estimator& estimator) { return estimator.config().passesPerCall > 0; }
+
+  [[nodiscard]] bool busy(const Estimator& estimator) const {
+    return startsSoon_ || backlog_.busy(estimator);
   }
 
+  [[nodiscard]] bool urgent(const Estimator& estimator) const {
+    return startUp_.urgent(estimator, [this](const Entry& entry) { return heldBack(entry); });
+  }
+
+  LAGNAV_COLD void start(Estimator& estimator) {
+    startsSoon_ = false;
+    startUp_.start(estimator, [this](const Entry& entry) { return heldBack(entry); });
+    backlog_.postFirstSolve();
+    if (!spreads(estimator)) {
+      backlog_.finish(estimator);
+    }
+  }
+
+  bool work(Estimator& estimator, Duration period);
+  bool release(Estimator& estimator);
   void meet(Estimator& estimator, const Entry& entry);
   void locate(Estimator& estimator);
 
   StartUp<Estimator> startUp_;
+  Backlog<Estimator> backlog_;
   Locator<Estimator> locator_;
   StampCheck<Estimator> stamps_;
   WitnessesOf<Estimator> witnesses_;
@@ -233,6 +278,7 @@ class Integrity {
   Lost lost_ = Lost::Nothing;
   bool waiting_ = false;     ///< some stored measurements may be
   bool driftEnded_ = false;  ///< since the last restart
+  bool startsSoon_ = false;  ///< at the next pass
   bool shaken_ = false;      ///< the newest segment has had a shock
 };
 
@@ -250,17 +296,19 @@ Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) 
     meet(estimator, entry);
   }
   Status status = Status::Held;
-  if (started() && estimator.due(entry) && !heldBack(entry) && lost_ == Lost::Nothing) {
+  if (started() && estimator.due(entry) && !heldBack(entry) && lost_ == Lost::Nothing &&
+      !busy(estimator)) {
     offer(estimator, entry);
     status = entry.status();
     measurements.sweep();
   } else if (!started() && measurements.size() == estimator.config().startAfter) {
     start(estimator);
-  } else if ((!started() || heldBack(entry)) && measurements.overfull()) {
+  } else if ((!started() || heldBack(entry) || busy(estimator)) && measurements.overfull()) {
     measurements.thinOut([](const Entry& other) { return other.waiting(); });
   }
-  if (measurements.overfull() && !makeRoom(estimator)) {
-    status = Status::Full;
+  if (measurements.overfull()) {
+    settle(estimator);
+    status = makeRoom(estimator) ? status : Status::Full;
   }
   if (accepted(status)) {
     waiting_ = waiting_ || status == Status::Held;
@@ -284,23 +332,37 @@ LAGNAV_COLD void Integrity<Estimator>::meet(Estimator& estimator, const Entry& e
 }
 
 template <class Estimator>
-bool Integrity<Estimator>::release(Estimator& estimator) {
-  if (!waiting_ || !started()) {
-    return false;
+bool Integrity<Estimator>::work(Estimator& estimator, Duration period) {
+  constexpr int kToFinish = 6;  // passes, for a verdict and the steps after it
+  const int passes = estimator.config().passesPerCall;
+  if (passes * (estimator.knots().nextKnot() - witnesses_.now) <= kToFinish * period) {
+    backlog_.hurry();
   }
+  for (int pass = 0; pass < passes && busy(estimator); ++pass) {
+    startsSoon_ ? start(estimator) : backlog_.advance(estimator);
+  }
+  return true;
+}
+
+template <class Estimator>
+bool Integrity<Estimator>::release(Estimator& estimator) {
+  constexpr int kInAPass = 6;  // measurements that cost about as much to gate and solve
+  const int most = spreads(estimator) ? kInAPass * estimator.config().passesPerCall
+                                      : estimator.measurements().size();
   waiting_ = false;
-  bool released = false;
+  int released = 0;
   for (Entry& entry : estimator.measurements()) {
-    if (entry.waiting() && !heldBack(entry) && estimator.due(entry) && estimator.reaches(entry)) {
+    if (entry.waiting() && released < most && !busy(estimator) && !heldBack(entry) &&
+        estimator.due(entry) && estimator.reaches(entry)) {
       offer(estimator, entry);
-      released = true;
+      ++released;
     }
     waiting_ = waiting_ || entry.waiting();
   }
-  if (released) {
+  if (released > 0) {
     estimator.measurements().sweep();
   }
-  return released;
+  return released > 0;
 }
 
 template <class Estimator>
@@ -308,10 +370,12 @@ void Integrity<Estimator>::examine(Estimator& estimator) {
   if constexpr (Estimator::SensorSet::kMinSize == 1) {
     locate(estimator);
   }
-  if (started()) {
-    Review<Estimator>(estimator).run(false);
-  } else if (startUp_.urgent(estimator, [this](const Entry& entry) { return heldBack(entry); })) {
+  if (!started() && urgent(estimator)) {
     start(estimator);
+    settle(estimator);
+  } else if (started() && !spreads(estimator)) {
+    backlog_.postReview();
+    backlog_.finish(estimator);
   }
   startUp_.track(estimator);
   if (estimator.knots().acceleration(estimator.knots().size() - 1).level > 0) {

@@ -3,10 +3,17 @@
 // marginalised, the window's fit is checked. If it is contested, robust solves from several
 // starting points compete with the present solution, and the winner says which measurements are
 // outliers.
+//
+//   Check ─▶ Baseline ─▶ (Move ─▶ Linearise ─▶ Step… ─▶ Score) for each start ─▶ Judge ─▶ Solve
+//
+// Each phase is one pass over the stored measurements, so that the work can be spread over calls.
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstddef>
+#include <cstdint>
 
 #include "lagnav/filter/window/estimator.hpp"
 
@@ -17,189 +24,258 @@ class Review {
  public:
   using Scalar = typename Estimator::Scalar;
 
-  explicit Review(Estimator& estimator) : estimator_(estimator) {}
-
-  /// The chain must be solved, and is again afterwards. At the `first` solve there is no gate to
-  /// have agreed with the stated noise, so a misfit is judged against the others of its sensor.
-  void run(bool first) {
-    if (!contested()) {
-      return;
+  Review() {
+    for (int link = 0; link < Estimator::Capacity::kKnots; ++link) {
+      base_.corrections[link] = best_.corrections[link] = NavVector<Scalar>::Zero();
     }
-    const Point present = estimator_.window().estimatedPoint();
-    best_ = present;
-    lowestCost_ = costAt(present);
-    const bool searchDelays = delaysAreOpen();
-    for (Entry& entry : estimator_.measurements()) {
-      estimator_.measurements().reconsider(entry);
-    }
-    attempt(present);
-    if (!estimator_.aligned() && estimator_.sensors().seeHeading()) {
-      tryHeadings();
-    }
-    if (searchDelays) {
-      tryDelays();
-    }
-    judge(first);
   }
+
+  /// At the `first` solve there is no gate to have agreed with the stated noise, so a misfit is
+  /// judged against the others of its sensor.
+  void begin(const Estimator& estimator, bool first) {
+    bool reviewable =
+        estimator.measurements().any([](const Entry& entry) { return entry.unverified(); });
+    for (int link = 0; link < estimator.links(); ++link) {
+      reviewable = reviewable && !estimator.frozen(link);
+    }
+    phase_ = reviewable ? Phase::Check : Phase::Idle;
+    first_ = first;
+  }
+
+  [[nodiscard]] bool running() const { return phase_ != Phase::Idle; }
+
+  /// The estimator's solution is a candidate's, so it may not gate or be reported.
+  [[nodiscard]] bool searching() const { return phase_ > Phase::Baseline; }
+
+  /// One phase. The chain must be solved before the first, and is again after the last.
+  LAGNAV_COLD void advance(Estimator& estimator);
+
+  /// Goes to the verdict with the best start so far, which leaves two phases at most.
+  void conclude() { phase_ = searching() ? std::max<>(phase_, Phase::Judge) : Phase::Idle; }
 
  private:
   using Entry = typename Estimator::Entry;
   using Point = typename Estimator::Point;
 
-  /// Wider than this, in s, a delay's prior may span several minima.
-  static constexpr auto kOpenDelay = Scalar(0.04);
+  enum class Phase : std::uint8_t {
+    Idle,
+    Check,
+    Baseline,
+    Move,
+    Linearise,
+    Step,
+    Score,
+    Judge,
+    Solve
+  };
 
-  [[nodiscard]] Scalar threshold(const Entry& entry) const {
-    return estimator_.sensors()[entry.sensor].thresholds.outlier;
+  /// The starts are the present solution, then two other headings, then these many sets of delays.
+  static constexpr int kFirstDelayStart = 3;
+  static constexpr int kDelayStarts = 8;
+
+  static Scalar threshold(const Estimator& estimator, const Entry& entry) {
+    return estimator.sensors()[entry.sensor].thresholds.outlier;
   }
 
-  bool contested() {
-    bool reviewable =
-        estimator_.measurements().any([](const Entry& entry) { return entry.unverified(); });
-    for (int link = 0; link < estimator_.links(); ++link) {
-      reviewable = reviewable && !estimator_.frozen(link);
-    }
-    if (!reviewable) {
-      return false;
-    }
-    estimator_.measureMisfits();
-    return estimator_.measurements().any([this](const Entry& entry) {
+  static bool contested(Estimator& estimator) {
+    estimator.measureMisfits();
+    return estimator.measurements().any([&](const Entry& entry) {
       const bool mayAct =
-          estimator_.sensors()[entry.sensor].gate > 0 || estimator_.config().searchDelays;
-      return mayAct && (entry.rejected() || entry.misfit.value_or(0) > threshold(entry));
+          estimator.sensors()[entry.sensor].gate > 0 || estimator.config().searchDelays;
+      return mayAct && (entry.rejected() || entry.misfit.value_or(0) > threshold(estimator, entry));
     });
   }
 
-  /// The geometric mean of a sensor's χ² per degree of freedom, which a few outliers hardly move.
-  /// It is at least 1, and is 1 if there are fewer than `fewest` measurements.
-  [[nodiscard]] Scalar typicalMisfit(int sensor, int fewest) const {
-    const auto dof = static_cast<Scalar>(estimator_.sensors()[sensor].dof);
-    Scalar sum = 0;
-    int count = 0;
-    for (const Entry& entry : estimator_.measurements()) {
-      if (entry.sensor == sensor && entry.misfit) {
-        sum += std::log(std::max<>(*entry.misfit / dof, Scalar(1)));
-        ++count;
-      }
-    }
-    return count < fewest ? 1 : std::exp(sum / static_cast<Scalar>(count));
+  /// Its prior may span several minima.
+  static bool isOpen(const Estimator& estimator, int delay) {
+    constexpr auto kWide = Scalar(0.04);  // s
+    return estimator.priorSigma(estimator.layout().delay(delay)) > kWide;
   }
 
-  /// χ² up to the gate, and its logarithm beyond. A measurement that a delay has pushed out of the
-  /// window costs what the others do, so that losing it is no gain.
-  LAGNAV_COLD Scalar costAt(const Point& point) {
-    estimator_.moveTo(point);
-    estimator_.measureMisfits();
-    Scalar cost = estimator_.costWithoutMeasurements();
-    for (const Entry& entry : estimator_.measurements()) {
-      if (!entry.waiting()) {
-        const auto dof = static_cast<Scalar>(estimator_.sensors()[entry.sensor].dof);
-        const Scalar misfit = entry.misfit ? *entry.misfit : dof * typicalMisfit(entry.sensor, 1);
-        const Scalar limit = threshold(entry);
-        cost += misfit <= limit ? misfit : limit + dof * std::log(misfit / limit);
-      }
-    }
-    return cost;
-  }
+  static Scalar typicalMisfit(const Estimator& estimator, int sensor, int fewest);
+  LAGNAV_COLD static Scalar costAt(Estimator& estimator, const Point& point);
+  LAGNAV_COLD bool tighten(Estimator& estimator);
+  bool chooseNextStart(const Estimator& estimator);
+  [[nodiscard]] Point startingPoint(const Estimator& estimator) const;
+  void judge(Estimator& estimator);
 
-  /// Reweighted Gauss–Newton, which grows stricter as the fit improves.
-  LAGNAV_COLD void attempt(const Point& start) {
-    const auto tighten = [this] {
-      bool settled = true;
-      for (int sensor = 0; sensor < estimator_.sensors().count(); ++sensor) {
-        const Scalar scale = estimator_.sensors()[sensor].gate > 0 ? typicalMisfit(sensor, 1) : 0;
-        settled = settled && scale >= Scalar(0.8) * scales_[sensor];
-        scales_[sensor] = scale;
-      }
-      estimator_.setRobustScales(scales_);
-      return settled;
-    };
-    estimator_.moveTo(start);
-    estimator_.measureMisfits();
-    tighten();
-    estimator_.relinearise();
-    for (int i = 1; i < estimator_.config().iterations; ++i) {
-      estimator_.step();
-      if (tighten() && estimator_.distance() < 2) {
-        break;
-      }
-    }
-    const Point reached = estimator_.window().estimatedPoint();
-    if (const Scalar cost = costAt(reached); cost < lowestCost_) {
-      lowestCost_ = cost;
-      best_ = reached;
-    }
-  }
-
-  LAGNAV_COLD void tryHeadings() {
-    const Point base = best_;
-    for (const Scalar thirds : {Scalar(-1), Scalar(1)}) {
-      Point start = base;
-      const Vector3<Scalar> turn =
-          thirds * Scalar(2 * EIGEN_PI / 3) * estimator_.window().prior().looseAxis();
-      start.first.attitude = rotationProduct(so3::exp(turn), base.first.attitude);
-      attempt(start);
-    }
-  }
-
-  [[nodiscard]] bool isOpen(int delay) const {
-    return estimator_.priorSigma(estimator_.layout().delay(delay)) > kOpenDelay;
-  }
-
-  [[nodiscard]] bool delaysAreOpen() const {
-    bool any = false;
-    for (int delay = 0; delay < estimator_.layout().delays; ++delay) {
-      any = any || (isOpen(delay) && estimator_.learning(delay));
-    }
-    return any && estimator_.config().searchDelays;
-  }
-
-  /// The open delays start together from evenly spaced parts of their ranges.
-  LAGNAV_COLD void tryDelays() {
-    constexpr int kStarts = 8;
-    const Point base = best_;
-    const Layout& layout = estimator_.layout();
-    for (int i = 0; i < kStarts; ++i) {
-      Point start = base;
-      for (int delay = 0; delay < layout.delays; ++delay) {
-        const Delay& range = estimator_.sensors().estimatedDelay(delay);
-        if (isOpen(delay)) {
-          start.shared[layout.delay(delay)] = toSeconds<Scalar>(
-              range.lowest + (range.highest - range.lowest) * (2 * i + 1) / (2 * kStarts));
-        }
-      }
-      attempt(start);
-    }
-  }
-
-  LAGNAV_COLD void judge(bool first) {
-    constexpr int kEnoughToCompare = 4;
-    costAt(best_);
-    for (int sensor = 0; sensor < estimator_.sensors().count(); ++sensor) {
-      scales_[sensor] = first ? typicalMisfit(sensor, kEnoughToCompare) : 1;
-    }
-    auto& measurements = estimator_.measurements();
-    for (Entry& entry : measurements) {
-      if (entry.waiting()) {
-        continue;
-      }
-      const bool judged = entry.misfit && estimator_.sensors()[entry.sensor].gate > 0;
-      if (judged ? *entry.misfit <= scales_[entry.sensor] * threshold(entry)
-                 : entry.status() != Status::Outlier) {
-        measurements.confirm(entry);
-      } else {
-        measurements.reject(entry);
-      }
-    }
-    estimator_.setRobustScales({});
-    estimator_.relinearise();
-    estimator_.converge();
-  }
-
-  Estimator& estimator_;
+  Phase phase_ = Phase::Idle;
+  bool first_ = false;
+  bool searchesDelays_ = false;
+  int start_ = 0;
+  int steps_ = 0;
   Array<Scalar, Estimator::Capacity::kSensors> scales_;  ///< see Estimator::setRobustScales
+  Point base_;                                           ///< from which the starts are varied
   Point best_;
   Scalar lowestCost_ = 0;
 };
+
+template <class Estimator>
+void Review<Estimator>::advance(Estimator& estimator) {
+  switch (phase_) {
+    case Phase::Check:
+      phase_ = contested(estimator) ? Phase::Baseline : Phase::Idle;
+      break;
+    case Phase::Baseline:
+      estimator.keepEstimate(true);
+      base_ = best_ = estimator.window().estimatedPoint();
+      lowestCost_ = costAt(estimator, best_);
+      searchesDelays_ = false;
+      for (int i = 0; estimator.config().searchDelays && i < estimator.layout().delays; ++i) {
+        searchesDelays_ = searchesDelays_ || (isOpen(estimator, i) && estimator.learning(i));
+      }
+      for (Entry& entry : estimator.measurements()) {
+        estimator.measurements().reconsider(entry);
+      }
+      start_ = 0;
+      phase_ = Phase::Move;
+      break;
+    case Phase::Move:
+      estimator.moveTo(startingPoint(estimator));
+      estimator.measureMisfits();
+      tighten(estimator);
+      phase_ = Phase::Linearise;
+      break;
+    case Phase::Linearise:
+      estimator.relinearise();
+      steps_ = 1;
+      phase_ = estimator.config().iterations > 1 ? Phase::Step : Phase::Score;
+      break;
+    case Phase::Step:
+      estimator.step();
+      if ((tighten(estimator) && estimator.distance() < 2) ||
+          ++steps_ == estimator.config().iterations) {
+        phase_ = Phase::Score;
+      }
+      break;
+    case Phase::Score: {
+      const Point reached = estimator.window().estimatedPoint();
+      if (const Scalar cost = costAt(estimator, reached); cost < lowestCost_) {
+        lowestCost_ = cost;
+        best_ = reached;
+      }
+      phase_ = chooseNextStart(estimator) ? Phase::Move : Phase::Judge;
+      break;
+    }
+    case Phase::Judge:
+      judge(estimator);
+      phase_ = Phase::Solve;
+      break;
+    case Phase::Solve:
+      estimator.keepEstimate(false);
+      estimator.relinearise();
+      estimator.converge();
+      phase_ = Phase::Idle;
+      break;
+    case Phase::Idle:
+      break;
+  }
+}
+
+/// The geometric mean of a sensor's χ² per degree of freedom, which a few outliers hardly move. It
+/// is at least 1, and is 1 if there are fewer than `fewest` measurements.
+template <class Estimator>
+auto Review<Estimator>::typicalMisfit(const Estimator& estimator, int sensor, int fewest)
+    -> Scalar {
+  const auto dof = static_cast<Scalar>(estimator.sensors()[sensor].dof);
+  Scalar sum = 0;
+  int count = 0;
+  for (const Entry& entry : estimator.measurements()) {
+    if (entry.sensor == sensor && entry.misfit) {
+      sum += std::log(std::max<>(*entry.misfit / dof, Scalar(1)));
+      ++count;
+    }
+  }
+  return count < fewest ? 1 : std::exp(sum / static_cast<Scalar>(count));
+}
+
+/// χ² up to the gate, and its logarithm beyond. A measurement that a delay has pushed out of the
+/// window costs what the others do, so that losing it is no gain.
+template <class Estimator>
+auto Review<Estimator>::costAt(Estimator& estimator, const Point& point) -> Scalar {
+  estimator.moveTo(point);
+  estimator.measureMisfits();
+  Scalar cost = estimator.costWithoutMeasurements();
+  for (const Entry& entry : estimator.measurements()) {
+    if (!entry.waiting()) {
+      const auto dof = static_cast<Scalar>(estimator.sensors()[entry.sensor].dof);
+      const Scalar misfit =
+          entry.misfit ? *entry.misfit : dof * typicalMisfit(estimator, entry.sensor, 1);
+      const Scalar limit = threshold(estimator, entry);
+      cost += misfit <= limit ? misfit : limit + dof * std::log(misfit / limit);
+    }
+  }
+  return cost;
+}
+
+/// The robust weights grow stricter as the fit improves. True once they have settled.
+template <class Estimator>
+bool Review<Estimator>::tighten(Estimator& estimator) {
+  bool settled = true;
+  for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {
+    const Scalar scale =
+        estimator.sensors()[sensor].gate > 0 ? typicalMisfit(estimator, sensor, 1) : 0;
+    settled = settled && scale >= Scalar(0.8) * scales_[sensor];
+    scales_[sensor] = scale;
+  }
+  estimator.setRobustScales(scales_);
+  return settled;
+}
+
+/// False if none is left.
+template <class Estimator>
+bool Review<Estimator>::chooseNextStart(const Estimator& estimator) {
+  const bool searchesHeadings = !estimator.aligned() && estimator.sensors().seeHeading();
+  start_ = start_ == 0 && !searchesHeadings ? kFirstDelayStart : start_ + 1;
+  if (start_ == 1 || start_ == kFirstDelayStart) {
+    base_ = best_;
+  }
+  return start_ < kFirstDelayStart + (searchesDelays_ ? kDelayStarts : 0);
+}
+
+/// The open delays start together from evenly spaced parts of their ranges.
+template <class Estimator>
+auto Review<Estimator>::startingPoint(const Estimator& estimator) const -> Point {
+  // From the middle outwards, in case time runs out.
+  static constexpr std::array<int, kDelayStarts> kOrder{5, 3, 4, 6, 2, 7, 1, 0};
+  Point start = base_;
+  if (start_ > 0 && start_ < kFirstDelayStart) {
+    const Scalar angle = Scalar(2 * EIGEN_PI / 3) * (start_ == 1 ? Scalar(-1) : Scalar(1));
+    const Vector3<Scalar> turn = angle * estimator.window().prior().looseAxis();
+    start.first.attitude = rotationProduct(so3::exp(turn), base_.first.attitude);
+  }
+  for (int delay = 0; start_ >= kFirstDelayStart && delay < estimator.layout().delays; ++delay) {
+    if (isOpen(estimator, delay)) {
+      const Delay& range = estimator.sensors().estimatedDelay(delay);
+      const int part = kOrder[static_cast<std::size_t>(start_ - kFirstDelayStart)];
+      start.shared[estimator.layout().delay(delay)] = toSeconds<Scalar>(
+          range.lowest + (range.highest - range.lowest) * (2 * part + 1) / (2 * kDelayStarts));
+    }
+  }
+  return start;
+}
+
+template <class Estimator>
+void Review<Estimator>::judge(Estimator& estimator) {
+  constexpr int kEnoughToCompare = 4;
+  costAt(estimator, best_);
+  for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {
+    scales_[sensor] = first_ ? typicalMisfit(estimator, sensor, kEnoughToCompare) : 1;
+  }
+  auto& measurements = estimator.measurements();
+  for (Entry& entry : measurements) {
+    if (entry.waiting()) {
+      continue;
+    }
+    const bool judged = entry.misfit && estimator.sensors()[entry.sensor].gate > 0;
+    if (judged ? *entry.misfit <= scales_[entry.sensor] * threshold(estimator, entry)
+               : entry.status() != Status::Outlier) {
+      measurements.confirm(entry);
+    } else {
+      measurements.reject(entry);
+    }
+  }
+  estimator.setRobustScales({});
+}
 
 }  // namespace lagnav::detail

@@ -6,7 +6,6 @@
 #include <cmath>
 #include <optional>
 
-#include "lagnav/filter/integrity/review.hpp"
 #include "lagnav/filter/window/estimator.hpp"
 
 namespace lagnav::detail {
@@ -70,7 +69,7 @@ class StartUp {
            });
   }
 
-  /// The first solve, over all the held measurements that the IMU has reached.
+  /// Admits to the first solve all the waiting measurements that the IMU has reached.
   template <class HeldBack>
   void start(Estimator& estimator, HeldBack heldBack);
 
@@ -142,9 +141,6 @@ LAGNAV_COLD void StartUp<Estimator>::start(Estimator& estimator, HeldBack heldBa
     }
   }
   estimator.measurements().sweep();
-  estimator.relinearise();
-  estimator.converge();
-  Review<Estimator>(estimator).run(true);
 }
 
 template <class Estimator>

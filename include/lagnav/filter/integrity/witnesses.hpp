@@ -40,7 +40,8 @@ struct Witness {
   InnovationMeans<Scalar, Size> means;
   Coverage<Size> coverage;
   Scalar drift = 0;  ///< a random walk of its offset that was not declared: the sigma after 1 s
-  RowSet rows = 0;   ///< that have been far out lately
+  Scalar usualWidening = 0;
+  RowSet rows = 0;             ///< that have been far out lately
   std::int8_t strikes = 0;     ///< a failure of the gate adds four, and a pass takes one off
   std::int8_t recoveries = 0;  ///< in quick succession
   std::int8_t sameRows = 0;    ///< failures in a row that added none to `rows`
@@ -61,6 +62,16 @@ struct Witness {
     failed = strikes > 0 ? failed : std::uint8_t{0};
     streak.end();
     newOffset = false;
+  }
+
+  /// Whether the gate could tell much less than it usually can, from a Test's `widening`. Under a
+  /// wandering error that is never small.
+  bool isUnusuallyWide(Scalar widening, int dof) {
+    constexpr auto kMemory = Scalar(32);  // measurements
+    const Scalar limit = 2 + static_cast<Scalar>(dof) / 2;
+    const Scalar excess = widening - usualWidening;
+    usualWidening += std::min<>(excess, limit) / kMemory;
+    return excess > limit;
   }
 
   /// Each time that its offset has drifted, by about half the `sigma` of the sensor that showed it.

@@ -61,6 +61,8 @@ class Estimator {
 
     smoother_.reset(config_, layout(), stamp, bias, reading, steps);
     frameKnown_ = {};
+    stepsLeft_ = 0;
+    robustScales_ = {};
 
     imuDrift_ = ImuDrift<Scalar>(reading);
     learning_.reset(config_.knots, knots().length());
@@ -207,17 +209,23 @@ class Estimator {
   /// One step, from a solved chain to a solved chain.
   void step();
 
-  /// Steps until the distance is small, if it is more than `slack` now.
+  /// Steps until the distance is small, if it is more than `slack` now. With
+  /// `Config::passesPerCall`, the steps are left for `iterate`.
   void converge(Scalar slack = 1) {
-    constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
-    Scalar enough = config_.lazy ? slack : kTight;
     if (!config_.lazy) {
       smoother_.completeSolution();
     }
-    for (int i = 0; i < config_.iterations && mayMove() && distance() > enough; ++i) {
-      step();
-      enough = std::min<>(enough, Scalar(1));
+    stepsLeft_ = needsStep(slack) ? config_.iterations : 0;
+    while (config_.passesPerCall == 0 && converging()) {
+      iterate();
     }
+  }
+
+  [[nodiscard]] bool converging() const { return stepsLeft_ > 0; }
+
+  void iterate() {
+    step();
+    stepsLeft_ = needsStep(1) ? stepsLeft_ - 1 : 0;
   }
 
   // ---- Orders ----
@@ -254,6 +262,9 @@ class Estimator {
     links_[link].frozen = true;
     measurements_.freeze(link);
   }
+
+  /// While candidates are tried, the reported state goes on from the last solve before them.
+  void keepEstimate(bool keep) { smoother_.keepEstimate(keep); }
 
   void setAligned(bool aligned) { aligned_ = aligned; }
 
@@ -316,6 +327,11 @@ class Estimator {
                              smoother_.sharedPoint() + smoother_.chain().shared());
   }
 
+  [[nodiscard]] bool needsStep(Scalar slack) const {
+    constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
+    return mayMove() && distance() > (config_.lazy ? slack : kTight);
+  }
+
   void add(Entry& entry, Linearised& rows, Scalar chiSquare);
   void place(Entry& entry, bool mayFreeze);
   void rebuild(int firstLink);
@@ -341,6 +357,7 @@ class Estimator {
 
   Array<Scalar, Capacity::kSensors> armVariances_;  ///< summed over the axes, as of `assess`
   Array<bool, Capacity::kSensors> frameKnown_;
+  int stepsLeft_ = 0;
   bool aligned_ = true;
 };
 

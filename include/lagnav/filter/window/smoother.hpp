@@ -35,7 +35,7 @@ class Smoother {
   struct Point {
     NavState<Scalar> first;
     Array<NavVector<Scalar>, Capacity::kKnots> corrections;
-    Shared shared;                                             ///< in the newest link
+    Shared shared = Shared::Zero();                            ///< in the newest link
     Array<typename Links::Drifted, Capacity::kKnots> drifted;  ///< from there to each link
   };
 
@@ -47,6 +47,7 @@ class Smoother {
     knots_.reset(config, stamp);
     chain_.reset(layout, steps);
     origin_.setZero();
+    keepsEstimate_ = false;
     misalignment_ = config.imuCrossAxisSigma * config.imuCrossAxisSigma / 2;
     open({}, bias, reading);
   }
@@ -143,6 +144,9 @@ class Smoother {
     shiftPositions(shift - wholeTiles(shift));
   }
 
+  /// While this is set, `state` goes on from the last solve before it.
+  void keepEstimate(bool keep) { keepsEstimate_ = keep; }
+
   [[nodiscard]] const NavState<Scalar>& knotEstimate() const { return knotEstimate_; }
 
   /// The estimated velocity at the end of a complete link, in the world frame.
@@ -218,6 +222,9 @@ class Smoother {
   }
 
   void cacheEstimate() {
+    if (keepsEstimate_) {
+      return;
+    }
     const int link = chain_.size() - 1;
     knotEstimate_ = moved(knots_.newest().start, chain_.start(link));
     correctionEstimate_ = knots_.newest().correction + chain_.end(link) - chain_.start(link);
@@ -273,6 +280,7 @@ class Smoother {
   Shared shared_ = Shared::Zero();
   Vector3<Scalar> origin_ = Vector3<Scalar>::Zero();
   Scalar misalignment_ = 0;
+  bool keepsEstimate_ = false;
   NavState<Scalar> knotEstimate_;
   NavVector<Scalar> correctionEstimate_ = NavVector<Scalar>::Zero();
 };
