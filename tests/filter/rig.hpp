@@ -13,17 +13,20 @@ namespace lagnav::test {
 
 using namespace std::chrono_literals;
 
-/// The world's x coordinate, by a model whose Jacobian breaks down on request.
+/// The world's x coordinate, by a model whose Jacobian breaks down on request, and counts its
+/// calls.
 struct Fragile {
   static constexpr int kSize = 1;
   struct Value {
     double x;
     bool broken;
   };
+  static inline int linearisations = 0;
   Vector<double, 1> residual(const ModelState<>& state, const Value& value) const {
     return Vector<double, 1>(value.x - state.position.x());
   }
   Matrix<double, 1, kNavDof> jacobian(const ModelState<>& state, const Value& value) const {
+    ++linearisations;
     Matrix<double, 1, kNavDof> result = Matrix<double, 1, kNavDof>::Zero();
     result.head<3>() = -state.attitude.row(0);
     result[block::kVelocity] = value.broken ? std::numeric_limits<double>::infinity() : 0;

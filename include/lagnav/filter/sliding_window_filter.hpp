@@ -204,6 +204,7 @@ class SlidingWindowFilter {
 
   Status advance(ImuSample<Scalar> sample, ImuStamp meaning);
   void seed(const ImuVector<Scalar>& reading);
+  Status take(const Arrival& arrival);
   void guard();
   void realign(bool plausible);
 
@@ -218,14 +219,6 @@ class SlidingWindowFilter {
 
   [[nodiscard]] ImuVector<Scalar> latestReading() const {
     return estimator_.knots().newest().imu.latest();
-  }
-
-  Status take(const Arrival& arrival) {
-    const Status status = integrity_.take(estimator_, arrival);
-    if (accepted(status)) {
-      guard();
-    }
-    return status;
   }
 
   Status refuse(SensorId sensor, Status why) {
@@ -302,6 +295,15 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(ImuSample<Scala
     }
   }
   return step.status;
+}
+
+template <class Scalar, class Capacity, class... Models>
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(const Arrival& arrival) {
+  const Status status = integrity_.take(estimator_, arrival);
+  if (accepted(status)) {
+    guard();
+  }
+  return status;
 }
 
 // ---- Starting and restarting ----
