@@ -53,6 +53,15 @@ class Rows {
     }
   }
 
+  /// Notes the columns at the start that are zero in all rows, which a fold can then skip.
+  void findLead() {
+    int lead = size_;
+    for (int i = 0; i < count_; ++i) {
+      lead = static_cast<int>(std::find_if_not(row(i), row(i) + lead, isZero<Scalar>) - row(i));
+    }
+    leads_.fill(lead);
+  }
+
   /// Removes the first `unknowns` columns.
   void dropLeading(int unknowns) {
     size_ -= unknowns;
@@ -251,16 +260,14 @@ class SquareRoot {
   /// rows' unit noises, whose products add up to those rows' share of the covariance.
   template <int Count = 1>
   void substitute(Scalar* a, int begin, int end) const {
-    for (int j = begin; j < size_; ++j) {
-      Strip<Scalar, Count> sum(a + j * Count);
-      const int pivots = std::min<>(j, end);
-      for (int k = begin; k < pivots; ++k) {
-        sum.add(row(k)[j], a + k * Count);
-      }
-      if (j < end) {
-        sum.scale(-1 / row(j)[j]);
-      }
-      sum.store(a + j * Count);
+    // Columns go three at a time where they fit in registers, to share the loads.
+    constexpr int kBlock = Count > 1 && Count <= kLanes<Scalar> * 2 ? 3 : 1;
+    int j = begin;
+    for (; j + kBlock <= size_; j += kBlock) {
+      substituteColumns<Count>(a, begin, end, j, std::make_integer_sequence<int, kBlock>());
+    }
+    for (; kBlock > 1 && j < size_; ++j) {
+      substituteColumns<Count>(a, begin, end, j, std::make_integer_sequence<int, 1>());
     }
   }
 
@@ -285,6 +292,28 @@ class SquareRoot {
   void diffuse(int unknown, Scalar sigma) { diffuse(unknown, unknown + 1, &sigma); }
 
  private:
+  template <int Count, int... Offsets>
+  EIGEN_ALWAYS_INLINE void substituteColumns(
+      Scalar* a, int begin, int end, int first,
+      std::integer_sequence<int, Offsets...> /*block*/) const {
+    std::array<Strip<Scalar, Count>, sizeof...(Offsets)> sums{
+        Strip<Scalar, Count>(a + (first + Offsets) * Count)...};
+    for (int k = begin, pivots = std::min<>(first, end); k < pivots; ++k) {
+      const Scalar* const entries = row(k) + first;
+      (std::get<Offsets>(sums).add(entries[Offsets], a + k * Count), ...);
+    }
+    const auto finish = [&](Strip<Scalar, Count>& sum, int j) {
+      for (int k = first; k < std::min<>(j, end); ++k) {
+        sum.add(row(k)[j], a + k * Count);
+      }
+      if (j < end) {
+        sum.scale(-1 / row(j)[j]);
+      }
+      sum.store(a + j * Count);
+    };
+    (finish(std::get<Offsets>(sums), first + Offsets), ...);
+  }
+
   void diffuse(int begin, int end, const Scalar* direction) {
     alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{kStride}> noise;
     diffuse(begin, end, direction, noise.data());

@@ -102,6 +102,7 @@ class Chain {
   /// Uses the rows up.
   template <int Count>
   void addMeasurement(int link, SegmentRows<Count>& rows) {
+    rows.findLead();
     if (firstStale_ < size()) {
       touch(link);
     } else {
@@ -121,6 +122,15 @@ class Chain {
   /// The most likely unknowns, with each delay inside its limits. Only the newest link's are worked
   /// out, since most solves are asked for no more.
   void solve(const LinearPrior& prior, const DelayHold& hold, const DelayLimits& limits);
+
+  /// The same, but the delays keep their last solution and sigmas.
+  void solveGivenDelays(const LinearPrior& prior) {
+    eliminate(prior);
+    posterior_.copyRows(links_.back().outgoing, 0, firstDelay());
+    auto z = zeros<SegmentVector>();
+    std::copy_n(shared_.data(), kMaxShared<Capacity>, z.data() + kShared);
+    solveNewest(z);
+  }
 
   /// Makes the prior that of link 1's knot. Link 0 needs its handover.
   void marginaliseOldest(LinearPrior& prior, const DelayHold& hold);
@@ -234,6 +244,16 @@ class Chain {
     link.conditional.solve(z.data(), 0, kNavDof);
   }
 
+  /// `z` has the delays.
+  void solveNewest(SegmentVector& z) {
+    posterior_.solve(z.data() + kEnd, 0, firstDelay());
+
+    firstSolved_ = size() - 1;
+    substituteBack(firstSolved_, z);
+    keep(firstSolved_, z);
+    std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
+  }
+
   void keep(int index, const SegmentVector& z) {
     Link& link = links_[index];
     std::copy_n(z.data(), kNavDof, link.start.data());
@@ -330,6 +350,7 @@ void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& mea
       std::fill_n(row + kEnd, kNavDof, Scalar(0));
       links_[index].handOver(row, rows.size());
     }
+    rows.findLead();
   }
   passThrough(links_.back());
   rows.dropLeading(kNavDof);
@@ -404,12 +425,7 @@ void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& h
 
   auto z = zeros<SegmentVector>();
   solveDelays(limits, z.data() + kEnd + firstDelay());
-  posterior_.solve(z.data() + kEnd, 0, firstDelay());
-
-  firstSolved_ = size() - 1;
-  substituteBack(firstSolved_, z);
-  keep(firstSolved_, z);
-  std::copy_n(z.data() + kShared, kMaxShared<Capacity>, shared_.data());
+  solveNewest(z);
 }
 
 template <class Scalar, class Capacity>

@@ -171,7 +171,12 @@ class Estimator {
   void use(Entry& entry, Linearised& rows, Scalar chiSquare) {
     constexpr auto kSlack = Scalar(4);  // the next knot iterates on less
     add(entry, rows, chiSquare);
-    solveNewest();
+    // What a sensor with a known delay says of the others' is little, and can wait for their turn.
+    if (config_.lazy && sensors_[entry.sensor].delayAt < 0) {
+      smoother_.solveGivenDelays();
+    } else {
+      solveNewest();
+    }
     converge(kSlack);
   }
 

@@ -129,6 +129,11 @@ class Smoother {
     cacheEstimate();
   }
 
+  void solveGivenDelays() {
+    chain_.solveGivenDelays(prior_.linear());
+    cacheEstimate();
+  }
+
   void completeSolution() { chain_.completeSolution(); }
 
   /// `fraction` of the way from the linearisation point to the estimate.

@@ -46,8 +46,7 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
     const bool isDelay = i >= smoother.layout().delay(0);
     const Scalar tolerance = isDelay ? kDelay : kParameter;
     if (moved > largest * tolerance && (isDelay || !sensors.parameter(i - kBiasDof).linear)) {
-      largest = std::max<>(
-          largest, moved / eased(tolerance, isDelay ? chain.sigma(i) : chain.leastSigma(i)));
+      largest = std::max<>(largest, moved / eased(tolerance, chain.sigma(i)));
     }
   }
   return largest;

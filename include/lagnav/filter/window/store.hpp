@@ -12,6 +12,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <utility>
 
 #include "lagnav/filter/estimate.hpp"
 #include "lagnav/linear/ring.hpp"
@@ -146,7 +147,10 @@ class Store {
   static void unplace(Entry& entry) { entry.stage_ = Stage::Admitted; }
 
   /// It leaves under the count that it has.
-  static void finish(Entry& entry) { entry.stage_ = Stage::Done; }
+  void finish(Entry& entry) {
+    entry.stage_ = Stage::Done;
+    anyDone_ = true;
+  }
 
   void discard(Entry& entry, Status why) {
     recount(entry, why);
@@ -198,6 +202,9 @@ class Store {
 
   /// Removes those that are done. References to entries do not outlast it.
   void sweep() {
+    if (!std::exchange(anyDone_, false)) {
+      return;
+    }
     const auto done = [](const Entry& entry) { return entry.stage_ == Stage::Done; };
     size_ = static_cast<int>(std::remove_if(begin(), end(), done) - begin());
   }
@@ -215,6 +222,7 @@ class Store {
 
   Array<Entry, Capacity::kMeasurements + 1> entries_;
   int size_ = 0;
+  bool anyDone_ = false;
   Array<SensorStatus<Scalar, Size>, Capacity::kSensors> records_;
 };
 
