@@ -2,7 +2,9 @@
 cmake_minimum_required(VERSION 3.16)
 
 set(flash_budget 131072)
-set(ram_budget 65536)
+set(ram_budget 49152)
+set(load_budget 8000000)  # instructions a second
+set(call_budget 1500000)
 
 function(run output)
   execute_process(COMMAND ${ARGN} RESULT_VARIABLE status OUTPUT_VARIABLE text ERROR_VARIABLE text
@@ -42,6 +44,9 @@ run(report ${QEMU} -machine mps2-an386 -display none -serial none -monitor none 
     -semihosting-config enable=on,target=native -kernel ${IMAGE})
 require("${report}" "peak stack: ([0-9]+) bytes")
 set(stack ${match_1})
+require("${report}" "mean load: ([0-9]+) ns.*worst call: ([0-9]+) ns")
+set(load ${match_1})
+set(call ${match_2})
 
 run(sizes ${SIZE} --format=berkeley ${IMAGE})
 require("${sizes}" "\n *([0-9]+)[ \t]+([0-9]+)[ \t]+([0-9]+)")
@@ -49,6 +54,7 @@ math(EXPR flash "${match_1} + ${match_2}")
 math(EXPR ram "${match_2} + ${match_3} + ${stack}")
 message("${report}flash: ${flash} of ${flash_budget} bytes\n"
         "RAM with the stack: ${ram} of ${ram_budget} bytes")
-if(flash GREATER flash_budget OR ram GREATER ram_budget)
+if(flash GREATER flash_budget OR ram GREATER ram_budget OR load GREATER load_budget
+   OR call GREATER call_budget)
   message(SEND_ERROR "The image is over its budget.")
 endif()

@@ -70,15 +70,16 @@ TEST_CASE("the paper's EKF linearises each measurement once") {
   setup.config.iterateBuffered = GENERATE(false, true);
   Rig<> rig(flight, setup);
   const auto counted = rig.filter.addSensor(Fragile{}, Delay::sharedWith(rig.sensor));
-  Fragile::linearisations = 0;
   flight.play(
       [&](const ImuSample<>& sample) { rig.imu(sample); },
       [&](const sim::Fix& fix) {
         rig.filter.addMeasurement(counted, fix.stamp, {fix.position.x(), false}, isotropic<1>(1));
         rig.fix(fix);
+        if (&fix == flight.fixes.data()) {
+          Fragile::linearisations = 0;  // A first reading is also probed.
+        }
       });
-  // A sensor's first reading is also probed, twice.
-  const auto once = static_cast<int>(rig.filter.status(counted).counts.used()) + 2;
+  const auto once = static_cast<int>(flight.fixes.size()) - 1;
   CHECK((Fragile::linearisations <= once) == !setup.config.iterateBuffered);
 }
 
