@@ -145,6 +145,19 @@ TEST_CASE("a misfit is never determined, and the motion is not blamed for it", "
   }
 }
 
+TEST_CASE("a vertical that is later is reported apart", "[slow]") {
+  SimulatedLog log(sim::agile());
+  int row = 0;
+  const std::string gnss = log.table("vx,vy,vz", 0.1, [&](const sim::Motion& motion) -> Vec {
+    Vec velocity = motion.state.velocity;
+    velocity.z() = sim::agile()(0.1 * ++row - 0.16).state.velocity.z();
+    return velocity + log.noise(0.05);
+  });
+  const SensorSummary sensor = log.run("", gnss).sensors.at(0);
+  CHECK(sensor.delay == Approx(0.1).margin(0.008));
+  CHECK(sensor.number({"vertical_delay_s"}) == Approx(0.16).margin(0.015));
+}
+
 TEST_CASE("the error bar widens when parts of the log disagree", "[slow]") {
   SimulatedLog log(sim::agile());
   int row = 0;

@@ -32,6 +32,13 @@ void checkWithin(const SensorSummary& sensor, double expected, double margin) {
   CHECK(sensor.delay == Approx(expected).margin(margin));
 }
 
+/// This receiver has no one delay. Matched axis by axis, with the autopilot's own attitude, its
+/// horizontal is 155 to 190 ms late and its vertical 245 or more. A fit to all three gives 210.
+void checkQuadrotorVelocity(const SensorSummary& sensor) {
+  checkWithin(sensor, 0.1725, 0.0175);
+  CHECK(std::abs(sensor.delay - 0.210) < 3 * sensor.sigma);
+}
+
 constexpr const char* kTwoSensors =
     "--imu /imu.csv --aid /gnss.csv --use position --aid /gnss.csv --use velocity";
 
@@ -64,17 +71,14 @@ TEST_CASE("an unknown lever arm does not spoil a start from rest with centimetre
 TEST_CASE("a quadrotor's position and velocity are late, by different amounts", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", kTwoSensors);
   checkWithin(replay.sensors.at(0), 0.080, 0.050);
-  // The receiver smooths, and has no one delay. Matched axis by axis, with the autopilot's own
-  // attitude, the horizontal is 155 to 190 ms late and the vertical 245 or more.
-  checkWithin(replay.sensors.at(1), 0.1725, 0.0175);
-  CHECK(std::abs(replay.sensors[1].delay - 0.210) < 3 * replay.sensors[1].sigma);
+  checkQuadrotorVelocity(replay.sensors.at(1));
 }
 
 TEST_CASE("one command finds the delays in a ULog that ends in a crash", "[logs]") {
   const Replay replay = replayLog("px4_quad_gnss", "/raw/ekf_failure.ulg");
   REQUIRE(replay.sensors.size() == 4);
   CHECK(replay.sensors[1].name == "gnss_velocity");
-  checkWithin(replay.sensors[1], 0.210, 0.035);
+  checkQuadrotorVelocity(replay.sensors[1]);
   CHECK(has(replay.out, "EKF2_GPS_DELAY is 110 ms"));
 }
 

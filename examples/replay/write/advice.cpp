@@ -12,7 +12,8 @@
 namespace lagnav::replay {
 namespace {
 
-/// The most likely delay if the sensors had only one. It stays between their own.
+/// The sensors' delays, each weighed by its own variance. Their errors are nearly the same, so
+/// weights from the whole covariance would swing wildly.
 std::optional<Estimated<double>> sharedDelay(const DelayParameter& parameter, const Log& log,
                                              const RunResult& run) {
   std::optional<Estimated<double>> shared;
@@ -31,7 +32,7 @@ std::optional<Estimated<double>> sharedDelay(const DelayParameter& parameter, co
     const double b = sensor.delay.sigma * sensor.delay.sigma;
     const double both = first < sensor.covariance.size() ? sensor.covariance[first] : 0;
     const double apart = a + b - 2 * both;
-    const double part = apart > 0 ? std::clamp((a - both) / apart, 0.0, 1.0) : 0;
+    const double part = a / (a + b);
     shared = {shared->value + part * (sensor.delay.value - shared->value),
               std::sqrt(a - 2 * part * (a - both) + part * part * apart)};
   }

@@ -121,21 +121,31 @@ void DelayFit::scan(Plan& plan, const std::vector<Likelihood>& stretches) const 
   }
 }
 
-void DelayFit::add(const Plan& plan, const Likelihood& stretch) {
+void DelayFit::add(const Plan& plan, const Likelihood& stretch, bool withVertical) {
   constexpr double kBlockLength = 2;  // s
   constexpr std::size_t kMostBlocks = 2048;
   const Stretch& data = stretch.track.stretch();
   const auto count = static_cast<Index>(std::ceil(data.duration / kBlockLength));
-  MatrixXd costs = MatrixXd::Zero(2 * count, points_.cols());
+  MatrixXd costs = MatrixXd::Zero(3 * count, points_.cols());
   inParallel(static_cast<std::size_t>(points_.cols()), [&](std::size_t job) {
     const auto point = static_cast<Index>(job);
     const Plan shifted = withDelays(plan, delaysOf(plan) + basis_ * points_.col(point));
+    const auto charge = [&](const ScalarInnovation& innovation, Axes axes) {
+      const double time =
+          innovation.time - plan.sensors[plan.channels[innovation.channel].sensor].delay;
+      const Index block = std::clamp<Index>(static_cast<Index>(time / kBlockLength), 0, count - 1);
+      costs(3 * block + static_cast<Index>(axes), point) += innovation.cost();
+    };
+    if (withVertical && plan.settings.sensors[owners_.front()].use.front() <= Quantity::Velocity) {
+      stretch.evaluate(
+          plan, [&](const auto& one) { charge(one, Axes::Vertical); }, &shifted);
+    }
     stretch.evaluate(shifted, [&](const ScalarInnovation& innovation) {
       const Channel& channel = plan.channels[innovation.channel];
-      const double time = innovation.time - plan.sensors[channel.sensor].delay;
-      const Index block = std::clamp<Index>(static_cast<Index>(time / kBlockLength), 0, count - 1);
-      const bool vertical = innovation.axis == 2 && channel.quantity <= Quantity::Velocity;
-      costs(2 * block + (vertical ? 1 : 0), point) += innovation.cost();
+      charge(innovation, Axes::All);
+      if (innovation.axis < 2 || channel.quantity > Quantity::Velocity) {
+        charge(innovation, Axes::Level);
+      }
       if (point == 0 && std::count(owners_.begin(), owners_.end(), plan.ownerOf(channel.sensor))) {
         ++scalars_;
       }
@@ -144,7 +154,9 @@ void DelayFit::add(const Plan& plan, const Likelihood& stretch) {
   if (!costs.allFinite()) {
     return;
   }
-  costs_ += costs.colwise().sum();
+  for (Index i = 0; i < count; ++i) {
+    costs_ += costs.row(3 * i);
+  }
   const MatrixXd terms = quadraticFitter(points_) * costs.transpose();
   const auto quadratic = [&](Index column) {
     Quadratic fitted{terms.col(column).head(size()), MatrixXd(size(), size())};
@@ -157,8 +169,9 @@ void DelayFit::add(const Plan& plan, const Likelihood& stretch) {
   };
   for (Index i = 0; i < count; ++i) {
     const Stamp from = data.start + fromSeconds(kBlockLength * static_cast<double>(i));
-    blocks_.push_back(
-        {from, from + fromSeconds(kBlockLength), quadratic(2 * i), quadratic(2 * i + 1)});
+    blocks_.push_back({from,
+                       from + fromSeconds(kBlockLength),
+                       {quadratic(3 * i), quadratic(3 * i + 1), quadratic(3 * i + 2)}});
   }
   std::sort(blocks_.begin(), blocks_.end(),
             [](const Block& a, const Block& b) { return a.from < b.from; });
@@ -167,19 +180,18 @@ void DelayFit::add(const Plan& plan, const Likelihood& stretch) {
         blocks_.begin(), blocks_.end() - 1,
         [](const Block& a, const Block& b) { return a.to - a.from < b.to - b.from; });
     first->to = (first + 1)->to;
-    first->level += (first + 1)->level;
-    first->vertical += (first + 1)->vertical;
+    for (std::size_t i = 0; i < first->costs.size(); ++i) {
+      first->costs.at(i) += (first + 1)->costs.at(i);
+    }
     blocks_.erase(first + 1);
   }
 }
 
 std::vector<DelayFit::Quadratic> DelayFit::quadratics(Axes axes) const {
   std::vector<Quadratic> all;
+  all.reserve(blocks_.size());
   for (const Block& block : blocks_) {
-    all.push_back(axes == Axes::Vertical ? block.vertical : block.level);
-    if (axes == Axes::All) {
-      all.back() += block.vertical;
-    }
+    all.push_back(block.costs.at(static_cast<std::size_t>(axes)));
   }
   return all;
 }
@@ -303,7 +315,7 @@ void DelayFit::adapt(const Quadratic& cost, double margin) {
 bool DelayFit::step(Plan& plan, const std::vector<Likelihood>& stretches) {
   constexpr double kLongestMove = 0.3;  // s
   for (const Likelihood& stretch : stretches) {
-    add(plan, stretch);
+    add(plan, stretch, false);
   }
   const std::vector<Quadratic> blocks = quadratics(Axes::All);
   const Peak found =
@@ -330,7 +342,10 @@ void DelayFit::conclude(const Plan& plan, Stamp start, RunResult& result) const 
   const auto differs = [&](Index i) {
     constexpr double kLeastDifference = 0.01;  // s; receivers that smooth differ by more
     const double sigma = std::sqrt(level.covariance(i, i) + vertical.covariance(i, i));
-    return std::abs(level.delays[i] - vertical.delays[i]) > std::max(3 * sigma, kLeastDifference);
+    // An undetermined one is only its prior, which clocks that differ would contradict.
+    const double prior = plan.settings.sensors[owners_[static_cast<std::size_t>(i)]].delay.sigma;
+    return 2 * sigma < prior &&
+           std::abs(level.delays[i] - vertical.delays[i]) > std::max(3 * sigma, kLeastDifference);
   };
   Axes axes = Axes::All;
   for (Index i = 0; i < size(); ++i) {
@@ -375,7 +390,7 @@ double DelayFit::livelyTime() const {
   double roots = 0;
   double total = 1e-9;
   for (const Block& block : blocks_) {
-    const double information = std::max(block.level.curvature(0, 0), 0.0);
+    const double information = std::max(block.costs.front().curvature(0, 0), 0.0);
     roots += std::sqrt(information * toSeconds(block.to - block.from));
     total += information;
   }

@@ -5,6 +5,7 @@
 // done for each few seconds of the log too, and the scatter between its parts checks the curvature.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "replay/engine/engine.hpp"
@@ -24,7 +25,7 @@ class DelayFit {
   bool step(Plan& plan, const std::vector<Likelihood>& stretches);
 
   /// Adds a stretch to the answer. The plan's delays must be the same in every call.
-  void add(const Plan& plan, const Likelihood& stretch);
+  void add(const Plan& plan, const Likelihood& stretch, bool withVertical = true);
 
   /// Fills in the delays of all sensors that have one of these, with their covariance and parts.
   /// Times count from `start`.
@@ -45,7 +46,9 @@ class DelayFit {
   };
   struct Block {
     Stamp from{}, to{};
-    Quadratic level, vertical;  ///< the second from the z axes of positions and velocities
+    /// As Axes. The level one leaves out the z axes of positions and velocities, and for the
+    /// vertical one only they are shifted.
+    std::array<Quadratic, 3> costs;
   };
   struct Peak {
     Eigen::VectorXd delays;

@@ -11,11 +11,13 @@ namespace lagnav::replay::fit {
 /// One pass of the filter. Given `chosen`, it sets the rows' weights there as it goes.
 class Likelihood::Run {
  public:
-  Run(const Likelihood& of, const Plan& plan, Uses* chosen, const Listener& listener)
+  Run(const Likelihood& of, const Plan& plan, Uses* chosen, const Listener& listener,
+      const Plan* vertical = nullptr)
       : layout(plan, of.sensors_),
         filter(plan, layout, of.track, chosen != nullptr),
         of_(of),
         plan_(plan),
+        vertical_(vertical),
         chosen_(chosen),
         listener_(listener),
         histories_(plan.channels.size()) {
@@ -92,6 +94,15 @@ class Likelihood::Run {
     const Vec3 noise = channel.sigma.cwiseProduct(channel.ratioOf(row.row)).cwiseAbs2();
     Observation seen = observe(plan_, layout, index, row.row, filter.now());
     seen.add(layout.jitter, use.slope);
+    if (vertical_ != nullptr && channel.quantity <= Quantity::Velocity) {
+      const TrackPoint& now = filter.now();
+      const TrackPoint then = of_.track.at(row.time - vertical_->sensors[channel.sensor].delay);
+      seen.residual.z() -= channel.quantity == Quantity::Velocity
+                               ? (then.reckonedVelocity - now.reckonedVelocity).z()
+                               : (then.reckonedPosition - now.reckonedPosition +
+                                  (then.time - now.time) * now.velocityCorrection)
+                                     .z();
+    }
     for (int axis = 0; axis < 3; ++axis) {
       if (!channel.axes.at(static_cast<std::size_t>(axis))) {
         continue;
@@ -133,6 +144,7 @@ class Likelihood::Run {
 
   const Likelihood& of_;
   const Plan& plan_;
+  const Plan* vertical_;
   Uses* chosen_;
   const Listener& listener_;
   std::vector<History> histories_;  ///< as Plan::channels
@@ -141,8 +153,8 @@ class Likelihood::Run {
 Likelihood::Likelihood(Track start, std::vector<std::size_t> sensors)
     : track(std::move(start)), sensors_(std::move(sensors)) {}
 
-void Likelihood::evaluate(const Plan& plan, const Listener& listener) const {
-  const Run run(*this, plan, nullptr, listener);
+void Likelihood::evaluate(const Plan& plan, const Listener& listener, const Plan* vertical) const {
+  const Run run(*this, plan, nullptr, listener, vertical);
 }
 
 std::vector<Correction> Likelihood::smooth(Plan& plan, bool calibrate) {

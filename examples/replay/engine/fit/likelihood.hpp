@@ -38,8 +38,9 @@ class Likelihood {
   /// Rows this near the stretch's ends are left out, so a delay may change by as much, in s.
   [[nodiscard]] double margin() const { return std::min(1.0, track.stretch().duration / 6); }
 
-  /// Safe to call from several threads at once.
-  void evaluate(const Plan& plan, const Listener& listener) const;
+  /// Safe to call from several threads at once. Given `vertical`, the z axes of positions and
+  /// velocities have that plan's delays.
+  void evaluate(const Plan& plan, const Listener& listener, const Plan* vertical = nullptr) const;
 
   /// Chooses the rows and their weights, and returns the Gauss–Newton step of the track. With
   /// `calibrate`, the devices' constants take their step too.
