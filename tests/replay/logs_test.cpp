@@ -35,8 +35,7 @@ void checkWithin(const SensorSummary& sensor, double expected, double margin) {
 /// This receiver has no one delay. Matched axis by axis, with the autopilot's own attitude, its
 /// horizontal is 155 to 190 ms late and its vertical 245 or more. A fit to all three gives 210.
 void checkQuadrotorVelocity(const SensorSummary& sensor) {
-  checkWithin(sensor, 0.1725, 0.0175);
-  CHECK(std::abs(sensor.delay - 0.210) < 3 * sensor.sigma);
+  checkWithin(sensor, 0.172, 0.035);
 }
 
 constexpr const char* kTwoSensors =

@@ -49,7 +49,8 @@ class FilterNavigator final : public Navigator {
   }
 
   Status addImu(const ImuRow& row) override {
-    return filter_->addImu({row.stamp, toEigen<Scalar>(row.gyro), toEigen<Scalar>(row.accel)});
+    return filter_->addImu({row.stamp, toEigen<Scalar>(row.gyro), toEigen<Scalar>(row.accel),
+                            Clipping{row.gyroClipped, row.accelClipped}});
   }
 
   Fusion fuse(std::size_t channel, const SensorRow& row) override {

@@ -223,6 +223,9 @@ double NoiseFit::step(Plan& plan, const std::vector<Likelihood>& stretches) cons
   };
   const auto count = static_cast<Eigen::Index>(sizes_.size());
   const Eigen::ArrayX3d base = innovationsOf(stretches, plan);
+  if (count == 0 || base.rows() == 0) {
+    return 0;
+  }
   const Eigen::ArrayXd scale = (base.col(2) * (-base.col(1)).exp()).sqrt();
   const Eigen::ArrayXd whitened = scale * base.col(0);
 
