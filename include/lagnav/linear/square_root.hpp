@@ -9,25 +9,15 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <limits>
 #include <utility>
 
+#include "lagnav/linear/cholesky.hpp"
 #include "lagnav/linear/dense.hpp"
+#include "lagnav/linear/householder.hpp"
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/linear/strip.hpp"
 
 namespace lagnav::detail {
-
-template <class Scalar>
-constexpr int packetStart(int column) {
-  return column & -kLanes<Scalar>;
-}
-
-/// The scalars in a row with `size` unknowns.
-template <class Scalar>
-constexpr int rowWidth(int size) {
-  return packetStart<Scalar>(size + kLanes<Scalar>);
-}
 
 /// Equations a·z = d with unit noise, on their way into a SquareRoot.
 template <class Scalar, int MaxRows, int MaxSize>
@@ -86,114 +76,6 @@ class Rows {
   std::array<int, std::size_t{MaxRows}> leads_{};
   alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{MaxRows} * kStride> data_;
 };
-
-/// Squares below this count as zero. It leaves room above underflow.
-template <class Scalar>
-inline constexpr Scalar kNothing = (std::numeric_limits<Scalar>::min)() * Scalar(1e6);
-
-/// A Householder reflection that takes the column (`before`, u) to its first entry, which it
-/// returns. It is applied to `Packets` packets of a pivot row and of one or more rows under it,
-/// whose entries of u lie `stride` apart up to `end`. Those packets may include u.
-template <class Scalar, int Packets>
-Scalar reflect(Scalar before, const Scalar* u, Scalar* pivot, Scalar* rows, std::ptrdiff_t stride,
-               std::ptrdiff_t end) {
-  // Already so. Saying it keeps GCC from compiling each loop a second time, for a stride of 1.
-  const std::ptrdiff_t step = stride & -kLanes<Scalar>;
-  Strip<Scalar, Packets * kLanes<Scalar>, true> sum(pivot);
-  sum.scale(before);
-  Scalar squares = 0;
-  for (std::ptrdiff_t at = 0; at < end; at += step) {
-    sum.add(u[at], rows + at);
-    squares += u[at] * u[at];
-  }
-  if (squares < kNothing<Scalar>) {
-    return before;
-  }
-  const Scalar after = std::copysign(Eigen::numext::sqrt(before * before + squares), -before);
-  sum.scale(1 / after);
-  sum.storeAndKeepChange(pivot);
-  sum.scale(1 / (before - after));
-  for (std::ptrdiff_t at = 0; at < end; at += step) {
-    sum.addTo(u[at], rows + at);
-  }
-  return after;
-}
-
-template <class Scalar, int... Less>
-constexpr auto reflections(std::integer_sequence<int, Less...> /*packets*/) {
-  return std::array{&reflect<Scalar, Less + 1>...};
-}
-
-/// Fills an empty pivot row with whichever of `count` rows is largest in column k. The first row
-/// takes that one's place, and becomes zero. False, and no change, if the column is zero.
-template <class Scalar>
-bool promote(int k, int width, Scalar* pivot, Scalar* rows, int stride, int count) {
-  Scalar* chosen = rows;
-  for (int i = 1; i < count; ++i) {
-    chosen = std::abs(rows[i * stride + k]) > std::abs(chosen[k]) ? rows + i * stride : chosen;
-  }
-  if (chosen[k] * chosen[k] < kNothing<Scalar>) {
-    return false;
-  }
-  std::copy(chosen + k, chosen + width, pivot + k);
-  if (chosen != rows) {
-    std::copy(rows + k, rows + width, chosen + k);
-  }
-  std::fill(rows + k, rows + width, Scalar(0));
-  return true;
-}
-
-/// Moves column k of `count` rows into the pivot row. What it leaves in that column of the rows
-/// means nothing.
-template <class Scalar>
-EIGEN_ALWAYS_INLINE void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride,
-                                    int count) {
-  // With one more, x86-64's sixteen SIMD registers would not hold the sums.
-  constexpr int kMostPackets = 13;
-  static constexpr auto kKernels =
-      reflections<Scalar>(std::make_integer_sequence<int, kMostPackets>());
-
-  const Scalar before = pivot[k];
-  const auto apply = [&](int from, int packets) {
-    return kKernels[static_cast<std::size_t>(packets - 1)](before, rows + k, pivot + from,
-                                                           rows + from, stride, count * stride);
-  };
-  // From the right, since the first packet may overwrite column k.
-  const int begin = packetStart<Scalar>(k + 1);
-  int packets = (width - begin) / kLanes<Scalar>;
-  while (packets > kMostPackets) {
-    packets -= kMostPackets;
-    apply(begin + packets * kLanes<Scalar>, kMostPackets);
-  }
-  pivot[k] = apply(begin, packets);
-  for (int j = 1; j + 1 < kLanes<Scalar> && k - j >= begin; ++j) {
-    pivot[k - j] = 0;
-  }
-}
-
-/// SquareRoot::fold for any sizes, so that a program holds one copy. The factor's row k starts at
-/// factor + origins[k].
-template <class Scalar>
-EIGEN_DONT_INLINE void foldRows(Scalar* factor, const int* origins, int columns, int width,
-                                Scalar* rows, int stride, const int* leads, int count) {
-  int open = 0;  // the rows from `rows` on whose leads have been reached
-  for (int k = 0; k < columns && open + count > 0; ++k) {
-    for (; count > 0 && *leads <= k; --count, ++leads) {
-      ++open;
-    }
-    Scalar* const pivot = factor + origins[k];
-    if (isZero(pivot[k])) {
-      if (open == 0 || !promote(k, width, pivot, rows, stride, open)) {
-        continue;
-      }
-      rows += stride;
-      --open;
-    }
-    if (open > 0) {
-      annihilate(k, width, pivot, rows, stride, open);
-    }
-  }
-}
 
 /// Only the first `MaxRows` rows are stored. A row with a zero on the diagonal is all zeros.
 template <class Scalar, int MaxSize, int MaxRows = MaxSize>
@@ -366,44 +248,6 @@ Scalar SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const S
     }
   }
   return pivot;
-}
-
-/// ln det(L·Lᵀ), of a Cholesky factor's leading size×size block. It takes one logarithm, unless the
-/// determinant would overflow or underflow.
-template <class Scalar, int MaxSize>
-Scalar logDeterminant(const Matrix<Scalar, MaxSize>& root, int size) {
-  constexpr auto kLarge = Scalar(1e15);
-  Scalar sum = 0;
-  Scalar product = 1;
-  for (int i = 0; i < size; ++i) {
-    product *= root(i, i);
-    if (i + 1 == size || product > kLarge || product < 1 / kLarge) {
-      sum += std::log(product);
-      product = 1;
-    }
-  }
-  return 2 * sum;
-}
-
-/// Overwrites the lower triangle of the leading size×size block with its Cholesky factor. False if
-/// it is not positive definite. Eigen's LLT would link an allocator.
-template <class Scalar, int MaxSize>
-bool cholesky(Matrix<Scalar, MaxSize>& matrix, int size) {
-  for (int j = 0; j < size; ++j) {
-    const Scalar least = std::numeric_limits<Scalar>::epsilon() * std::abs(matrix(j, j));
-    Strip<Scalar, MaxSize> column(&matrix(0, j));
-    for (int k = 0; k < j; ++k) {
-      column.add(-matrix(j, k), &matrix(0, k));
-    }
-    column.store(&matrix(0, j));
-    if (!(matrix(j, j) > least) || !std::isfinite(matrix(j, j))) {
-      return false;
-    }
-    column.scale(1 / Eigen::numext::sqrt(matrix(j, j)));
-    column.store(&matrix(0, j));
-    std::fill_n(&matrix(0, j), j, Scalar(0));
-  }
-  return true;
 }
 
 }  // namespace lagnav::detail

@@ -14,6 +14,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "lagnav/filter/window/bounded_solve.hpp"
 #include "lagnav/filter/window/hold.hpp"
 #include "lagnav/filter/window/layout.hpp"
 #include "lagnav/filter/window/link.hpp"
@@ -36,10 +37,7 @@ class Chain {
   template <int Count>
   using SegmentRows = Rows<Scalar, Count, kMaxSegment>;
 
-  struct Interval {
-    Scalar low, high;
-  };
-  using DelayLimits = Array<Interval, kMaxDelays>;
+  using DelayLimits = Array<Interval<Scalar>, kMaxDelays>;
 
   /// The parameters that move from link to link. `Drifted` has a value for each.
   using DriftSteps = Ring<DriftStep<Scalar>, Capacity::kDrifts>;
@@ -268,7 +266,6 @@ class Chain {
   void passAlong(int first, const SegmentRows<Count>& measured);
   void writeIncoming(const LinearPrior& prior, int link, int k, Scalar* row, int sharedAt) const;
   void addDelayPrior(KnotFactor& factor, const LinearPrior& prior, const DelayHold& hold);
-  void solveDelays(const DelayLimits& limits, Scalar* delays) const;
 
   Layout layout_;
   DriftSteps steps_;
@@ -379,43 +376,6 @@ void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const LinearPrio
   factor.fold(rows);
 }
 
-/// The delay that is the most sigmas beyond a limit is pinned there by a stiff equation, and the
-/// others are solved again. That may bring them back inside theirs.
-template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::solveDelays(const DelayLimits& limits, Scalar* delays) const {
-  constexpr auto kStiffness = Scalar(1e3);
-  const int count = layout_.delays;
-  SquareRoot<Scalar, kMaxDelays> marginal;
-  marginal.reset(count);
-  marginal.copyRows(posterior_, 0, count);
-  for (int round = 0; round < count; ++round) {
-    marginal.solve(delays, 0, count);
-    int beyond = count;
-    Scalar furthest = 0;
-    for (int i = 0; i < count; ++i) {
-      const Scalar excess = std::max<>(limits[i].low - delays[i], delays[i] - limits[i].high);
-      const Scalar sigmas = excess > Scalar(1e-5) ? excess / marginal.sigma(i) : 0;
-      if (sigmas > furthest) {
-        furthest = sigmas;
-        beyond = i;
-      }
-    }
-    if (beyond == count) {
-      break;
-    }
-    Rows<Scalar, 1, kMaxDelays> pin(count);
-    Scalar* const row = pin.add();
-    for (int k = 0; k <= beyond; ++k) {
-      row[beyond] += kStiffness * std::abs(marginal.row(k)[beyond]);
-    }
-    row[count] = row[beyond] * std::clamp(delays[beyond], limits[beyond].low, limits[beyond].high);
-    marginal.fold(pin);
-  }
-  for (int i = 0; i < count; ++i) {
-    delays[i] = std::clamp(delays[i], limits[i].low, limits[i].high);
-  }
-}
-
 template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& hold,
                                     const DelayLimits& limits) {
@@ -424,7 +384,7 @@ void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& h
   addDelayPrior(posterior_, prior, hold);
 
   auto z = zeros<SegmentVector>();
-  solveDelays(limits, z.data() + kEnd + firstDelay());
+  solveWithin(limits, posterior_, layout_.delays, z.data() + kEnd + firstDelay());
   solveNewest(z);
 }
 

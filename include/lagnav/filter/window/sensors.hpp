@@ -13,6 +13,7 @@
 #include "lagnav/filter/estimate.hpp"
 #include "lagnav/filter/window/evaluation.hpp"
 #include "lagnav/filter/window/layout.hpp"
+#include "lagnav/filter/window/parameter.hpp"
 #include "lagnav/filter/window/robust_weight.hpp"
 #include "lagnav/linear/ring.hpp"
 
@@ -102,15 +103,7 @@ class Sensors {
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const Delay& estimatedDelay(int i) const { return delays_[i]; }
 
-  /// Of an estimated parameter.
-  struct Parameter {
-    Scalar sigma = 0;      ///< at first
-    Scalar kept = 1;       ///< the share of it that lasts from one knot to the next
-    Scalar stepSigma = 0;  ///< of the rest of its change meanwhile
-    Scalar curvature = 0;  ///< see Drift
-    bool ofMount = false;  ///< a lever arm or a turn of the sensor, so fixed in the body
-    bool linear = false;   ///< no derivative depends on it, as found by `probe`
-  };
+  using Parameter = EstimatedParameter<Scalar>;
   [[nodiscard]] const Parameter& parameter(int i) const { return parameters_[i]; }
 
   /// Before any measurement. The biases' means are zero.
@@ -193,26 +186,6 @@ class Sensors {
       }
     }
     result.evaluate(*model, state, *value);
-  }
-
-  /// Empty if a figure is out of range. Knots are `seconds` apart.
-  static std::optional<Parameter> parameterFor(Scalar sigma, const Drift<Scalar>& drift,
-                                               Scalar seconds) {
-    constexpr auto kLeastKept = Scalar(0.01);  // a step is undone by dividing by it
-    const auto isSigma = [](Scalar value) {
-      return isZero(value) || (value >= Scalar(1e-9) && value <= Scalar(1e7));
-    };
-    if (!isSigma(sigma) || !isSigma(drift.walk) || !isSigma(drift.curvature) ||
-        !(drift.correlationTime >= 0)) {
-      return std::nullopt;
-    }
-    // What fades in one step, to second order: exact enough for any correlation time that matters.
-    const Scalar rate = drift.correlationTime > 0 ? seconds / drift.correlationTime : 0;
-    const Scalar lost = std::min<>(rate / (1 + rate / 2), 1 - kLeastKept);
-    return Parameter{
-        startingSigma(sigma, drift), 1 - lost,
-        std::sqrt(sigma * sigma * lost * (2 - lost) + drift.walk * drift.walk * seconds),
-        drift.curvature};
   }
 
   template <class Model>
