@@ -290,16 +290,16 @@ void DelayFit::adapt(const Quadratic& cost, double margin) {
   constexpr double kNarrow = 3.6;   // ω·h = 1.3
   const double roughness = std::sqrt(scalars_);
   double worst = 4;
-  double widest = reach_;
   for (Index i = 0; i < size(); ++i) {
     const double outer = costs_[1 + 4 * i] + costs_[4 + 4 * i] - 2 * costs_[0];
     const double inner = costs_[2 + 4 * i] + costs_[3 + 4 * i] - 2 * costs_[0];
-    if (inner > 2 * roughness && outer < worst * inner) {
-      worst = outer / inner;
-      widest = basis_.col(i).lpNorm<Eigen::Infinity>();
+    // A short shift says nothing of the reach, and must not narrow the others.
+    const bool isLong = basis_.col(i).lpNorm<Eigen::Infinity>() > 0.7 * reach_;
+    if (isLong && inner > 2 * roughness) {
+      worst = std::min(worst, outer / inner);
     }
   }
-  reach_ = worst < kTooWide ? 0.7 * widest : worst > kNarrow ? 1.4 * reach_ : reach_;
+  reach_ = worst < kTooWide ? 0.7 * reach_ : worst > kNarrow ? 1.4 * reach_ : reach_;
   reach_ = std::min(reach_, 0.8 * margin);
 
   const MatrixXd fromShift = inverseOf(basis_.transpose() * basis_) * basis_.transpose();
