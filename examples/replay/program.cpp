@@ -11,6 +11,7 @@
 #include "replay/read/load.hpp"
 #include "replay/read/text/imu_table.hpp"
 #include "replay/read/text/sensor_table.hpp"
+#include "replay/text.hpp"
 #include "replay/write/report.hpp"
 #include "replay/write/summary.hpp"
 #include "replay/write/trajectory.hpp"
