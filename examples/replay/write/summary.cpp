@@ -119,6 +119,7 @@ void addEvidence(Object& object, const SensorResult& result) {
         .add("vertical_delay_sigma_s", number(result.verticalDelay->sigma));
   }
   std::vector<Json> parts;
+  parts.reserve(result.parts.size());
   for (const PartResult& part : result.parts) {
     parts.push_back(fmt::format(R"({{"from_s": {}, "to_s": {}, "value_s": {}, "sigma_s": {}}})",
                                 number(part.from), number(part.to), number(part.delay.value),
@@ -129,6 +130,7 @@ void addEvidence(Object& object, const SensorResult& result) {
 
 Json adviceList(const std::vector<Advice>& all) {
   std::vector<Json> items;
+  items.reserve(all.size());
   for (const auto& [parameter, measured, newValue, sentence] : all) {
     items.push_back(Object()
                         .add("parameter", text(parameter.name))
