@@ -62,7 +62,7 @@ struct Evaluation {
       adjusted.adjust(trial);
       return adjusted;
     };
-    const Model adjusted = adjustedBy(0, 0);
+    Model adjusted = adjustedBy(0, 0);
     if constexpr (kDetected<ParameterJacobianOf, Model, Scalar>) {
       const Matrix<Scalar, Model::kSize, Model::kParameters> slopes =
           adjusted.parameterJacobian(state, value);
