@@ -181,7 +181,10 @@ class Knots {
   [[nodiscard]] Scalar reachFor(Scalar delaySigma) const {
     constexpr auto kWidest = Scalar(0.2);
     constexpr auto kSlopeVariance = Scalar(0.04);  // (m/s²)²
-    const Scalar forNoise = std::min<>(white_.accel, power_.accel) / (2 * kSlopeVariance);
+    // Wider than this would lose over a tenth of a motion at 1 Hz. Slower ones have the track.
+    constexpr auto kWidestForNoise = Scalar(0.13);
+    const Scalar forNoise =
+        std::min<>(std::min<>(white_.accel, power_.accel) / (2 * kSlopeVariance), kWidestForNoise);
     return std::clamp(std::max<>(Scalar(1.5) * delaySigma, forNoise), kReach, kWidest);
   }
 
