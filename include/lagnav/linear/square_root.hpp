@@ -155,7 +155,7 @@ class SquareRoot {
 
   /// Of one unknown.
   [[nodiscard]] Scalar sigma(int unknown) const {
-    std::array<Scalar, std::size_t{(MaxSize > 4 ? MaxSize : 4)}> a;  // `dot` reads in fours
+    std::array<Scalar, std::size_t{std::max<>(MaxSize, 4)}> a;  // `dot` reads in fours
     std::fill(a.begin() + unknown, a.begin() + size_, Scalar(0));
     a[static_cast<std::size_t>(unknown)] = 1;
     substitute(a.data(), unknown, size_);

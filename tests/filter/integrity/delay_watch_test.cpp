@@ -53,14 +53,23 @@ TEST_CASE("a delay's step of 100 ms is learnt to its sigma on every seed", "[slo
   checkDelayStep(GENERATE(range(2, 21)));
 }
 
-// At 5 Hz these flights hold the step to six sigmas, and one in ten goes unnoticed.
-TEST_CASE("a delay's step of 20 ms is noticed too, at 10 Hz", "[slow]") {
-  const int seed = GENERATE(range(1, 21, 2));
+void checkSmallDelayStep(int seed) {
   Mission mission(withDelayStep(outdoorPlan(240, seed), around(120, seed), 0.02));
   CAPTURE(seed, mission.plan.buffered);
   mission.flyTo(kForEver);
   CHECK(mission.filter.delay({0}).changes > 0);
   CHECK(delaySigmasFrom(0.12, mission) < 4);
+}
+
+TEST_CASE("a delay's step of 20 ms is noticed too, at 10 Hz", "[slow]") {
+  checkSmallDelayStep(GENERATE(range(1, 21, 2)));
+}
+
+// The aims at their full strength. docs/integrity.md says where the filter falls short of them.
+TEST_CASE("every step is noticed, and one of 100 ms is learnt to 10 ms", "[.][aims]") {
+  const int seed = GENERATE(range(1, 21));
+  checkSmallDelayStep(seed);
+  CHECK(checkDelayStep(seed) == Approx(0.2).margin(0.01));
 }
 
 TEST_CASE("a precise sensor that the step locks out has its delay learnt again") {
