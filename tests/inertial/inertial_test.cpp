@@ -213,8 +213,7 @@ TEST_CASE("Under a steady force, the share of a bias's error is what that bias d
         leftError(imuIncrement<double>(reading - bias, offset), segment.at(offset));
     const ErrorShare<double> share = segment.share(offset);
     CHECK(distance(share * atEnd, expected) < 1e-11);
-    CHECK(distance(matrixOf(share).lazyProduct(atEnd), expected) <
-          1e-11);
+    CHECK(distance(matrixOf(share).lazyProduct(atEnd), expected) < 1e-11);
   }
 }
 

@@ -1,5 +1,5 @@
-// Marks a function that runs seldom, as at start-up or after a fault. The compiler keeps one copy of
-// it, makes that small, and lays its callers out for the usual case.
+// Marks a function that runs seldom, as at start-up or after a fault. The compiler keeps one copy
+// of it, makes that small, and lays its callers out for the usual case.
 #pragma once
 
 #if defined(__GNUC__)

@@ -21,7 +21,8 @@ struct Interpolated {
   NavMap<Scalar> carried;
   ErrorShare<Scalar> share;
 
-  /// On a geodesic, that is the error of its far end, and the state's is (I − byEnd)·q + byEnd·that.
+  /// On a geodesic, that is the error of its far end, and the state's is (I − byEnd)·q +
+  /// byEnd·that.
   bool geodesic = false;
   Matrix<Scalar, kNavDof> byEnd;
 

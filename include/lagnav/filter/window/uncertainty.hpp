@@ -39,8 +39,8 @@ struct Uncertainty {
   SlopeUncertainty<Scalar> slope;
   Scalar attitude = 0;  ///< the sigma about the worst world axis, rad
   Scalar heading = 0;   ///< the sigma about the vertical, rad
-  Scalar tilt = 0; ///< the root sum of squares of the sigmas about the level axes, rad
- Scalar turn = 0;      ///< the mean square of the attitude error's angle, rad²
+  Scalar tilt = 0;      ///< the root sum of squares of the sigmas about the level axes, rad
+  Scalar turn = 0;      ///< the mean square of the attitude error's angle, rad²
 };
 
 /// At `back` knots before the newest. The chain must be eliminated.
@@ -81,7 +81,9 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
   const Scalar heading = std::max<>(Scalar(0), up.dot(times(attitude, up)));
   return {{covarianceOf(0), covarianceOf(1)},
           std::sqrt(std::max<>({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
-          std::sqrt(heading), std::sqrt(std::max<>(Scalar(0), turn - heading)), turn};
+          std::sqrt(heading),
+          std::sqrt(std::max<>(Scalar(0), turn - heading)),
+          turn};
 }
 
 /// A knot is cloned at the estimate, so its axes are turned a little from those that the previous
@@ -138,10 +140,10 @@ class Snapshot {
     const Interpolated<Scalar> point = smoother.knots().alongImu(offset, ImuVector<Scalar>::Zero());
     for (int i = 0; i < kNavDof; ++i) {
       NavVector<Scalar> unit = NavVector<Scalar>::Zero();
- unit[i] = 1;
- point.writeRow(unit.data(), rows_.add());
- }
-link_ = smoother.linkRows(point.segment, rows_);
+      unit[i] = 1;
+      point.writeRow(unit.data(), rows_.add());
+    }
+    link_ = smoother.linkRows(point.segment, rows_);
     variance_ = point.variance + smoother.historyVariance(offset);
 
     const auto solution = smoother.chain().solution(link_);
