@@ -28,6 +28,17 @@ TEST_CASE("ranges that come up one by one find the place on every seed", "[slow]
   checkRanges(GENERATE(range(2, 21)));
 }
 
+TEST_CASE("ranges start as well when the work is spread out") {
+  const int seed = GENERATE(range(1, 9));
+  Plan plan = indoorPlan(12, seed);
+  plan.devices = sixRanges(0.1 * seed);
+  plan.config.passesPerCall = 1;
+  CAPTURE(seed, plan.buffered);
+  Mission mission(plan);
+  mission.flyTo(0.5 * seed + 2);
+  CHECK(worstUntil(mission).sigmas < 5);
+}
+
 TEST_CASE("anchors in one plane give a place that is not trusted, until another settles it") {
   Plan plan = indoorPlan(32);
   plan.devices = sixRanges(0);

@@ -174,9 +174,12 @@ class Integrity {
   void level(Estimator& estimator) const { startUp_.level(estimator); }
 
   /// Where work is spread out, begins now what `examine` would do at the next knot.
-  void plan(const Estimator& estimator) {
+  void plan(Estimator& estimator) {
     if (!spreads(estimator)) {
       return;
+    }
+    if constexpr (kMayHaveRanges) {
+      locate(estimator);
     }
     if (started()) {
       backlog_.postReview();
@@ -193,6 +196,8 @@ class Integrity {
 
  private:
   using Entry = typename Estimator::Entry;
+
+  static constexpr bool kMayHaveRanges = Estimator::SensorSet::kMinSize == 1;
 
   [[nodiscard]] bool heldBack(const Entry& entry) const {
     return locator_.holdsBack(witnesses_[entry.sensor].coverage);
@@ -367,8 +372,10 @@ bool Integrity<Estimator>::release(Estimator& estimator) {
 
 template <class Estimator>
 void Integrity<Estimator>::examine(Estimator& estimator) {
-  if constexpr (Estimator::SensorSet::kMinSize == 1) {
-    locate(estimator);
+  if constexpr (kMayHaveRanges) {
+    if (!spreads(estimator)) {
+      locate(estimator);
+    }
   }
   if (!started() && urgent(estimator)) {
     start(estimator);
