@@ -16,7 +16,7 @@ for ((round = 0; round < rounds; ++round)); do
 done | sort -k2,2 -k1,1 -k3,3g | awk '!seen[$1, $2]++ { printf "  %-5s %-20s %7.1f\n", $2, $1, $3 }'
 
 echo "Packed and scalar additions and multiplications in the machine code"
-for kernel in '::reflect<' '::addCovariance<' '::diffuse[(]'; do
+for kernel in '::reflectColumns<' '::addCovariance<' '::diffuse[(]'; do
   for program in "$@"; do
     objdump --disassemble --demangle --no-show-raw-insn "$program" |
       awk -v kernel="$kernel" -v program="${program##*/}" '

@@ -26,7 +26,7 @@ template <class Scalar>
 SGal3<Scalar> imuIncrement(const detail::Converted<ImuVector<Scalar>>& input, Scalar seconds) {
   const Vector3<Scalar> phi = seconds * detail::part(input, 0);
   const Vector3<Scalar> nu = seconds * detail::part(input, 3);
-  const auto r = detail::remainders(phi.squaredNorm());
+  const auto r = detail::remaindersOfStep(phi.squaredNorm());
   const Vector3<Scalar> turned = so3::cross(phi, nu);
   const Vector3<Scalar> twiceTurned = so3::cross(phi, turned);
   return {detail::quadraticInWedge(Scalar(1), r.r1, r.r2, phi),

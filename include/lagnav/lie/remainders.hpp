@@ -98,6 +98,13 @@ inline Remainders<Scalar> remainders(Scalar angleSquared) {
   return remaindersBySine(angleSquared);
 }
 
+/// The same up to r4, for an angle that is usually as small as one IMU step's.
+template <class Scalar>
+inline Remainders<Scalar> remaindersOfStep(Scalar angleSquared) {
+  return angleSquared < Scalar(1e-4) ? remaindersBySeries<1>(angleSquared)
+                                     : remainders(angleSquared);
+}
+
 /// (1 − (θ/2)·cot(θ/2)) / θ², the weight of φ^² in the inverse Jacobians. It has a pole at 2π.
 template <class Scalar>
 inline Scalar cotangentRemainder(const Remainders<Scalar>& r) {

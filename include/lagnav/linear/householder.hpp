@@ -31,8 +31,8 @@ inline constexpr Scalar kNothing = (std::numeric_limits<Scalar>::min)() * Scalar
 /// returns. It is applied to `Packets` packets of a pivot row and of one or more rows under it,
 /// whose entries of u lie `stride` apart up to `end`. Those packets may include u.
 template <class Scalar, int Packets>
-Scalar reflect(Scalar before, const Scalar* u, Scalar* pivot, Scalar* rows, std::ptrdiff_t stride,
-               std::ptrdiff_t end) {
+EIGEN_STRONG_INLINE Scalar reflect(Scalar before, const Scalar* u, Scalar* pivot, Scalar* rows,
+                                   std::ptrdiff_t stride, std::ptrdiff_t end) {
   // Already so. Saying it keeps GCC from compiling each loop a second time, for a stride of 1.
   const std::ptrdiff_t step = stride & -kLanes<Scalar>;
   Strip<Scalar, Packets * kLanes<Scalar>, true> sum(pivot);
@@ -55,9 +55,26 @@ Scalar reflect(Scalar before, const Scalar* u, Scalar* pivot, Scalar* rows, std:
   return after;
 }
 
+/// Reflects column k, and the later ones before `last` for as long as their pivots are filled.
+/// Columns count from the first packet, the pivot rows lie `down` apart, and the result is the next
+/// column. Going on here saves the caller's choice of a kernel for each.
+template <class Scalar, int Packets>
+std::ptrdiff_t reflectColumns(std::ptrdiff_t k, std::ptrdiff_t last, Scalar* pivot,
+                              std::ptrdiff_t down, Scalar* rows, std::ptrdiff_t stride,
+                              std::ptrdiff_t end) {
+  do {
+    pivot[k] = reflect<Scalar, Packets>(pivot[k], rows + k, pivot, rows, stride, end);
+    for (std::ptrdiff_t j = 0; j + 2 < kLanes<Scalar> && j < k; ++j) {
+      pivot[j] = 0;
+    }
+    ++k;
+  } while (kLanes<Scalar> > 1 && k < last && !isZero((pivot += down)[k]));
+  return k;
+}
+
 template <class Scalar, int... Less>
 constexpr auto reflections(std::integer_sequence<int, Less...> /*packets*/) {
-  return std::array{&reflect<Scalar, Less + 1>...};
+  return std::array{&reflectColumns<Scalar, Less + 1>...};
 }
 
 /// Fills an empty pivot row with whichever of `count` rows is largest in column k. The first row
@@ -79,32 +96,31 @@ bool promote(int k, int width, Scalar* pivot, Scalar* rows, int stride, int coun
   return true;
 }
 
-/// Moves column k of `count` rows into the pivot row. What it leaves in that column of the rows
-/// means nothing.
+/// Moves column k of `count` rows into the pivot row, and perhaps later ones before `last`. It
+/// returns the next column. What it leaves in those columns of the rows means nothing.
 template <class Scalar>
-EIGEN_ALWAYS_INLINE void annihilate(int k, int width, Scalar* pivot, Scalar* rows, int stride,
-                                    int count) {
-  // With one more, x86-64's sixteen SIMD registers would not hold the sums.
-  constexpr int kMostPackets = 13;
+EIGEN_ALWAYS_INLINE int annihilate(int k, int last, int width, Scalar* factor, const int* origins,
+                                   Scalar* rows, int stride, int count) {
+  // With one more, x86-64's sixteen SIMD registers would not hold the sums. Without SIMD, flash is
+  // what is short.
+  constexpr int kMostPackets = kLanes<Scalar> == 1 ? 9 : 13;
+  constexpr int kWidest = kMostPackets * kLanes<Scalar>;
   static constexpr auto kKernels =
       reflections<Scalar>(std::make_integer_sequence<int, kMostPackets>());
 
-  const Scalar before = pivot[k];
-  const auto apply = [&](int from, int packets) {
-    return kKernels[static_cast<std::size_t>(packets - 1)](before, rows + k, pivot + from,
-                                                           rows + from, stride, count * stride);
-  };
-  // From the right, since the first packet may overwrite column k.
+  Scalar* const pivot = factor + origins[k];
   const int begin = packetStart<Scalar>(k + 1);
-  int packets = (width - begin) / kLanes<Scalar>;
-  while (packets > kMostPackets) {
-    packets -= kMostPackets;
-    apply(begin + packets * kLanes<Scalar>, kMostPackets);
+  // From the right, since the first packet may overwrite column k.
+  while (width - begin > kWidest) {
+    width -= kWidest;
+    last = k + 1;
+    reflect<Scalar, kMostPackets>(pivot[k], rows + k, pivot + width, rows + width, stride,
+                                  count * stride);
   }
-  pivot[k] = apply(begin, packets);
-  for (int j = 1; j + 1 < kLanes<Scalar> && k - j >= begin; ++j) {
-    pivot[k - j] = 0;
-  }
+  const auto kernel = kKernels[static_cast<std::size_t>(width - begin) / kLanes<Scalar> - 1];
+  return begin + static_cast<int>(kernel(k - begin, std::min<>(last - begin, kLanes<Scalar> - 1),
+                                         pivot + begin, origins[k + 1] - origins[k], rows + begin,
+                                         stride, count * stride));
 }
 
 /// SquareRoot::fold for any sizes, so that a program holds one copy. The factor's row k starts at
@@ -113,20 +129,21 @@ template <class Scalar>
 EIGEN_DONT_INLINE void foldRows(Scalar* factor, const int* origins, int columns, int width,
                                 Scalar* rows, int stride, const int* leads, int count) {
   int open = 0;  // the rows from `rows` on whose leads have been reached
-  for (int k = 0; k < columns && open + count > 0; ++k) {
+  for (int k = 0; k < columns && open + count > 0;) {
     for (; count > 0 && *leads <= k; --count, ++leads) {
       ++open;
     }
+    const int last = count > 0 ? std::min<>(*leads, columns) : columns;
     Scalar* const pivot = factor + origins[k];
-    if (isZero(pivot[k])) {
-      if (open == 0 || !promote(k, width, pivot, rows, stride, open)) {
-        continue;
-      }
+    if (open == 0) {
+      k = last;
+    } else if (!isZero(pivot[k])) {
+      k = annihilate(k, last, width, factor, origins, rows, stride, open);
+    } else if (promote(k, width, pivot, rows, stride, open)) {
       rows += stride;
-      --open;
-    }
-    if (open > 0) {
-      annihilate(k, width, pivot, rows, stride, open);
+      k += --open == 0 ? 1 : 0;
+    } else {
+      ++k;
     }
   }
 }

@@ -110,6 +110,11 @@ class SquareRoot {
     }
   }
 
+  /// Copies the first `count` rows of a factor with the same unknowns, in one piece.
+  void copyFirstRows(const SquareRoot& other, int count) {
+    std::copy(other.data_.data(), other.row(count - 1) + kStride, data_.data());
+  }
+
   /// Adds the rows' information, and uses the rows up. If `columns` stops it early, the rest of
   /// each row is what they still say about the later unknowns.
   template <int Count, int RowSize>
@@ -228,8 +233,8 @@ Scalar SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const S
   Scalar pivot = 1;
   for (int k = end - 1; k >= 0; --k) {
     Scalar* const own = row(k);
-    Scalar entry = 0;
-    for (int j = std::max<>(k, begin); j < end; ++j) {
+    Scalar entry = own[end - 1] * direction[end - 1 - begin];
+    for (int j = std::max<>(k, begin); j < end - 1; ++j) {
       entry += own[j] * direction[j - begin];
     }
     const Scalar length = Eigen::numext::sqrt(pivot * pivot + entry * entry);

@@ -11,6 +11,7 @@ namespace lagnav::detail {
 /// Of the leading size×size block, which is then made exactly symmetric.
 template <class Scalar, int MaxSize>
 bool makeCovariance(Matrix<Scalar, MaxSize>& matrix, int size) {
+  Scalar correlation = 0;
   for (int j = 0; j < size; ++j) {
     if (!(matrix(j, j) >= Scalar(1e-16) && matrix(j, j) <= Scalar(1e12))) {
       return false;
@@ -21,7 +22,11 @@ bool makeCovariance(Matrix<Scalar, MaxSize>& matrix, int size) {
         return false;
       }
       matrix(i, j) = matrix(j, i);
+      correlation += std::abs(matrix(i, j));
     }
+  }
+  if (isZero(correlation)) {
+    return true;
   }
   Matrix<Scalar, MaxSize> root = matrix;
   return cholesky(root, size);
