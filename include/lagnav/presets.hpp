@@ -23,6 +23,8 @@ Config<Scalar> consumerCar() {
   config.imuScaleSigma = Scalar(0.01);
   config.imuCrossAxisSigma = Scalar(0.005);
   config.followVibration = true;
+  config.knots = 4;  // the default's reach, with less of the work that each knot takes
+  config.knotSpacing = std::chrono::milliseconds(400);
   return config;
 }
 
