@@ -28,14 +28,8 @@ struct Capacity {
   static constexpr int kImuPoints = 16;
 };
 
-lagnav::Config<float> settings() {
-  lagnav::Config<float> config;
-  config.passesPerCall = 1;
-  return config;
-}
-
 // In static memory: the filter holds all of its storage, and is too large for a task's stack.
-lagnav::SlidingWindowFilter<float, Capacity, Position, Velocity> filter(settings());
+lagnav::SlidingWindowFilter<float, Capacity, Position, Velocity> filter;
 
 lagnav::SmoothOutput<float> output;
 lagnav::Health<float> health;

@@ -506,7 +506,9 @@ TEST_CASE("for an hour, 100 km from the origin, float keeps up with double", "[s
   settings.start = kUnixTime;
   settings.aiding.positionSigma = GENERATE(0.1, 0.01);
   const sim::Flight flight = sim::simulate(far, settings);
-  Rig<> wide(flight, {form, Aiding::Full, false});
+  Setup<> alike{form, Aiding::Full, false};
+  alike.config.passesPerSecond = Config<float>().passesPerSecond;
+  Rig<> wide(flight, alike);
   Rig<float> narrow(flight, {form, Aiding::Full, false});
   for (int minute = 0; minute < 60; minute += 5) {
     wide.fly(60 * minute, 60 * (minute + 5));

@@ -172,6 +172,25 @@ TEST_CASE("A barometer's drift is followed") {
   checkFound(found.model.offset, found.sigmas[0], offset, 0.3);
 }
 
+TEST_CASE(
+    "A height that only a barometer of unknown offset shows is not learnt, and does not jump") {
+  Sortie sortie(sim::excited(), sim::realSettings({}, 1));
+  presets::Receiver<float> receiver = Sortie::whiteReceiver();
+  receiver.position.axes = receiver.velocity.axes = kHorizontalAxes;
+  sortie.addReceiver(receiver);
+  constexpr float kOffsetSigma = 10;
+  const auto barometer = sortie.add(
+      Altitude<float>{{0, 0, 0}, 0, kOffsetSigma}, 0.3,
+      [](const sim::Motion& then, const Vector3d& noise) {
+        return float(then.state.position.z() + 3 + noise.x());
+      },
+      Delay::known(fromSeconds(kSensorDelay)));
+  sortie.fly();
+  const auto offset = *sortie.filter->calibration(barometer);
+  CHECK(offset.sigmas[0] > 0.9 * kOffsetSigma);
+  CHECK(std::abs(offset.model.offset) < 1);
+}
+
 TEST_CASE("A wheel that reads 2 % high spoils no delay") {
   Sortie sortie(sim::car(1));
   const auto sensor =

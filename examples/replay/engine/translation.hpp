@@ -25,6 +25,7 @@ Config<Scalar> configOf(const Plan& plan) {
   const Settings& settings = plan.settings;
   const auto scalar = [](double value) { return static_cast<Scalar>(value); };
   Config<Scalar> config;
+  config.passesPerSecond = 0;
   config.gravity = gravityIn(settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
                              scalar(settings.gravity));
   config.imuNoise = {scalar(plan.gyro.density()), scalar(plan.accel.density()),

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstdint>
 #include <optional>
+#include <type_traits>
 
 #include "lagnav/filter/delay.hpp"
 #include "lagnav/inertial/earth.hpp"
@@ -88,9 +89,10 @@ struct Config {
   /// Health trusts a velocity or a position that has gone unaided for this long at most.
   Duration longestCoast = std::chrono::seconds(5);
 
-  /// If positive, long work is spread out: a call makes at most this many passes over the stored
-  /// measurements, and new ones are Held meanwhile. Choose it for 200 passes a second.
-  int passesPerCall = 0;
+  /// If positive, long work is spread over the IMU's samples, and measurements are Held meanwhile.
+  /// A call makes one pass over the stored measurements, or as many as reach this rate. The default
+  /// is to spread it in float, as on a flight controller.
+  int passesPerSecond = std::is_same_v<Scalar, float> ? 200 : 0;
 
   /// The filters of Kelly's paper, with none of lagnav's additions.
   static Config paper() {
@@ -106,6 +108,7 @@ struct Config {
     config.watchDelays = false;
     config.smoothSlope = false;
     config.iterateBuffered = false;
+    config.passesPerSecond = 0;
     return config;
   }
 
@@ -150,9 +153,10 @@ struct Config {
     if (knotSpacing < 10ms || knotSpacing > 10s || longestGap <= 0s || longestGap > 10s) {
       return "knotSpacing must be 10 ms to 10 s, and longestGap positive and at most 10 s";
     }
-    if (iterations < 1 || iterations > 100 || startAfter < 0 || passesPerCall < 0 ||
+    if (iterations < 1 || iterations > 100 || startAfter < 0 || passesPerSecond < 0 ||
         lockout <= 0s) {
-      return "iterations must be 1 to 100, startAfter and passesPerCall not negative, and lockout "
+      return "iterations must be 1 to 100, startAfter and passesPerSecond not negative, and "
+             "lockout "
              "positive";
     }
     return nullptr;

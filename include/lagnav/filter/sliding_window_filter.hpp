@@ -290,7 +290,7 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(ImuSample<Scala
       guard();
       noteCalibration();
     }
-    if (integrity_.catchUp(estimator_, clock_.now() - step.from, solved)) {
+    if (integrity_.catchUp(estimator_, clock_.usualStep(), solved)) {
       guard();
     }
   }

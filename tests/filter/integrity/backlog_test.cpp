@@ -51,7 +51,7 @@ TEST_CASE("spread out, no call makes more than its passes, and the delay is stil
   }
   Setup<> setup{GENERATE(Form::Window, Form::Buffered), Aiding::Full, false};
   Rig<> atOnce(flight, setup);
-  setup.config.passesPerCall = 1;
+  setup.config.passesPerSecond = 200;
   Rig<> spread(flight, setup);
 
   constexpr int kInTheWindow = 15;

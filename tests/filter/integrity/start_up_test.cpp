@@ -32,7 +32,7 @@ TEST_CASE("ranges start as well when the work is spread out") {
   const int seed = GENERATE(range(1, 9));
   Plan plan = indoorPlan(12, seed);
   plan.devices = sixRanges(0.1 * seed);
-  plan.config.passesPerCall = 1;
+  plan.config.passesPerSecond = 200;
   CAPTURE(seed, plan.buffered);
   Mission mission(plan);
   mission.flyTo(0.5 * seed + 2);

@@ -44,11 +44,12 @@ class History {
   void addLink() {
     if (!links_.empty()) {
       const Vector<double, kGroupDof> xi = noise(random_, kGroupDof, 1, 0.3);
-      const NavMap<Scalar> transport = SGal3<Scalar>::exp(xi.cast<Scalar>()).navAdjoint();
-      links_.back().transport = transport.matrix().template cast<double>();
       links_.back().handover = noise(random_, kNavDof, 1);
-      chain.setHandover(chain.size() - 1, transport,
-                        links_.back().handover.template cast<Scalar>());
+      Handover<Scalar> handover(SGal3<Scalar>::exp(xi.cast<Scalar>()).navAdjoint(),
+                                links_.back().handover.template cast<Scalar>());
+      handover.turn(so3::exp(random_.normal3(0.1).cast<Scalar>()), {1, 0, -2});
+      links_.back().transport = handover.matrix().template cast<double>();
+      chain.setHandover(chain.size() - 1, handover);
     }
     const Dense covariance = gram(noise(random_, 30, kNavDof)) / 0x1p18;
     const Dense byBias = noise(random_, kNavDof, kBiasDof, 0.3);

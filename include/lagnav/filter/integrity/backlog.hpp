@@ -2,6 +2,7 @@
 // passes over the stored measurements. They run at once, or a few in each call.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "lagnav/filter/integrity/review.hpp"
@@ -17,10 +18,19 @@ class Backlog {
     first_ = true;
   }
 
-  void postReview() { next_ = Task::Review; }
+  void postReview(const Estimator& estimator) {
+    next_ = Review<Estimator>::possible(estimator) ? Task::Review : next_;
+  }
 
   [[nodiscard]] bool busy(const Estimator& estimator) const {
     return next_ != Task::None || estimator.converging() || review_.running();
+  }
+
+  /// For one call, at the IMU's `period`.
+  [[nodiscard]] static int passes(const Estimator& estimator, Duration period) {
+    const auto due =
+        static_cast<float>(estimator.config().passesPerSecond) * toSeconds<float>(period);
+    return std::max<>(1, static_cast<int>(std::min<>(due + 0.5F, 1e3F)));
   }
 
   /// The first solve is under way.

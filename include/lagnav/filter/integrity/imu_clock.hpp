@@ -83,6 +83,8 @@ class ImuClock {
   /// The time of the newest sample. It is that sample's stamp, unless samples come in bursts.
   [[nodiscard]] Stamp now() const { return now_; }
 
+  [[nodiscard]] Duration usualStep() const { return usualStep_; }
+
   ImuStep<Scalar> advance(const ImuSample<Scalar>& sample, const Config<Scalar>& config) {
     return advance(sample, config.imuStamp, config);
   }

@@ -138,7 +138,8 @@ class Integrity {
     if (solved && spreads(estimator)) {
       return false;
     }
-    return busy(estimator) ? work(estimator, period) : waiting_ && started() && release(estimator);
+    return busy(estimator) ? work(estimator, period)
+                           : waiting_ && started() && release(estimator, period);
   }
 
   // ---- At a knot, in this order ----
@@ -182,7 +183,7 @@ class Integrity {
       locate(estimator);
     }
     if (started()) {
-      backlog_.postReview();
+      backlog_.postReview(estimator);
     }
     startsSoon_ = !started() && urgent(estimator);
   }
@@ -248,7 +249,7 @@ class Integrity {
     }
   }
 
-  static bool spreads(const Estimator& estimator) { return estimator.config().passesPerCall > 0; }
+  static bool spreads(const Estimator& estimator) { return estimator.config().passesPerSecond > 0; }
 
   [[nodiscard]] bool busy(const Estimator& estimator) const {
     return startsSoon_ || backlog_.busy(estimator);
@@ -268,7 +269,7 @@ class Integrity {
   }
 
   bool work(Estimator& estimator, Duration period);
-  bool release(Estimator& estimator);
+  bool release(Estimator& estimator, Duration period);
   void meet(Estimator& estimator, const Entry& entry);
   void locate(Estimator& estimator);
 
@@ -339,7 +340,7 @@ LAGNAV_COLD void Integrity<Estimator>::meet(Estimator& estimator, const Entry& e
 template <class Estimator>
 bool Integrity<Estimator>::work(Estimator& estimator, Duration period) {
   constexpr int kToFinish = 6;  // passes, for a verdict and the steps after it
-  const int passes = estimator.config().passesPerCall;
+  const int passes = Backlog<Estimator>::passes(estimator, period);
   if (passes * (estimator.knots().nextKnot() - witnesses_.now) <= kToFinish * period) {
     backlog_.hurry();
   }
@@ -350,9 +351,9 @@ bool Integrity<Estimator>::work(Estimator& estimator, Duration period) {
 }
 
 template <class Estimator>
-bool Integrity<Estimator>::release(Estimator& estimator) {
+bool Integrity<Estimator>::release(Estimator& estimator, Duration period) {
   constexpr int kInAPass = 6;  // measurements that cost about as much to gate and solve
-  const int most = spreads(estimator) ? kInAPass * estimator.config().passesPerCall
+  const int most = spreads(estimator) ? kInAPass * Backlog<Estimator>::passes(estimator, period)
                                       : estimator.measurements().size();
   waiting_ = false;
   int released = 0;
@@ -381,7 +382,7 @@ void Integrity<Estimator>::examine(Estimator& estimator) {
     start(estimator);
     settle(estimator);
   } else if (started() && !spreads(estimator)) {
-    backlog_.postReview();
+    backlog_.postReview(estimator);
     backlog_.finish(estimator);
   }
   startUp_.track(estimator);

@@ -30,15 +30,19 @@ class Review {
     }
   }
 
+  [[nodiscard]] static bool possible(const Estimator& estimator) {
+    bool result =
+        estimator.measurements().any([](const Entry& entry) { return entry.unverified(); });
+    for (int link = 0; link < estimator.links(); ++link) {
+      result = result && !estimator.frozen(link);
+    }
+    return result;
+  }
+
   /// At the `first` solve there is no gate to have agreed with the stated noise, so a misfit is
   /// judged against the others of its sensor.
   void begin(const Estimator& estimator, bool first) {
-    bool reviewable =
-        estimator.measurements().any([](const Entry& entry) { return entry.unverified(); });
-    for (int link = 0; link < estimator.links(); ++link) {
-      reviewable = reviewable && !estimator.frozen(link);
-    }
-    phase_ = reviewable ? Phase::Check : Phase::Idle;
+    phase_ = possible(estimator) ? Phase::Check : Phase::Idle;
     first_ = first;
   }
 

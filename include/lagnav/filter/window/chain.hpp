@@ -56,6 +56,7 @@ class Chain {
     firstSolved_ = 0;
     links_.clear();
     shared_.setZero();
+    posterior_.reset(layout.knot());
     touch(0);
   }
 
@@ -67,6 +68,9 @@ class Chain {
   /// Appends a link with no measurements. It needs its motion before the next solve.
   void push() {
     completeSolution();
+    if (drifts() > 0 && size() > 0) {
+      touch(size() - 1);
+    }
     Link& link = links_.push();
     link.conditional.reset(layout_.segment());
     link.outgoing.reset(layout_.knot());
@@ -88,11 +92,9 @@ class Chain {
   /// must then be cleared or recentred.
   void setMotionMean(int link, const NavVector<Scalar>& mean) { change(link).setMotionMean(mean); }
 
-  /// How the next link's knot continues this one: y = transport·(the next q) + offset.
-  void setHandover(int link, const NavMap<Scalar>& transport, const NavVector<Scalar>& offset) {
+  void setHandover(int link, const Handover<Scalar>& handover) {
     touch(link + 1);
-    links_[link].transport = transport;
-    links_[link].handover = offset;
+    links_[link].handover = handover;
   }
 
   void clearMeasurements(int link) { change(link).clearMeasurements(layout_.segment()); }
@@ -124,7 +126,7 @@ class Chain {
   /// The same, but the delays keep their last solution and sigmas.
   void solveGivenDelays(const LinearPrior& prior) {
     eliminate(prior);
-    posterior_.copyRows(links_.back().outgoing, 0, firstDelay());
+    posterior_.copyFirstRows(links_.back().outgoing, firstDelay());
     auto z = zeros<SegmentVector>();
     std::copy_n(shared_.data(), kMaxShared<Capacity>, z.data() + kShared);
     solveNewest(z);
@@ -146,7 +148,6 @@ class Chain {
   [[nodiscard]] int firstSolved() const { return firstSolved_; }
   [[nodiscard]] const NavVector<Scalar>& start(int link) const { return links_[link].start; }
   [[nodiscard]] const NavVector<Scalar>& end(int link) const { return links_[link].end; }
-  [[nodiscard]] const NavVector<Scalar>& handover(int link) const { return links_[link].handover; }
   [[nodiscard]] const Drifted& drifted(int link) const { return links_[link].drifted; }
 
   /// In the newest link.
@@ -205,10 +206,11 @@ class Chain {
 
   enum class Given { Nothing, Delays };
 
-  /// Adds the covariance of some linear functions of a link's unknowns to `sum`.
+  /// Adds the covariance of some linear functions of a link's unknowns to `sum`. If they leave y
+  /// out and are given the delays, the `prior` may be a shorter way.
   template <int Count>
   void addCovariance(int link, const SegmentRows<Count>& rows, Given given,
-                     Matrix<Scalar, Count>& sum) const;
+                     Matrix<Scalar, Count>& sum, const LinearPrior* prior = nullptr) const;
 
  private:
   using Link = detail::Link<Scalar, kMaxShared<Capacity>, Capacity::kDrifts>;
@@ -223,8 +225,12 @@ class Chain {
   auto& change(int link) { return touch(link), links_[link].evidence; }
   [[nodiscard]] int firstDelay() const { return layout_.knot() - layout_.delays; }
 
+  /// The last is the newest link, or is about to leave, so it is not merged.
   void eliminateUpTo(int links, const LinearPrior& prior) {
     for (; firstStale_ < links; ++firstStale_) {
+      if (firstStale_ + 1 < links) {
+        links_[firstStale_].evidence.mergeIfMeasured();
+      }
       eliminateLink(firstStale_, prior);
     }
   }
@@ -233,11 +239,11 @@ class Chain {
   void substituteBack(int index, SegmentVector& z) const {
     const Link& link = links_[index];
     if (index + 1 < size()) {
-      const NavVector<Scalar> end = link.transport * load<kNavDof>(z.data()) + link.handover;
+      const NavVector<Scalar> end = link.handover.apply(load<kNavDof>(z.data()));
       std::copy_n(end.data(), kNavDof, z.data() + kEnd);
-    }
-    for (int drift = drifts() - 1; drift >= 0; --drift) {
-      link.drift[drift].solve(steps_[drift], z.data() + kEnd, layout_.knot());
+      for (int drift = drifts() - 1; drift >= 0; --drift) {
+        link.drift[drift].solve(steps_[drift], z.data() + kEnd, layout_.knot());
+      }
     }
     link.conditional.solve(z.data(), 0, kNavDof);
   }
@@ -258,6 +264,13 @@ class Chain {
     std::copy_n(z.data() + kEnd, kNavDof, link.end.data());
     for (int i = 0; i < drifts(); ++i) {
       link.drifted[i] = z[kEnd + steps_[i].unknown];
+    }
+  }
+
+  /// Takes `outgoing` across the parameters' steps, which the newest link has yet to make.
+  void stepParameters(Link& link) {
+    for (int i = 0; i < drifts(); ++i) {
+      link.drift[i].eliminate(steps_[i], link.outgoing);
     }
   }
 
@@ -292,16 +305,14 @@ void Chain<Scalar, Capacity>::writeIncoming(const LinearPrior& prior, int link, 
   if (link == 0) {
     row[skipped + size] = prior.factor.misfit(k, prior.offset.data());
   } else if (k < kNavDof) {
-    links_[link - 1].handOver(row, skipped + size);
+    links_[link - 1].handover.rewrite(row, skipped + size);
   }
 }
 
 template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::eliminateLink(int index, const LinearPrior& prior) {
   Link& link = links_[index];
-  if (index + 1 < size()) {
-    link.evidence.mergeIfMeasured();
-  }
+
   SegmentRows<kNavDof + kMaxKnot> rows(layout_.segment());
   for (int first = 0; first < kNavDof; first += 3) {
     for (int k = first; k < first + 3; ++k) {
@@ -319,8 +330,8 @@ void Chain<Scalar, Capacity>::eliminateLink(int index, const LinearPrior& prior)
   }
   link.outgoing.copyRows(link.evidence.factor(), 0, layout_.knot());
   link.outgoing.fold(rows);
-  for (int i = 0; i < drifts(); ++i) {
-    link.drift[i].eliminate(steps_[i], link.outgoing);
+  if (index + 1 < size()) {
+    stepParameters(link);
   }
 }
 
@@ -330,26 +341,22 @@ template <int Count>
 void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& measured) {
   SegmentRows<Count> rows(measured.size());
   rows.append(measured);
-  const auto passThrough = [&](Link& link) {
-    link.conditional.fold(rows);
-    for (int drift = 0; drift < drifts(); ++drift) {
-      for (int i = 0; i < rows.count(); ++i) {
-        link.drift[drift].pass(steps_[drift], rows.row(i) + kEnd, layout_.knot());
-      }
-    }
-  };
   for (int index = first; index + 1 < size(); ++index) {
+    Link& link = links_[index];
     firstPassed_ = std::min<>(firstPassed_, index);
-    passThrough(links_[index]);
+    link.conditional.fold(rows);
     for (int i = 0; i < rows.count(); ++i) {
       Scalar* const row = rows.row(i);
+      for (int drift = 0; drift < drifts(); ++drift) {
+        link.drift[drift].pass(steps_[drift], row + kEnd, layout_.knot());
+      }
       std::copy_n(row + kEnd, kNavDof, row);
       std::fill_n(row + kEnd, kNavDof, Scalar(0));
-      links_[index].handOver(row, rows.size());
+      link.handover.rewrite(row, rows.size());
     }
     rows.findLead();
   }
-  passThrough(links_.back());
+  links_.back().conditional.fold(rows);
   rows.dropLeading(kNavDof);
   links_.back().outgoing.fold(rows);
 }
@@ -380,7 +387,7 @@ template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& hold,
                                     const DelayLimits& limits) {
   eliminate(prior);
-  posterior_ = links_.back().outgoing;
+  posterior_.copyFirstRows(links_.back().outgoing, layout_.knot());
   addDelayPrior(posterior_, prior, hold);
 
   auto z = zeros<SegmentVector>();
@@ -393,15 +400,18 @@ void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayH
   touch(1);
   eliminateUpTo(1, prior);
   Link& link = links_[0];
+  if (size() == 1) {
+    stepParameters(link);
+  }
   addDelayPrior(link.outgoing, prior, hold);
 
   const int size = layout_.knot();
   Rows<Scalar, kNavDof, kMaxKnot> rows(size);
-  prior.factor = link.outgoing;
+  prior.factor.copyFirstRows(link.outgoing, size);
   for (int k = 0; k < kNavDof; ++k) {
     Scalar* const row = rows.add(k - k % 3);
     std::copy(prior.factor.row(k) + k, prior.factor.row(k) + size + 1, row + k);
-    link.handOver(row, size);
+    link.handover.rewrite(row, size);
     prior.factor.clearRow(k);
   }
   prior.factor.fold(rows, kNavDof);
@@ -436,7 +446,8 @@ Scalar Chain<Scalar, Capacity>::costWithoutMeasurements(const LinearPrior& prior
 template <class Scalar, class Capacity>
 template <int Count>
 void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& rows, Given given,
-                                            Matrix<Scalar, Count>& sum) const {
+                                            Matrix<Scalar, Count>& sum,
+                                            const LinearPrior* prior) const {
   // Column j holds every function's coefficient of unknown j.
   // Three are padded to four where that is one packet.
   constexpr int kWide = Count % kLanes<Scalar> == 3 ? Count + 1 : Count;
@@ -449,16 +460,20 @@ void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& 
       columnOf(j)[i] = rows.row(i)[j];
     }
   }
-  for (; link < size(); ++link) {
+  const bool priorAlone = prior != nullptr && size() == 1 && !links_[0].evidence.measured();
+  if (priorAlone) {
+    std::copy(columnOf(0), columnOf(kEnd), columnOf(kEnd));
+  }
+  for (; !priorAlone && link < size(); ++link) {
     links_[link].conditional.template substitute<kWide>(columnOf(0), 0, kNavDof);
     addOuterProducts(columnOf(0), kNavDof, rows.count(), total);
-    for (int drift = 0; drift < drifts(); ++drift) {
-      links_[link].drift[drift].template substitute<kWide>(steps_[drift], columnOf(kEnd),
-                                                           layout_.knot(), columnOf(0));
-      addOuterProducts(columnOf(0), 1, rows.count(), total);
-    }
     if (link + 1 < size()) {
-      const Matrix<Scalar, kNavDof> transport = links_[link].transport.matrix();
+      for (int drift = 0; drift < drifts(); ++drift) {
+        links_[link].drift[drift].template substitute<kWide>(steps_[drift], columnOf(kEnd),
+                                                             layout_.knot(), columnOf(0));
+        addOuterProducts(columnOf(0), 1, rows.count(), total);
+      }
+      const Matrix<Scalar, kNavDof> transport = links_[link].handover.matrix();
       for (int j = 0; j < kNavDof; ++j) {
         combine<kWide>(&transport(0, j), columnOf(kEnd), j - j % 3 + 3, columnOf(j));
       }
@@ -466,7 +481,9 @@ void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& 
     }
   }
   const int unknowns = given == Given::Delays ? firstDelay() : layout_.knot();
-  const KnotFactor& last = given == Given::Delays ? links_.back().outgoing : posterior_;
+  const KnotFactor& last = priorAlone               ? prior->factor
+                           : given == Given::Delays ? links_.back().outgoing
+                                                    : posterior_;
   last.template substitute<kWide>(columnOf(kEnd), 0, unknowns);
   addOuterProducts(columnOf(kEnd), unknowns, rows.count(), total);
   for (int j = 0; j < rows.count(); ++j) {

@@ -171,8 +171,7 @@ class Estimator {
   void use(Entry& entry, Linearised& rows, Scalar chiSquare) {
     constexpr auto kSlack = Scalar(4);  // the next knot iterates on less
     add(entry, rows, chiSquare);
-    // What a sensor with a known delay says of the others' is little, and can wait for their turn.
-    if (config_.lazy && sensors_[entry.sensor].delayAt < 0) {
+    if (config_.lazy && delaysCanWait(sensors_[entry.sensor].delayAt)) {
       smoother_.solveGivenDelays();
     } else {
       solveNewest();
@@ -215,22 +214,26 @@ class Estimator {
   void step();
 
   /// Steps until the distance is small, if it is more than `slack` now. With
-  /// `Config::passesPerCall`, the steps are left for `iterate`.
+  /// `Config::passesPerSecond`, the steps are left for `iterate`.
   void converge(Scalar slack = 1) {
     if (!config_.lazy) {
       smoother_.completeSolution();
     }
     stepsLeft_ = needsStep(slack) ? config_.iterations : 0;
-    while (config_.passesPerCall == 0 && converging()) {
+    while (config_.passesPerSecond == 0 && converging()) {
       iterate();
     }
   }
 
   [[nodiscard]] bool converging() const { return stepsLeft_ > 0; }
 
+  /// A delay that can only just be learnt may be so on one side of a step and held on the other.
+  /// Further steps would go to and fro.
   void iterate() {
+    const auto before = smoother_.chain().shared();
     step();
-    stepsLeft_ = needsStep(1) ? stepsLeft_ - 1 : 0;
+    const bool onwards = needsStep(1) && !turnsBack(before, smoother_.chain().shared(), layout());
+    stepsLeft_ = onwards ? stepsLeft_ - 1 : 0;
   }
 
   // ---- Orders ----
@@ -335,6 +338,20 @@ class Estimator {
   [[nodiscard]] bool needsStep(Scalar slack) const {
     constexpr auto kTight = std::is_same_v<Scalar, float> ? Scalar(0.1) : Scalar(0.01);
     return mayMove() && distance() > (config_.lazy ? slack : kTight);
+  }
+
+  /// For the next knot, since a measurement with this delay says little of any: the delay is known,
+  /// or is so well learnt that the whole window adds little. With the IMU's slope, a hold may end
+  /// at any measurement.
+  [[nodiscard]] bool delaysCanWait(int delay) const {
+    constexpr auto kLearnt = Scalar(0.02);  // s
+    constexpr auto kLittle = Scalar(0.05);  // of the information
+    if (delay < 0) {
+      return true;
+    }
+    const Scalar now = sigma(layout().delay(delay));
+    const Scalar share = smoother_.chain().information(delay) * now * now;
+    return now < kLearnt && share < kLittle && (share > 0 || learning_.wantsTrack());
   }
 
   void add(Entry& entry, Linearised& rows, Scalar chiSquare);
@@ -514,11 +531,12 @@ void Estimator<Scalar, Limits, Models...>::clear(int link) {
   links_[link] = {};
 }
 
-/// Gives the oldest link its last linearisation, with the delays' columns from the track.
+/// Gives the oldest link its last linearisation, with the delays' columns from the track. It keeps
+/// its exposure to the IMU's slope.
 template <class Scalar, class Limits, class... Models>
 void Estimator<Scalar, Limits, Models...>::takeSlopesFromTrack() {
   prior().tieAlong(learning_.track().at(0));
-  clear(0);
+  smoother_.clearMeasurements(0);
   const Scalar start = knots().offsetOf(knots().knot(smoother_.firstLinked()));
   for (Entry& entry : measurements_) {
     if (entry.link() != 0) {
@@ -528,7 +546,11 @@ void Estimator<Scalar, Limits, Models...>::takeSlopesFromTrack() {
     const Slope<Scalar> slope = learning_.track().at((offsetOf(entry) - start) / knots().length());
     entry.jitterSlope.reset();
     if (Linearised rows = linearise(entry, &slope); rows.ok()) {
-      add(entry, rows, rows.residual(smoother_.chain()).squaredNorm());
+      const auto& slot = sensors_[entry.sensor];
+      const Scalar misfit =
+          slot.loss == Loss::None ? 0 : rows.residual(smoother_.chain()).squaredNorm();
+      measurements_.place(entry, rows.link(), false);
+      rows.addTo(smoother_, slot.thresholds.weight(slot.loss, misfit));
     }
   }
 }
@@ -605,7 +627,6 @@ void Estimator<Scalar, Limits, Models...>::assess() {
   // its velocity far less certain than it is where the measurements lie.
   if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
     uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
-    uncertainty_.slope.velocity += velocityJumps(smoother_);
   }
   solveLinear();
   for (int sensor = 0; sensor < sensors_.count(); ++sensor) {

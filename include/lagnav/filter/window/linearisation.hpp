@@ -67,6 +67,7 @@ class Linearisation {
   [[nodiscard]] NavVector<Scalar> explanation() const;
   [[nodiscard]] const Matrix3<Scalar>& attitude() const { return attitude_; }
 
+  /// To the noise of the IMU's slope, if that was used.
   [[nodiscard]] Exposure<Scalar> exposure() const;
 
   /// Uses the rows up.
@@ -110,7 +111,7 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
     : rows_(smoother.layout().segment()) {
   const auto& window = smoother.knots();
   const auto& slot = sensors[measurement.sensor];
-  const bool needsSlope = slot.delayAt >= 0 || slot.jitter > 0;
+  const bool needsSlope = smoothed == nullptr && (slot.delayAt >= 0 || slot.jitter > 0);
   const SmoothedImu<Scalar> imu =
       needsSlope ? window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma))
                  : window.closeBy(offset, smoother.bias());
@@ -196,7 +197,7 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   const Residual& slope = measurement.jitterSlope ? *measurement.jitterSlope : slope_;
   const Vector3<Scalar> sigmas(std::sqrt(variance[0]), std::sqrt(variance[1]),
                                std::sqrt(variance[2]));
-  std::array<Scalar, std::size_t{kSize} * (kNavDof + 1)> noises;
+  std::array<Scalar, std::size_t{kSize} * (kNavDof + 1 + Capacity::kDrifts)> noises;
   for (int i = 0; i < kSize; ++i) {
     Scalar* const noise = noises.data() + i;
     for (int k = 0; k < kNavDof; ++k) {
@@ -204,19 +205,21 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
     }
     noise[kNavDof * kSize] = slot.jitter * slope[i];
   }
-  noiseRoot_ = measurement.covariance;
-  addOuterProducts(noises.data(), kNavDof + 1, size, noiseRoot_);
+
+  int sources = kNavDof + 1;
   for (int j = 0; Capacity::kDrifts > 0 && slot.drifts && j < slot.parameters; ++j) {
     // √⅓ of the step, so that two readings in one link may differ by as much as they can.
     constexpr auto kAboutItsMean = Scalar(0.57735027);
-    if (const int at = slot.parameterAt[j]; at >= 0) {
+    const int at = slot.parameterAt[j];
+    if (const Scalar step = at < 0 ? 0 : sensors.parameter(at).stepSigma; step > 0) {
+      Scalar* const noise = noises.data() + kSize * sources++;
       for (int i = 0; i < kSize; ++i) {
-        noises.data()[i] = kAboutItsMean * sensors.parameter(at).stepSigma *
-                           derivatives(i)[Derivatives::kByParameter + j];
+        noise[i] = kAboutItsMean * step * derivatives(i)[Derivatives::kByParameter + j];
       }
-      addOuterProducts(noises.data(), 1, size, noiseRoot_);
     }
   }
+  noiseRoot_ = measurement.covariance;
+  addOuterProducts(noises.data(), sources, size, noiseRoot_);
   if (!cholesky(noiseRoot_, size)) {
     return false;
   }

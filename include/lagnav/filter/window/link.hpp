@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "lagnav/filter/window/drift.hpp"
+#include "lagnav/filter/window/handover.hpp"
 #include "lagnav/filter/window/layout.hpp"
-#include "lagnav/lie/nav_map.hpp"
 #include "lagnav/linear/square_root.hpp"
 
 namespace lagnav::detail {
@@ -33,6 +33,7 @@ class Evidence {
     combine<kNavDof>(mean.data(), whitening_.data(), kNavDof, mean_.data());
   }
 
+  [[nodiscard]] bool measured() const { return measured_; }
   [[nodiscard]] Scalar motionCost() const { return mean_.squaredNorm(); }
 
   template <int Count>
@@ -125,9 +126,7 @@ template <class Scalar, int MaxShared, int MaxDrifts>
 struct Link {
   Evidence<Scalar, kShared + MaxShared> evidence;
 
-  /// y = transport·(the next link's q) + handover.
-  NavMap<Scalar> transport = NavMap<Scalar>::identity();
-  NavVector<Scalar> handover = NavVector<Scalar>::Zero();
+  Handover<Scalar> handover;
 
   SquareRoot<Scalar, kShared + MaxShared, kNavDof> conditional;  ///< q, given (y, g)
   SquareRoot<Scalar, kNavDof + MaxShared>
@@ -136,12 +135,6 @@ struct Link {
   Array<Scalar, MaxDrifts> drifted;  ///< the solution's parameters that move
   NavVector<Scalar> start = NavVector<Scalar>::Zero();
   NavVector<Scalar> end = NavVector<Scalar>::Zero();
-
-  /// Turns the first nine coefficients of a row from this link's y into the next link's q.
-  void handOver(Scalar* row, int unknowns) const {
-    row[unknowns] -= dot(row, handover.data(), 0, kNavDof);
-    multiplyRow(row, transport);
-  }
 };
 
 }  // namespace lagnav::detail

@@ -100,7 +100,8 @@ class Prior {
     return rateOfChange<Scalar>(state, reading_ - load<kBiasDof>(shared.data()), gravity_);
   }
 
-  void turnAxes(const Matrix3<Scalar>& to);
+  /// Turns back the ties of the parts from `first` to the velocity.
+  void turnAxes(const Matrix3<Scalar>& to, int first);
 
   typename Links::LinearPrior linear_;
   Layout layout_;
@@ -158,12 +159,14 @@ void Prior<Scalar, Capacity>::absorb(Links& chain, const typename Links::DelayHo
   anchorIsGuess_ = false;
   sharedAnchor_ = shared;
   reading_ = reading;
+  // The handover has turned the position already.
   if (hold.active) {
-    tie_.measure(linear_.factor, layout_,
-                 slopeAtEnd ? slopeAtEnd->inAxes(end.attitude) : rateAt(end, shared),
-                 slopeAtEnd != nullptr);
+    NavVector<Scalar> rate = slopeAtEnd ? slopeAtEnd->inAxes(end.attitude) : rateAt(end, shared);
+    put(transposeTimes(next.attitude, times(axes_, part(rate, block::kPosition))),
+        &rate[block::kPosition]);
+    tie_.measure(linear_.factor, layout_, rate, slopeAtEnd != nullptr);
   }
-  turnAxes(next.attitude);
+  turnAxes(next.attitude, block::kVelocity);
   tie_.follow(linear_.factor, layout_, rateAt(next, shared));
 }
 
@@ -171,7 +174,7 @@ void Prior<Scalar, Capacity>::absorb(Links& chain, const typename Links::DelayHo
 // from the rest. What is known of tilt and biases then holds however far that turn goes.
 template <class Scalar, class Capacity>
 void Prior<Scalar, Capacity>::expressAt(const NavState<Scalar>& knot, const Shared& shared) {
-  turnAxes(knot.attitude);
+  turnAxes(knot.attitude, block::kPosition);
   const Vector3<Scalar> turn = headingAndTilt(anchor_.attitude, axes_, looseAxis());
   Vector3<Scalar> shift = transposeTimes<Scalar>(axes_, knot.position - anchor_.position);
   if (pivot_ && !anchorIsGuess_) {
@@ -191,7 +194,7 @@ void Prior<Scalar, Capacity>::expressAt(const NavState<Scalar>& knot, const Shar
 // If a tie that is fixed in the world turned with the axes, measurements would tell the position
 // from a receiver's wander, though nothing can. It is the pivot's move that is fixed.
 template <class Scalar, class Capacity>
-void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to) {
+void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to, int first) {
   auto& factor = linear_.factor;
   const Matrix3<Scalar> turn = times(transposed(to), axes_);
   for (int i = kBiasDof; i < layout_.shared(); ++i) {
@@ -209,13 +212,13 @@ void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to) {
     }
     for (const int at : {block::kPosition, block::kVelocity}) {
       const Vector3<Scalar> before = part(tie, at);
-      put<Scalar>(times(turn, before) - before, &tie[at]);
+      put<Scalar>((at < first ? before : times(turn, before)) - before, &tie[at]);
     }
     for (int k = 0; k < block::kRotation; ++k) {
       factor.row(k)[kNavDof + i] += dot(factor.row(k), tie.data(), k, block::kRotation);
     }
   }
-  tie_.turn(turn);
+  tie_.turn(turn, first);
   axes_ = to;
 }
 

@@ -194,8 +194,10 @@ class Smoother {
     const Scalar seconds = increment.time();
     const NavVector<Scalar> error = imu.share(seconds) * correctionEstimate_;
     const NavState<Scalar>& knot = knotEstimate_;
+    const Vector3<Scalar> turn = part(error, block::kRotation);
+    const Remainders<Scalar> r = remaindersOfStep(turn.squaredNorm());
     const Matrix3<Scalar> attitude =
-        timesRotation(knot.attitude, so3::exp(part(error, block::kRotation)));
+        timesRotation(knot.attitude, quadraticInWedge(Scalar(1), r.r1, r.r2, turn));
     const Vector3<Scalar> velocity =
         knot.velocity + times(knot.attitude, part(error, block::kVelocity));
     const Vector3<Scalar> fall = seconds * knots_.gravity();
@@ -328,9 +330,12 @@ NavState<Scalar> Smoother<Scalar, Capacity>::close() {
   const int link = chain_.size() - 1;
   knots_.listen();
   const SGal3<Scalar> increment = knots_.newest().increment();
-  chain_.setHandover(link, increment.navAdjoint(), chain_.end(link));
-  return moved(lagnav::propagate(knots_.newest().start, increment, knots_.gravity()),
-               increment.inverse().navAdjoint() * chain_.end(link));
+  const NavVector<Scalar> error = increment.inverse().navAdjoint() * chain_.end(link);
+  Handover<Scalar> handover(increment.navAdjoint(), chain_.end(link));
+  handover.turn(so3::exp(part(error, block::kRotation)),
+                prior_.pivot().value_or(Vector3<Scalar>::Zero()));
+  chain_.setHandover(link, handover);
+  return moved(lagnav::propagate(knots_.newest().start, increment, knots_.gravity()), error);
 }
 
 template <class Scalar, class Capacity>
@@ -387,7 +392,7 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point,
     chain_.setMotionMean(link, biasCorrection(firstLinked() + link) - segment.correction);
     if (link + 1 < chain_.size()) {
       const SGal3<Scalar> increment = segment.increment();
-      chain_.setHandover(link, increment.navAdjoint(), NavVector<Scalar>::Zero());
+      chain_.setHandover(link, {increment.navAdjoint(), NavVector<Scalar>::Zero()});
       knot = lagnav::propagate(knot, increment, knots_.gravity());
     }
   }

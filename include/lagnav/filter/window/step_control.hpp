@@ -8,6 +8,10 @@
 
 namespace lagnav::detail {
 
+/// Of a delay, s.
+template <class Scalar>
+inline constexpr auto kLongestStep = Scalar(0.1);
+
 /// How far the estimate is from the linearisation point, in tolerances.
 ///
 /// Each tolerance keeps a second-order term, such as ½·a·δτ² or δφ × δp, near a tenth of a
@@ -23,6 +27,7 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
   const auto eased = [most = Scalar(lazy ? 6 : 1)](Scalar tolerance, Scalar remaining) {
     return std::clamp(remaining, tolerance, most * tolerance);
   };
+  const Scalar shiftTolerance = eased(kShift, 4 * std::sqrt(uncertainty.slope.velocity.trace()));
   const Scalar tiltTolerance = eased(kTurn, 2 * uncertainty.tilt);
   const Scalar headingTolerance =
       std::max<>(eased(kTurn, 2 * uncertainty.heading), aligned ? 0 : uncertainty.heading / 8);
@@ -37,7 +42,7 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
               part(error, block::kRotation));
     const Scalar heading = up.dot(turn);
     const Vector3<Scalar> tilt = turn - heading * up;
-    largest = std::max<>({largest, largestOf(error.data(), block::kRotation) / kShift,
+    largest = std::max<>({largest, largestOf(error.data(), block::kRotation) / shiftTolerance,
                           largestOf(tilt.data(), 3) / tiltTolerance,
                           std::abs(heading) / headingTolerance});
   }
@@ -45,23 +50,35 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
     const Scalar moved = std::abs(chain.shared()[i]);
     const bool isDelay = i >= smoother.layout().delay(0);
     const Scalar tolerance = isDelay ? kDelay : kParameter;
-    if (moved > largest * tolerance && (isDelay || !sensors.parameter(i - kBiasDof).linear)) {
+    // The least sigma costs nothing, and mostly shows that the move does not count.
+    if (moved > std::max<>(largest, Scalar(lazy ? 1 : 0)) * eased(tolerance, chain.leastSigma(i)) &&
+        (isDelay || !sensors.parameter(i - kBiasDof).linear)) {
       largest = std::max<>(largest, moved / eased(tolerance, chain.sigma(i)));
     }
   }
   return largest;
 }
 
+/// Whether the delays' next step would undo most of their last, which was the longest allowed.
+template <class Shared>
+bool turnsBack(const Shared& last, const Shared& next, const Layout& layout) {
+  using Scalar = typename Shared::Scalar;
+  constexpr auto kMost = Scalar(0.8);
+  const Scalar squares = dot(last.data(), last.data(), layout.delay(0), layout.shared());
+  return squares >= kMost * kLongestStep<Scalar> * kLongestStep<Scalar> &&
+         dot(last.data(), next.data(), layout.delay(0), layout.shared()) < -kMost * squares;
+}
+
 /// The delays' bounds, and no further from the linearisation point than one step may go.
 template <class Scalar, class Capacity, class SensorSet>
 auto delayLimits(const Smoother<Scalar, Capacity>& smoother, const SensorSet& sensors) {
-  constexpr auto kLongestStep = Scalar(0.1);  // s
+  constexpr Scalar kMost = kLongestStep<Scalar>;
   typename Chain<Scalar, Capacity>::DelayLimits result;
   for (int i = 0; i < smoother.layout().delays; ++i) {
     const Delay& delay = sensors.estimatedDelay(i);
     const Scalar now = smoother.sharedPoint()[smoother.layout().delay(i)];
-    result[i] = {std::clamp(toSeconds<Scalar>(delay.lowest) - now, -kLongestStep, kLongestStep),
-                 std::clamp(toSeconds<Scalar>(delay.highest) - now, -kLongestStep, kLongestStep)};
+    result[i] = {std::clamp(toSeconds<Scalar>(delay.lowest) - now, -kMost, kMost),
+                 std::clamp(toSeconds<Scalar>(delay.highest) - now, -kMost, kMost)};
   }
   return result;
 }

@@ -43,8 +43,7 @@ class TimeShiftTie {
  public:
   /// Finds how far the prior's state follows each delay along `rate`: 1 where that delay's sensors
   /// alone have placed it, and 0 where it is known by other means. With `positionOnly`, the other
-  /// parts of later
-  /// rates are too noisy to follow.
+  /// parts of later rates are too noisy to follow.
   template <class Factor>
   void measure(const Factor& prior, const Layout& layout, const NavVector<Scalar>& rate,
                bool positionOnly) {
@@ -61,9 +60,9 @@ class TimeShiftTie {
     }
   }
 
-  /// The prior has turned its ties in position and velocity into new axes.
-  void turn(const Matrix3<Scalar>& toNewAxes) {
-    for (const int at : {block::kPosition, block::kVelocity}) {
+  /// The prior has turned its ties into new axes, from the part `first` to the velocity.
+  void turn(const Matrix3<Scalar>& toNewAxes, int first) {
+    for (int at = first; at < block::kRotation; at += 3) {
       put(times(toNewAxes, part(rate_, at)), &rate_[at]);
     }
   }

@@ -64,7 +64,7 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
   }
   Matrix<Scalar, kNavDof> covariance = Matrix<Scalar, kNavDof>::Zero();
   smoother.chain().addCovariance(smoother.chain().size() - 1 - back, rows, Links::Given::Delays,
-                                 covariance);
+                                 covariance, &smoother.prior().linear());
 
   const auto covarianceOf = [&](int quantity) {
     Matrix3<Scalar> result;
@@ -84,21 +84,6 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
           std::sqrt(heading),
           std::sqrt(std::max<>(Scalar(0), turn - heading)),
           turn};
-}
-
-/// A knot is cloned at the estimate, so its axes are turned a little from those that the previous
-/// link ends in. A velocity's column jumps by that turn. This is the jumps' sum of squares.
-template <class Scalar, class Capacity>
-Matrix3<Scalar> velocityJumps(const Smoother<Scalar, Capacity>& smoother) {
-  Matrix3<Scalar> sum = Matrix3<Scalar>::Zero();
-  for (int link = 0; link + 1 < smoother.chain().size(); ++link) {
-    const NavState<Scalar>& knot = smoother.knots()[smoother.firstLinked() + link].start;
-    const Vector3<Scalar> turn =
-        times(knot.attitude, part(smoother.chain().handover(link), block::kRotation));
-    const Vector3<Scalar> jump = so3::cross(turn, knot.velocity);
-    addOuterProducts(jump.data(), 1, 3, sum);
-  }
-  return sum;
 }
 
 /// The errors' exact dynamics have the terms ½·φ × (bias error), which linearising leaves out. They
