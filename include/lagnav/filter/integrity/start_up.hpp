@@ -82,6 +82,19 @@ class StartUp {
  private:
   using Entry = typename Estimator::Entry;
 
+  /// A sensor's own frame is tied to the heading, and would keep what that is made to forget.
+  static void loosenFrames(Estimator& estimator, Scalar sigma) {
+    const auto& sensors = estimator.sensors();
+    for (int sensor = 0; sensor < sensors.count(); ++sensor) {
+      for (int j = 0; sensors[sensor].hasOwnFrame && j < sensors[sensor].parameters; ++j) {
+        if (const int at = sensors[sensor].parameterAt[j];
+            at >= 0 && !sensors.parameter(at).ofMount) {
+          estimator.widenParameter(at, sigma);
+        }
+      }
+    }
+  }
+
   /// The sigma of a heading that is uniformly distributed, rad.
   static constexpr auto kAnyHeading = Scalar(1.8);
 
@@ -183,6 +196,9 @@ void StartUp<Estimator>::discount(Estimator& estimator) const {
     const Scalar k = adrift ? Scalar(1.5) : Scalar(0.5);
     const Scalar sigma = heading * std::min<>(k * heading, Scalar(0.5));
     estimator.prior().widen(block::kRotation, Vector3<Scalar>(sigma * estimator.window().up()));
+    if (Estimator::SensorSet::kAnyOwnFrame && adrift) {
+      loosenFrames(estimator, sigma);
+    }
   }
 }
 

@@ -241,6 +241,14 @@ class Estimator {
   /// To widen it, or to put back a copy. `solveLinear` must follow.
   Prior<Scalar, Capacity>& prior() { return smoother_.changePrior(); }
 
+  /// Adds `sigma` to a parameter's prior, but leaves it no wider than it began.
+  void widenParameter(int parameter, Scalar sigma) {
+    const Scalar first = sensors_.parameter(parameter).sigma;
+    const Scalar now = priorSigma(Layout::parameter(parameter));
+    const Scalar room = std::sqrt(std::max<>(first * first - now * now, Scalar(0)));
+    prior().widenShared(Layout::parameter(parameter), std::min<>(room, sigma));
+  }
+
   /// Moves the window and the prior's mean together, in the world frame, m.
   void translate(const Vector3<Scalar>& shift) {
     smoother_.translate(shift);
@@ -406,11 +414,7 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
     // the next one against it. Three times this walk does as well, and learns a little later.
     constexpr auto kWalk = Scalar(3);  // 1/√s
     if (const auto& parameter = sensors_.parameter(i); parameter.curvature > 0) {
-      const Scalar now = priorSigma(Layout::parameter(i));
-      const Scalar room =
-          std::sqrt(std::max<>(parameter.sigma * parameter.sigma - now * now, Scalar(0)));
-      const Scalar walk = kWalk * parameter.curvature * uncertainty_.turn;
-      prior().widenShared(Layout::parameter(i), std::min<>(room, walk * std::sqrt(seconds)));
+      widenParameter(i, kWalk * parameter.curvature * uncertainty_.turn * std::sqrt(seconds));
     }
   }
   for (int i = 0; i < layout().delays; ++i) {
