@@ -51,14 +51,14 @@ constexpr auto kMotorLag = 20ms;
 
 void onImu(const lagnav::ImuSample<float>& sample) {
   filter.addImu(sample);
+  const Vehicle::Vector centreOfMass(-0.05F, 0, 0.02F);  // from the IMU, m
   const std::uint32_t jumps = output.positionJumps().count;
-  const lagnav::BodyMotion<float>& motion = output.update(filter.motion());
+  const lagnav::BodyMotion<float>& motion = output.update(filter.motion().at(centreOfMass));
   if (output.positionJumps().count != jumps) {
     controller.shiftTarget(output.positionJumps().size);
   }
   if (health.horizontalPosition.trusted && health.velocity.trusted) {
-    const Vehicle::Vector centreOfMass(-0.05F, 0, 0.02F);  // from the IMU, m
-    controller.hold(motion.ahead(kMotorLag).at(centreOfMass));
+    controller.hold(motion.ahead(kMotorLag));
   } else {
     controller.levelOff();
   }
@@ -157,6 +157,6 @@ int main() {
 
   const bool navigating = estimate.alignment == lagnav::Alignment::Aligned && miss < 3 * spread;
   const bool steering =
-      controller.cycles() > (kSeconds - 2) * 1s / kImuPeriod && controller.roughest() < 0.015F;
+      controller.cycles() > (kSeconds - 2) * 1s / kImuPeriod && controller.roughest() < 0.01F;
   return positionFound && velocityFound && navigating && steering && rejected == outliers ? 0 : 1;
 }

@@ -35,7 +35,8 @@ class SmoothOutput {
  public:
   explicit SmoothOutput(const Smoothing<Scalar>& smoothing = {}) : smoothing_(smoothing) {}
 
-  /// Call with `filter.motion()` after every IMU sample.
+  /// Call with `filter.motion()` after every IMU sample. To control another point of the body, give
+  /// it `filter.motion().at(point)`: a jump of the attitude then leaves that point where it is.
   const BodyMotion<Scalar>& update(const BodyMotion<Scalar>& estimate);
 
   [[nodiscard]] const BodyMotion<Scalar>& motion() const { return output_; }
