@@ -23,7 +23,8 @@ template <class Scalar = double>
 struct Trust {
   /// It is aided, and nothing speaks against `sigma`.
   bool trusted = false;
-  /// Along its worst world axis: rad, m/s or m.
+  /// Along its worst world axis: rad, m/s or m. It is the covariance's, and up to five times that
+  /// while the innovations lean towards a fault, or just after a start or a shock.
   Scalar sigma = Scalar(1e6);
   /// Since a measurement last held its error down. It is Duration::max() if none has.
   Duration unaided = (Duration::max)();

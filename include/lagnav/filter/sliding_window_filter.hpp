@@ -109,8 +109,14 @@ class SlidingWindowFilter {
 
   /// Of `estimate()`. Before the first IMU sample it is 10¹² times the identity.
   [[nodiscard]] StateCovariance<Scalar> covariance() const {
-    return covarianceAt(epoch_.callers(clock_.now()))
-        .value_or(Scalar(1e12) * StateCovariance<Scalar>::Identity());
+    if (covers(clock_.now())) {
+      return snapshot(clock_.now()).covariance();
+    }
+    StateCovariance<Scalar> unknown = StateCovariance<Scalar>::Zero();
+    for (int i = 0; i < kStateDof; ++i) {
+      unknown(i, i) = Scalar(1e12);
+    }
+    return unknown;
   }
 
   /// `covariance()` with this sensor's delay at `block::kDelay`, where it is zero if that is

@@ -101,28 +101,81 @@ inline Plan campaignPlan(std::uint64_t seed) {
 
 enum class Onset : std::uint8_t {
   Sudden,
-  Gradual,    ///< a drift or a small step of the gyro's bias, which shows only as its effect grows
-  Unseeable,  ///< a drift of the only sensor of position, which reads as motion to any filter
+  Drift,     ///< of a sensor that another can check
+  GyroStep,  ///< of its bias, which no reading shows at first
+  /// A drift of the only sensor of position, with none of velocity. A vehicle that truly moved so
+  /// would give the same readings, but for a change of velocity as the drift begins.
+  Unseeable,
 };
 
 /// Of the plan's least visible fault.
 inline Onset onsetOf(const Plan& plan) {
-  const auto places =
-      std::count_if(plan.devices.begin(), plan.devices.end(), [](const Device& device) {
-        return device.what == Measures::Position || device.what == Measures::Pose ||
-               device.what == Measures::Range;
+  const auto checks =
+      std::count_if(plan.devices.begin() + 1, plan.devices.end(), [](const Device& device) {
+        return device.what != Measures::Height && device.what != Measures::Direction;
       });
   Onset onset = Onset::Sudden;
   for (const Fault& fault : plan.faults) {
-    if (fault.trouble == Trouble::Drift || fault.trouble == Trouble::GyroStep) {
-      onset = std::max(onset, fault.device == 0 && places == 1 ? Onset::Unseeable : Onset::Gradual);
+    if (fault.trouble == Trouble::Drift) {
+      onset = std::max(onset, fault.device == 0 && checks == 0 ? Onset::Unseeable : Onset::Drift);
+    } else if (fault.trouble == Trouble::GyroStep) {
+      onset = std::max(onset, Onset::GyroStep);
     }
   }
   return onset;
 }
 
+/// How far one of a device's readings moves, when dead reckoning has erred by `turn`, `velocity`
+/// and `position` in the world frame. It is in sigmas, squared.
+inline double squaredShift(const Device& device, const Vec& place, const Vec& turn,
+                           const Vec& velocity, const Vec& position) {
+  const auto squared = [&](double shift) { return std::pow(shift / device.sigma, 2); };
+  switch (device.what) {
+    case Measures::Velocity:
+      return squared(velocity.norm());
+    case Measures::Height:
+      return squared(position.z());
+    case Measures::Direction:
+      return squared(so3::cross(turn, magneticField()).norm());
+    case Measures::Range:
+      return squared(position.dot((place - device.anchor).normalized()));
+    case Measures::Position:
+      return squared(position.norm());
+    default:
+      return squared(position.norm()) + squared(turn.norm() / 2.5);
+  }
+}
+
+/// When a step of the gyro's bias has moved the sound readings by five sigmas in all. No test can
+/// find it sooner, even one that is given the true state, and the step's time, size and direction.
+inline double visibleFrom(const Fault& step, const Plan& plan) {
+  constexpr double kTick = 0.02;  // s
+  const sim::Trajectory trajectory = shaken(plan);
+  Vec turn(0, 0, 0);
+  Vec velocity(0, 0, 0);
+  Vec position(0, 0, 0);
+  double t = step.start;
+  for (double evidence = 0; evidence < 25 && t < plan.duration; t += kTick) {
+    const sim::Motion motion = trajectory(t);
+    turn += kTick * (motion.state.attitude * step.size);
+    velocity += kTick * so3::cross(turn, Vec(motion.acceleration - plan.config.gravity));
+    position += kTick * velocity;
+    for (std::size_t i = 0; i < plan.devices.size(); ++i) {
+      const Device& device = plan.devices[i];
+      const bool sound = std::none_of(plan.faults.begin(), plan.faults.end(), [&](const Fault& f) {
+        return f.device == static_cast<int>(i) && f.covers(t) && f.trouble != Trouble::DelayStep &&
+               f.trouble != Trouble::Drift;
+      });
+      evidence += (sound ? kTick * device.rate : 0) *
+                  squaredShift(device, motion.state.position, turn, velocity, position);
+    }
+  }
+  return t;
+}
+
 struct Findings {
   double worst = 0;  ///< the largest trusted error in sigmas, but for 2 s after a fault begins
+  double worstVisible = 0;  ///< the same, if a gyro's step begins when it is visible
   double worstAt = 0;
   std::size_t worstOf = 0;
   double misleading = 0;  ///< s with such an error beyond six sigmas
@@ -134,6 +187,13 @@ template <class Mission>
 Findings judge(Mission& mission) {
   Findings findings;
   double checks = 0;
+  std::vector<Fault> hidden;
+  for (const Fault& fault : mission.plan.faults) {
+    if (fault.trouble == Trouble::GyroStep) {
+      hidden.push_back(
+          {fault.trouble, -1, fault.start, visibleFrom(fault, mission.plan) + 2 - fault.start});
+    }
+  }
   while (mission.step()) {
     if (!mission.every(20)) {
       continue;
@@ -146,12 +206,15 @@ Findings judge(Mission& mission) {
     const bool excused =
         std::any_of(mission.plan.faults.begin(), mission.plan.faults.end(),
                     [t](const Fault& fault) { return t >= fault.start && t <= fault.start + 2; });
+    const bool visible = std::none_of(hidden.begin(), hidden.end(),
+                                      [t](const Fault& fault) { return fault.covers(t); });
     bool misleads = false;
     for (std::size_t i = 0; i < trusts.size(); ++i) {
       const double sigmas = trusts[i].trusted && !excused ? errors[i] / trusts[i].sigma : 0;
       misleads = misleads || sigmas > 6;
-      if (sigmas > findings.worst) {
-        findings.worst = sigmas;
+      findings.worst = std::max(findings.worst, sigmas);
+      if (visible && sigmas > findings.worstVisible) {
+        findings.worstVisible = sigmas;
         findings.worstAt = t;
         findings.worstOf = i;
       }

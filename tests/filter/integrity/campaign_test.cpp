@@ -9,41 +9,57 @@ namespace {
 struct CampaignTally {
   int flights = 0;
   int misled = 0;
+  int misledOnceVisible = 0;
   int diverged = 0;
   double seconds = 0;  ///< misled
   double trusted = 0;
 };
 
-std::array<CampaignTally, 3> flyCampaign(std::uint64_t flights) {
-  std::array<CampaignTally, 3> tallies;
-  for (std::uint64_t seed = 1; seed <= flights; ++seed) {
+/// In the order of Onset.
+std::array<CampaignTally, 4> flyCampaign(std::uint64_t first, std::uint64_t last) {
+  std::array<CampaignTally, 4> tallies;
+  for (std::uint64_t seed = first; seed <= last; ++seed) {
     Mission mission(campaignPlan(seed));
     const Findings findings = judge(mission);
     CampaignTally& tally = tallies.at(static_cast<std::size_t>(onsetOf(mission.plan)));
-    tally = {tally.flights + 1, tally.misled + (findings.worst > 6 ? 1 : 0),
-             tally.diverged + (findings.diverged ? 1 : 0), tally.seconds + findings.misleading,
-             tally.trusted + findings.trusted};
+    ++tally.flights;
+    tally.misled += findings.worst > 6 ? 1 : 0;
+    tally.misledOnceVisible += findings.worstVisible > 6 ? 1 : 0;
+    tally.diverged += findings.diverged ? 1 : 0;
+    tally.seconds += findings.misleading;
+    tally.trusted += findings.trusted;
   }
   return tallies;
 }
 
-TEST_CASE("under random faults no flight diverges, and health seldom misleads", "[slow]") {
-  const auto tallies = flyCampaign(100);
-  for (const CampaignTally& tally : tallies) {
-    CHECK(tally.diverged == 0);
-  }
-  const CampaignTally& sudden = tallies[0];
-  CHECK(sudden.seconds < 0.001 * 70 * sudden.flights);
-  CHECK(sudden.trusted > 0.85 * sudden.flights);
+TEST_CASE("under random faults no flight diverges, and what is trusted is within six sigmas",
+          "[slow]") {
+  const auto [sudden, drift, gyroStep, unseeable] = flyCampaign(1, 100);
+  CHECK(sudden.diverged + drift.diverged + gyroStep.diverged + unseeable.diverged == 0);
+  CHECK(sudden.misled + drift.misled + gyroStep.misledOnceVisible == 0);
+  CHECK(sudden.trusted > 0.9 * sudden.flights);
 }
 
+// A receiver drifts beside a barometer; a velocity drifts, and springs back; it fails soon after a
+// tumble; a faulty sensor ends a long coast; a pose steps just after a gap of the IMU.
+TEST_CASE("the campaign's hardest kinds of flight neither diverge nor mislead", "[slow]") {
+  const auto seed = GENERATE(as<std::uint64_t>{}, 179, 951, 579, 323, 487, 396, 745, 1264);
+  Mission mission(campaignPlan(seed));
+  const Findings findings = judge(mission);
+  CAPTURE(seed, findings.worstAt, findings.worstOf);
+  CHECK(findings.worst < 6);
+  CHECK_FALSE(findings.diverged);
+}
+
+// No constant was chosen on these seeds.
 TEST_CASE("a thousand flights with random faults", "[.][campaign]") {
-  const auto tallies = flyCampaign(1000);
-  const std::array names{"sudden", "gradual", "unseeable"};
+  const auto tallies = flyCampaign(5001, 6000);
+  const std::array names{"sudden", "drift", "gyro step", "unseeable"};
   for (std::size_t i = 0; i < tallies.size(); ++i) {
     const CampaignTally& tally = tallies.at(i);
-    WARN(names.at(i) << ": " << tally.misled << " of " << tally.flights << " flights misled, for "
-                     << tally.seconds << " s; trusted " << tally.trusted / tally.flights);
+    WARN(names.at(i) << ": " << tally.misled << " of " << tally.flights << " flights misled ("
+                     << tally.misledOnceVisible << " once visible), for " << tally.seconds
+                     << " s; trusted " << tally.trusted / tally.flights);
     CHECK(tally.diverged == 0);
   }
 }

@@ -4,19 +4,37 @@
 namespace lagnav::test {
 namespace {
 
+/// Of a running mean, to which each knot of 0.3 s adds a reading with a sigma of 46 ms, as in
+/// `outdoorPlan` at 5 Hz. The delay grows by `step` after 400 knots.
+int alarmsIn(int knots, double step, sim::Random& random) {
+  detail::DelayWatch<double> watch;
+  double mean = 0;
+  int alarms = 0;
+  for (int knot = 1; knot <= knots; ++knot) {
+    mean += (random.normal(0.046) + (knot > 400 ? step : 0) - mean) / knot;
+    alarms += watch.changed(mean, 0.046 / std::sqrt(knot), 0, 0.3) ? 1 : 0;
+  }
+  return alarms;
+}
+
 TEST_CASE("the watch on a running mean raises under one false alarm in ten hours") {
-  // Each knot gives the delay to 30 ms. There are 100 flights of one hour.
+  const int knots = GENERATE(800, 12000);  // four minutes, and an hour
   sim::Random random(1);
   int alarms = 0;
-  for (int flight = 0; flight < 100; ++flight) {
-    detail::DelayWatch<double> watch;
-    double mean = 0;
-    for (int knots = 1; knots <= 12000; ++knots) {
-      mean += (random.normal(0.03) - mean) / knots;
-      alarms += watch.changed(mean, 0.03 / std::sqrt(knots), 0, 0.3) ? 1 : 0;
-    }
+  for (int flight = 0; flight < 200 * 12000 / knots; ++flight) {
+    alarms += alarmsIn(knots, 0, random);
   }
-  CHECK(alarms < 10);
+  CAPTURE(knots);
+  CHECK(alarms < 20);
+}
+
+TEST_CASE("the watch on a running mean seldom misses a step of six sigmas") {
+  sim::Random random(2);
+  int missed = 0;
+  for (int flight = 0; flight < 1000; ++flight) {
+    missed += alarmsIn(800, 0.02, random) == 0 ? 1 : 0;
+  }
+  CHECK(missed < 50);
 }
 
 Plan withDelayStep(Plan plan, double start, double step) {
@@ -25,6 +43,22 @@ Plan withDelayStep(Plan plan, double start, double step) {
     plan.faults.push_back({Trouble::DelayStep, static_cast<int>(i), start, kForEver, {step, 0, 0}});
   }
   return plan;
+}
+
+/// The same flight, for a filter that is told when the delay steps: from then on, the readings go
+/// to sensors with a delay of their own. Nothing that has to find that time can do better.
+DelayEstimate<> delayIfTold(Plan plan) {
+  plan.config.watchDelays = false;
+  for (std::size_t i = 0; i < 2; ++i) {
+    Device successor = plan.devices[i];
+    successor.start = kForEver;
+    successor.delayOf = i == 0 ? -1 : 2;
+    plan.devices[i].successor = static_cast<int>(plan.devices.size());
+    plan.devices.push_back(successor);
+  }
+  Mission mission(plan);
+  mission.flyTo(kForEver);
+  return mission.filter.delay({2});
 }
 
 /// Returns the delay 20 s after the step.
@@ -37,11 +71,15 @@ double checkDelayStep(int seed) {
   mission.flyTo(start + 5);
   CHECK(mission.filter.doubt({1}) >= Doubt::DelayChanged);
   mission.flyTo(kForEver);
-  CHECK(mission.filter.delay({0}).changes == 1);
-  // At 5 Hz, twenty seconds of this flight hold the delay to a sigma of 5 ms and no better.
-  CHECK(mission.filter.delay({0}).sigma < 0.006);
+  const DelayEstimate<> delay = mission.filter.delay({0});
+  const DelayEstimate<> best = delayIfTold(mission.plan);
+  CHECK(delay.changes == 1);
   CHECK(delaySigmasFrom(0.2, mission) < 3.5);
-  return mission.filter.delay({0}).value;
+  // Even then, 10 ms is only three sigmas at 10 Hz, and 2.3 at 5 Hz.
+  CHECK(best.sigma > 0.003);
+  CHECK(delay.sigma < 1.3 * best.sigma);
+  CHECK(delay.value == Approx(best.value).margin(0.01));
+  return delay.value;
 }
 
 TEST_CASE("a delay that steps by 100 ms is noticed, and learnt to 10 ms in 20 s") {
@@ -49,27 +87,21 @@ TEST_CASE("a delay that steps by 100 ms is noticed, and learnt to 10 ms in 20 s"
   CHECK(delay == Approx(0.2).margin(0.01));
 }
 
-TEST_CASE("a delay's step of 100 ms is learnt to its sigma on every seed", "[slow]") {
+TEST_CASE("a delay's step of 100 ms is learnt nearly as well as if its time were told", "[slow]") {
   checkDelayStep(GENERATE(range(2, 21)));
 }
 
-void checkSmallDelayStep(int seed) {
-  Mission mission(withDelayStep(outdoorPlan(240, seed), around(120, seed), 0.02));
+TEST_CASE("a delay's step of 20 ms is noticed too, on every seed", "[slow]") {
+  const int seed = GENERATE(range(1, 21));
+  // At 5 Hz the same evidence takes twice as long.
+  const double duration = seed % 2 == 0 ? 360 : 240;
+  Mission mission(withDelayStep(outdoorPlan(duration, seed), around(120, seed), 0.02));
   CAPTURE(seed, mission.plan.buffered);
+  mission.flyTo(120);
+  CHECK(mission.filter.delay({0}).changes == 0);
   mission.flyTo(kForEver);
   CHECK(mission.filter.delay({0}).changes > 0);
   CHECK(delaySigmasFrom(0.12, mission) < 4);
-}
-
-TEST_CASE("a delay's step of 20 ms is noticed too, at 10 Hz", "[slow]") {
-  checkSmallDelayStep(GENERATE(range(1, 21, 2)));
-}
-
-// The aims at their full strength. docs/integrity.md says where the filter falls short of them.
-TEST_CASE("every step is noticed, and one of 100 ms is learnt to 10 ms", "[.][aims]") {
-  const int seed = GENERATE(range(1, 21));
-  checkSmallDelayStep(seed);
-  CHECK(checkDelayStep(seed) == Approx(0.2).margin(0.01));
 }
 
 TEST_CASE("a precise sensor that the step locks out has its delay learnt again") {

@@ -29,17 +29,37 @@ TEST_CASE("health follows start-up, an outage and the return of the fixes") {
   CHECK(trusted(31) == std::array{true, true, true, true, true});
 }
 
-TEST_CASE("health's sigmas are those of the covariance, in world axes") {
-  Mission mission(outdoorPlan(5));
-  mission.flyTo(5);
-  const Matrix3<double> attitude = mission.filter.estimate().attitude;
-  const Matrix3<double> world =
-      attitude * mission.filter.covariance().topLeftCorner<3, 3>() * attitude.transpose();
-  const double level =
-      (world(0, 0) + world(1, 1)) / 2 + std::hypot((world(0, 0) - world(1, 1)) / 2, world(0, 1));
-  const Health<> health = mission.filter.health();
-  CHECK(health.horizontalPosition.sigma == Approx(std::sqrt(level)));
-  CHECK(health.verticalPosition.sigma == Approx(std::sqrt(world(2, 2))));
+TEST_CASE(
+    "with no fault all is trusted, and health's sigmas are seldom far above the covariance's") {
+  Mission mission(outdoorPlan(60));
+  mission.flyTo(15);
+  Errors least{5, 5, 5, 5, 5};
+  Errors mean{};
+  for (int look = 0; look < 90; ++look) {
+    mission.flyTo(15.5 + 0.5 * look);
+    const Health<> health = mission.filter.health();
+    const std::array trusts{health.attitude, health.heading, health.velocity,
+                            health.horizontalPosition, health.verticalPosition};
+    const Errors sigmas = plainSigmas(mission.filter);
+    for (std::size_t i = 0; i < trusts.size(); ++i) {
+      REQUIRE(trusts[i].trusted);
+      least[i] = std::min(least[i], trusts[i].sigma / sigmas[i]);
+      mean[i] += trusts[i].sigma / sigmas[i] / 90;
+    }
+  }
+  for (std::size_t i = 0; i < least.size(); ++i) {
+    CHECK(least[i] == Approx(1));
+    CHECK(mean[i] < 1.6);
+  }
+}
+
+TEST_CASE("the first fixes after a long coast are not trusted at once") {
+  Plan plan = outdoorPlan(32);
+  plan.faults = {{Trouble::Outage, 0, 20, 10}, {Trouble::Outage, 1, 20, 10}};
+  Mission mission(plan);
+  mission.flyTo(30.5);
+  CHECK(mission.filter.health().horizontalPosition.unaided < 200ms);
+  CHECK_FALSE(mission.filter.health().horizontalPosition.trusted);
 }
 
 TEST_CASE("a parked vehicle's heading is not trusted, and its tilt is") {

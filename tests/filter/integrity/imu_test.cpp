@@ -28,6 +28,31 @@ TEST_CASE("the covariance covers shocks on every seed", "[slow]") {
   checkShock(GENERATE(0, 1, 2), GENERATE(range(2, 21)));
 }
 
+TEST_CASE("a step of the gyro's bias is noticed, and the new bias is learnt") {
+  Plan plan = outdoorPlan(45);
+  const Vec step(0.015, -0.01, 0.005);
+  plan.faults = {{Trouble::GyroStep, -1, 30, kForEver, step}};
+  Mission mission(plan);
+  mission.flyTo(29.9);
+  const Vec before = mission.filter.estimate().bias.gyro;
+  mission.flyTo(36);
+  CHECK(worstUntil(mission).sigmas < 5);
+  CHECK((mission.filter.estimate().bias.gyro - before - step).norm() < 0.002);
+  CHECK(mission.filter.delay({0}).changes == 0);
+}
+
+TEST_CASE("an attitude that is lost with no notice is found again") {
+  const int seed = GENERATE(1, 2, 3);
+  Plan plan = outdoorPlan(60, seed);
+  plan.faults = {{Trouble::GyroStep, -1, around(15, seed), 1, {3, 0, 0}}};
+  CAPTURE(seed, plan.buffered);
+  Mission mission(plan);
+  mission.flyTo(55);
+  const Worst worst = worstUntil(mission);
+  CHECK(worst.miss < 1);
+  CHECK(worst.sigmas < 6);
+}
+
 TEST_CASE("a sample that is marked as clipped counts as one at the stated range") {
   const sim::Flight flight = flightOf(sim::excited(), 3);
   Setup<> setup;
@@ -36,13 +61,13 @@ TEST_CASE("a sample that is marked as clipped counts as one at the stated range"
   Rig<> stated(flight, setup);
   marked.fly();
   stated.fly();
-  const double before = marked.filter.health().attitude.sigma;
+  const double before = plainSigmas(marked.filter)[0];
   for (Stamp stamp = 3005ms; stamp <= 3100ms; stamp += 5ms) {
     marked.filter.addImu({stamp, {0, -8, 0}, {0, 0, 9.81}, {true, false}});
     stated.filter.addImu({stamp, {0, -8, 0}, {0, 0, 9.81}});
   }
   CHECK(marked.agreesWith(stated));
-  CHECK(marked.filter.health().attitude.sigma == Approx(std::hypot(0.4, before)).epsilon(0.01));
+  CHECK(plainSigmas(marked.filter)[0] == Approx(std::hypot(0.4, before)).epsilon(0.01));
   CHECK(marked.filter.estimate().alignment == Alignment::HeadingUnknown);
 }
 

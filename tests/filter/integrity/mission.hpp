@@ -32,6 +32,7 @@ struct Device {
   double offsetSigma = 0;  ///< of a height
   double offsetWalk = 0;
   SensorOptions options{};
+  int successor = -1;  ///< a device that takes over its readings when its delay steps
 };
 
 enum class Trouble : std::uint8_t {
@@ -68,6 +69,10 @@ struct Plan {
   bool buffered = false;
   std::uint64_t seed = 1;
 };
+
+inline Vec magneticField() {
+  return {0, 0.6, -0.8};
+}
 
 /// A figure of eight, 2 m across, at about 1 rad/s.
 inline sim::Trajectory indoors() {
@@ -165,8 +170,6 @@ class MissionOf {
     filter.addMeasurement(Sensor<Model>{{index}, Status::Ok}, stamp, value, covariance);
   }
 
-  static Vec field() { return {0, 0.6, -0.8}; }
-
   std::vector<Reading> last_;
   sim::Random random_;
   std::size_t next_ = 0;
@@ -206,7 +209,7 @@ MissionOf<Window, Buffered>::MissionOf(const Plan& planned)
         install(barometer);
         break;
       case Measures::Direction:
-        install(Direction<>(field()));
+        install(Direction<>(magneticField()));
         break;
       case Measures::Range:
         install(Range<>(device.anchor));
@@ -283,7 +286,7 @@ void MissionOf<Window, Buffered>::read(int index, Stamp stamp) {
   reading.state = active(Trouble::NoisyFreeze) ? last.state : reading.state;
   last = active(Trouble::Freeze) ? last : reading;
   if (!active(Trouble::Outage)) {
-    send(index, stamp, last);
+    send(later && device.successor >= 0 ? device.successor : index, stamp, last);
   }
 }
 
@@ -305,8 +308,8 @@ void MissionOf<Window, Buffered>::send(int index, Stamp stamp, const Reading& re
     case Measures::Height:
       return add<Altitude<>>(index, stamp, position.z() + device.offsetSigma / 2, one);
     case Measures::Direction:
-      return add<Direction<>>(index, stamp,
-                              Vec(state.attitude.transpose() * field() + reading.noise), three);
+      return add<Direction<>>(
+          index, stamp, Vec(state.attitude.transpose() * magneticField() + reading.noise), three);
     case Measures::Range:
       return add<Range<>>(index, stamp, (state.position - device.anchor).norm() + reading.noise.z(),
                           one);

@@ -37,10 +37,30 @@ inline double around(double time, int seed) {
   return time + 0.237 * seed;
 }
 
+/// From the covariance alone, along the worst world axis of each quantity.
+inline Errors plainSigmas(const StateCovariance<double>& covariance,
+                          const Matrix3<double>& attitude) {
+  const auto levelAndVertical = [&](int at) {
+    const Matrix3<double> world = attitude * covariance.block<3, 3>(at, at) * attitude.transpose();
+    return std::array{std::sqrt((world(0, 0) + world(1, 1)) / 2 +
+                                std::hypot((world(0, 0) - world(1, 1)) / 2, world(0, 1))),
+                      std::sqrt(world(2, 2))};
+  };
+  const auto turn = levelAndVertical(block::kRotation);
+  const auto velocity = levelAndVertical(block::kVelocity);
+  const auto position = levelAndVertical(block::kPosition);
+  return {turn[0], turn[1], std::max(velocity[0], velocity[1]), position[0], position[1]};
+}
+
+template <class AnyFilter>
+Errors plainSigmas(const AnyFilter& filter) {
+  return plainSigmas(filter.covariance(), filter.estimate().attitude);
+}
+
 struct Worst {
   double miss = 0;    ///< m
   double level = 0;   ///< m
-  double sigmas = 0;  ///< of any quantity, trusted or not
+  double sigmas = 0;  ///< the covariance's, of any quantity, trusted or not
   Doubt doubt = Doubt::None;
 };
 
@@ -49,14 +69,13 @@ inline Worst worstUntil(Mission& mission, double seconds = kForEver) {
   Worst worst;
   while (mission.time() < seconds && mission.step()) {
     if (mission.every(20)) {
-      const Health<> health = mission.filter.health();
       const Errors errors = mission.errors();
-      worst = {std::max(worst.miss, mission.miss()), std::max(worst.level, errors[3]),
-               std::max({worst.sigmas, errors[0] / health.attitude.sigma,
-                         errors[1] / health.heading.sigma, errors[2] / health.velocity.sigma,
-                         errors[3] / health.horizontalPosition.sigma,
-                         errors[4] / health.verticalPosition.sigma}),
-               std::max(worst.doubt, health.doubt)};
+      const Errors sigmas = plainSigmas(mission.filter);
+      worst = {std::max(worst.miss, mission.miss()), std::max(worst.level, errors[3]), worst.sigmas,
+               std::max(worst.doubt, mission.filter.health().doubt)};
+      for (std::size_t i = 0; i < errors.size(); ++i) {
+        worst.sigmas = std::max(worst.sigmas, errors[i] / sigmas[i]);
+      }
     }
   }
   return worst;

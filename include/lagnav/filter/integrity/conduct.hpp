@@ -104,24 +104,44 @@ class InnovationMeans {
     RowSet biased = 0;
     for (int i = 0; i < Size; ++i) {
       const Scalar value = std::clamp(normalised[i], Scalar(-4), Scalar(4));
-      const bool quick = beyondChance(quick_[i], value, Scalar(1) / 12, 25);
-      const bool slow = beyondChance(slow_[i], value, Scalar(1) / 64, 25);
-      biased |= quick || slow ? rowSet(i) : 0U;
+      quick_[i] += kQuick * (value - quick_[i]);
+      slow_[i] += kSlow * (value - slow_[i]);
+      biased |= lean(i) > 25 ? rowSet(i) : 0U;
     }
     return biased;
+  }
+
+  void forget(RowSet rows) {
+    for (int i = 0; i < Size; ++i) {
+      if ((rows & rowSet(i)) != 0) {
+        quick_[i] = slow_[i] = 0;
+      }
+    }
+  }
+
+  /// The larger of a row's two means, in sigmas, squared.
+  [[nodiscard]] Scalar lean(int row) const {
+    return std::max<>(squaredSigmas(quick_[row], kQuick), squaredSigmas(slow_[row], kSlow));
   }
 
   /// Whether the last few lie along the residual's `slope` in time, as just after a step of the
   /// delay. The limit is met by chance once in 10⁷ readings.
   bool followSlope(const Rows& normalised, const Rows& slope) {
     const Scalar length = slope.norm();
-    return length > 0 && beyondChance(along_, normalised.dot(slope) / length, Scalar(1) / 5, 29);
+    along_ += length > 0 ? kAlong * (normalised.dot(slope) / length - along_) : 0;
+    return length > 0 && leanAlongSlope() > 29;
   }
 
+  [[nodiscard]] Scalar leanAlongSlope() const { return squaredSigmas(along_, kAlong); }
+
  private:
-  static bool beyondChance(Scalar& mean, Scalar value, Scalar weight, Scalar squaredSigmas) {
-    mean += weight * (value - mean);
-    return mean * mean > squaredSigmas * weight / (2 - weight);
+  // The weights of the newest value.
+  static constexpr Scalar kQuick = Scalar(1) / 12;
+  static constexpr Scalar kSlow = Scalar(1) / 64;
+  static constexpr Scalar kAlong = Scalar(1) / 5;
+
+  static Scalar squaredSigmas(Scalar mean, Scalar weight) {
+    return mean * mean * ((2 - weight) / weight);
   }
 
   Rows quick_ = Rows::Zero();
@@ -185,6 +205,9 @@ class Streak {
   /// The readings move as the IMU says, at a constant distance.
   [[nodiscard]] bool steady() const { return wander_ <= 1; }
 
+  /// They have been unsteady at some time.
+  [[nodiscard]] bool strayed() const { return strayed_; }
+
   /// They leap about, which no error of the state explains.
   [[nodiscard]] bool erratic() const { return !steady() && count_ > 3 && leap_ > wander_ / 2; }
 
@@ -224,7 +247,7 @@ class Streak {
   int length_ = 0;
   bool wasMoving_ = false;
   bool moved_ = false;
-  bool strayed_ = false;  ///< they have been unsteady at some time
+  bool strayed_ = false;
 };
 
 }  // namespace lagnav::detail

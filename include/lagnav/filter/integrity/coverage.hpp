@@ -22,6 +22,8 @@ inline constexpr Quantities kHeading = 32U;
 inline constexpr Quantities kPosition = kLevelPosition | kHeight;
 inline constexpr Quantities kVelocity = kLevelVelocity | kClimb;
 inline constexpr Quantities kAttitude = kTilt | kHeading;
+inline constexpr Quantities kVertical = kHeight | kClimb;
+inline constexpr Quantities kAll = kPosition | kVelocity | kAttitude;
 }  // namespace quantity
 
 /// With those whose errors would show in them. The heading's does under level acceleration.

@@ -5,7 +5,8 @@
 #include <utility>
 
 #include "lagnav/filter/integrity/delay_watch.hpp"
-#include "lagnav/filter/integrity/gate.hpp"
+#include "lagnav/filter/integrity/loosening.hpp"
+#include "lagnav/filter/integrity/witnesses.hpp"
 
 namespace lagnav::detail {
 
@@ -34,15 +35,15 @@ class DelayChanges {
   /// Its sensor's latest innovations look like those after a step.
   void doubt(int delay) { delays_[delay].inDoubt = true; }
 
-  /// A first change explains whatever bias its sensors had. A delay that seems to change again so
-  /// soon is standing in for some other fault, and then this returns true.
+  /// A delay that seems to change again within the probation is standing in for some other fault,
+  /// and then this returns true.
   LAGNAV_COLD bool noteChange(const Estimator& estimator, WitnessesOf<Estimator>& witnesses,
                               int delay) {
     const bool again = witnesses.now - delays_[delay].changedAt < kProbation;
     delays_[delay] = {{}, delays_[delay].changes + 1, false, estimator.links(), witnesses.now};
+    witnesses.strain.alarm(quantity::kAll);
     for (int i = 0; i < estimator.sensors().count(); ++i) {
       if (auto& witness = witnesses[i]; estimator.sensors()[i].delayAt == delay) {
-        witness.noticeUntil = kNever;
         witness.means = {};
         witness.give(Doubt::DelayChanged, again ? withImplied(witness.coverage.all, true) : 0U,
                      witnesses.now);
@@ -71,9 +72,7 @@ class DelayChanges {
 
 template <class Estimator>
 void DelayChanges<Estimator>::watch(Estimator& estimator, WitnessesOf<Estimator>& witnesses) {
-  // With the heading unknown, or around a shock, the estimate moves further than its sigma says.
-  const bool linear = (estimator.aligned() || !estimator.sensors().seeHeading()) &&
-                      witnesses.now - witnesses.shakenAt > kLately;
+  const bool linear = witnesses.linear(estimator);
   for (int i = 0; i < estimator.layout().delays; ++i) {
     const int at = estimator.layout().delay(i);
     Watched& delay = delays_[i];
@@ -89,6 +88,7 @@ void DelayChanges<Estimator>::watch(Estimator& estimator, WitnessesOf<Estimator>
       }
       loosenAlongPath(estimator, kUsualStep);
     }
+    witnesses.strain.note(quantity::kAll, delay.watch.lean());
     if (delay.open > 0) {
       --delay.open;
       estimator.prior().widenShared(at, kUsualStep);

@@ -21,8 +21,8 @@ LAGNAV_COLD Quantities contestedBy(int sensor, const Witnesses<Scalar, Size, Cou
   Quantities contested = now < witness.noticeUntil ? witness.noticed : 0U;
   const bool overruled = now < witness.overruledUntil;
   // A slow sensor takes too long to collect its strikes.
-  const bool failing =
-      witness.inConflict() || (witness.streak.length() > 1 && now - witness.passedAt > kLately / 2);
+  const bool failing = witness.inConflict() || now - witness.contestedAt < kToProve ||
+                       (witness.streak.length() > 1 && now - witness.passedAt > kLately / 2);
   if ((overruled || failing) && now - witness.heardAt < 2 * kLately) {
     const Testimony others = witnesses.testimony(sensor, witness.disputed, standings);
     const bool leapt = failing && witness.jumped && (others.support > 0 || others.indirect);
@@ -76,14 +76,20 @@ LAGNAV_COLD Health<Scalar> healthOf(const Witnesses<Scalar, Size, Count>& witnes
   for (int bit = 0; bit < 6; ++bit) {
     Trust<Scalar>& trust = trusts[bit];
     const Quantities own = 1U << static_cast<unsigned>(bit);
-    trust.sigma = levelAndVerticalSigmas(covariance, 3 * (bit / 2), up)[bit % 2];
+    const Scalar sigma = levelAndVerticalSigmas(covariance, 3 * (bit / 2), up)[bit % 2];
+    trust.sigma = witnesses.strain.widening(own) * sigma;
     if (witnesses.aidedAt[bit] != kNever) {
       trust.unaided = witnesses.now - witnesses.aidedAt[bit];
     }
-    // Gyros hold an attitude for long, so its sigma is the better judge.
-    trust.trusted =
-        (unsure & own) == 0 && ((own & kAttitude) != 0 ? trust.sigma <= 2 * kAlignedSigma<Scalar>
-                                                       : trust.unaided <= longestCoast);
+    // Gyros hold an attitude for long, so its sigma is the better judge. Without a tilt, nothing
+    // that the IMU predicts is linear.
+    if ((own & kAttitude) != 0 ? !(sigma <= 2 * kAlignedSigma<Scalar>)
+                               : trust.unaided > longestCoast) {
+      unsure |= own == kTilt ? kAll : own;
+    }
+  }
+  for (int bit = 0; bit < 6; ++bit) {
+    trusts[bit].trusted = (unsure >> static_cast<unsigned>(bit) & 1U) == 0;
   }
   health.attitude = trusts[4];
   health.heading = trusts[5];
@@ -92,11 +98,6 @@ LAGNAV_COLD Health<Scalar> healthOf(const Witnesses<Scalar, Size, Count>& witnes
   health.velocity = {trusts[2].trusted && trusts[3].trusted,
                      std::max<>(trusts[2].sigma, trusts[3].sigma),
                      std::max<>(trusts[2].unaided, trusts[3].unaided)};
-  // Without a tilt, nothing that the IMU predicts is linear.
-  for (Trust<Scalar>* trust :
-       {&health.heading, &health.velocity, &health.horizontalPosition, &health.verticalPosition}) {
-    trust->trusted = trust->trusted && health.attitude.sigma <= 2 * kAlignedSigma<Scalar>;
-  }
   return health;
 }
 

@@ -3,10 +3,13 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <new>
 #include <optional>
+#include <type_traits>
 #include <utility>
 
 #include "lagnav/filter/integrity/backlog.hpp"
+#include "lagnav/filter/integrity/bias_watch.hpp"
 #include "lagnav/filter/integrity/delay_changes.hpp"
 #include "lagnav/filter/integrity/gate.hpp"
 #include "lagnav/filter/integrity/health_check.hpp"
@@ -50,11 +53,12 @@ class Integrity {
   /// Drops the stored measurements, and all that depends on the clock.
   LAGNAV_COLD void forget(Estimator& estimator) {
     estimator.measurements().clear();
-    stamps_ = {};
-    backlog_ = {};
+    renew(stamps_);
+    renew(backlog_);
     startsSoon_ = false;
-    witnesses_ = {};
+    renew(witnesses_);
     delays_.forget();
+    biases_ = {};
     tumbledAt_ = kNever;
     lost_ = Lost::Nothing;
     waiting_ = shaken_ = false;
@@ -76,7 +80,16 @@ class Integrity {
   void forgetCounts() { delays_ = {}; }
 
   /// A sensor's offset or own frame has changed.
-  Status resetFrame(Estimator& estimator, int sensor, bool running);
+  Status resetFrame(Estimator& estimator, int sensor, bool running) {
+    if (!isRelative(estimator.sensors()[sensor])) {
+      return Status::InvalidModel;
+    }
+    if (!running) {
+      return Status::NoImuYet;
+    }
+    forgetOffset(estimator, witnesses_, sensor);
+    return Status::Ok;
+  }
 
   // ---- Questions ----
 
@@ -104,9 +117,11 @@ class Integrity {
                                       const StateCovariance<Scalar>& covariance) const {
     using namespace quantity;
     const bool guessed = locator_.stage() == Locator<Estimator>::Stage::Guessed;
-    const bool adrift = !startUp_.guessed() && witnesses_.aidedAt[2] == kNever && !oriented();
-    const Quantities unsure = (alignment(estimator) == Alignment::Waiting ? ~0U : 0U) |
-                              (adrift ? kAttitude : 0U) |
+    const bool adrift =
+        !startUp_.guessed() && witnesses_.aidedAt[2] == kNever && !witnesses_.oriented();
+    const bool unproven =
+        alignment(estimator) == Alignment::Waiting || witnesses_.now < witnesses_.provenFrom;
+    const Quantities unsure = (unproven ? kAll : 0U) | (adrift ? kAttitude : 0U) |
                               (delays_.changedLately(witnesses_.now) ? kPosition | kVelocity : 0U) |
                               (alignment(estimator) == Alignment::Aligned ? 0U : kHeading) |
                               (guessed ? kPosition | kVelocity | kHeading : 0U);
@@ -129,6 +144,8 @@ class Integrity {
     witnesses_.shakenAt = witnesses_.now;
     tumbledAt_ = tumbling ? witnesses_.now : tumbledAt_;
     shaken_ = true;
+    witnesses_.strain.note(quantity::kAll,
+                           tumbling ? Strain<Scalar>::kAlarm : Strain<Scalar>::kBlind);
   }
 
   /// Goes on with long work, or else offers the waiting measurements whose time has come. False if
@@ -163,12 +180,7 @@ class Integrity {
   /// Lets the offsets move that have been found to drift.
   void discount(Estimator& estimator) const {
     startUp_.discount(estimator);
-    for (int i = 0; Estimator::Capacity::kParameters > 0 && i < estimator.sensors().count(); ++i) {
-      if (witnesses_[i].drift > 0 && !estimator.sensors()[i].hasOwnFrame) {
-        estimator.prior().widenShared(Layout::parameter(estimator.sensors()[i].parameterAt[0]),
-                                      witnesses_[i].drift * std::sqrt(estimator.knots().length()));
-      }
-    }
+    letOffsetsDrift(estimator, witnesses_);
   }
 
   /// Until the first solve, takes the tilt from the accelerometer.
@@ -188,10 +200,16 @@ class Integrity {
     startsSoon_ = !started() && urgent(estimator);
   }
 
-  /// Looks for delays that have changed. The chain must be solved.
+  /// Looks for delays and biases that have changed. The chain must be solved.
   void watchDelays(Estimator& estimator) {
     if (started() && estimator.config().watchDelays) {
       delays_.watch(estimator, witnesses_);
+    }
+    // A delay's step moves the biases too.
+    if (!witnesses_.linear(estimator) || delays_.changedLately(witnesses_.now)) {
+      biases_.restart();
+    } else if (started() && estimator.config().gate > 0) {
+      biases_.watch(estimator, witnesses_);
     }
   }
 
@@ -200,26 +218,15 @@ class Integrity {
 
   static constexpr bool kMayHaveRanges = Estimator::SensorSet::kMinSize == 1;
 
+  /// In place. Assigning a new one would take a copy on the stack, and the code to copy it.
+  template <class Part>
+  static void renew(Part& part) {
+    static_assert(std::is_trivially_destructible_v<Part>);
+    ::new (static_cast<void*>(&part)) Part();
+  }
+
   [[nodiscard]] bool heldBack(const Entry& entry) const {
     return locator_.holdsBack(witnesses_[entry.sensor].coverage);
-  }
-
-  /// Some sensor in use shows the level velocity, and so the tilt.
-  [[nodiscard]] bool levelled() const {
-    Quantities covered = 0;
-    for (int i = 0; i < Estimator::Capacity::kSensors; ++i) {
-      covered |= witnesses_[i].coverage.curved ? 0U : witnesses_[i].coverage.all;
-    }
-    return (withImplied(covered, false) & quantity::kLevelVelocity) != 0;
-  }
-
-  /// The sensors in use fix the attitude with no help from motion.
-  [[nodiscard]] bool oriented() const {
-    int axes = 0;
-    for (int i = 0; i < Estimator::Capacity::kSensors; ++i) {
-      axes += witnesses_[i].coverage.turns;
-    }
-    return axes >= 3;
   }
 
   /// Until a filter that aligned itself is levelled, linearising has faked knowledge of the
@@ -228,7 +235,7 @@ class Integrity {
     if (!started() || startUp_.guessed() || std::exchange(driftEnded_, true)) {
       return;
     }
-    if (!estimator.aligned() || !oriented()) {
+    if (!estimator.aligned() || !witnesses_.oriented()) {
       lost_ = Lost::Place;
       return;
     }
@@ -262,6 +269,7 @@ class Integrity {
   LAGNAV_COLD void start(Estimator& estimator) {
     startsSoon_ = false;
     startUp_.start(estimator, [this](const Entry& entry) { return heldBack(entry); });
+    witnesses_.startedAt = witnesses_.now;
     backlog_.postFirstSolve();
     if (!spreads(estimator)) {
       backlog_.finish(estimator);
@@ -278,8 +286,9 @@ class Integrity {
   Locator<Estimator> locator_;
   StampCheck<Estimator> stamps_;
   WitnessesOf<Estimator> witnesses_;
-  typename Gate<Estimator>::Standings standings_;
+  StandingsOf<Estimator> standings_;
   DelayChanges<Estimator> delays_;
+  BiasWatch<Scalar> biases_;
   Stamp tumbledAt_ = kNever;
   Lost lost_ = Lost::Nothing;
   bool waiting_ = false;     ///< some stored measurements may be
@@ -326,13 +335,13 @@ Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) 
 /// At a sensor's first reading.
 template <class Estimator>
 LAGNAV_COLD void Integrity<Estimator>::meet(Estimator& estimator, const Entry& entry) {
-  const bool wasLevelled = levelled();
+  const bool wasLevelled = witnesses_.levelled();
   const auto& coverage = witnesses_[entry.sensor].coverage = coverageOf(estimator, entry);
   const bool overturns = locator_.meet(coverage, witnesses_.now);
   const bool isNew = !std::exchange(standings_[entry.sensor].met, true);
   if (isNew && overturns) {
     lost_ = Lost::Place;
-  } else if (!wasLevelled && levelled()) {
+  } else if (!wasLevelled && witnesses_.levelled()) {
     endDrift(estimator);
   }
 }
@@ -373,6 +382,7 @@ bool Integrity<Estimator>::release(Estimator& estimator, Duration period) {
 
 template <class Estimator>
 void Integrity<Estimator>::examine(Estimator& estimator) {
+  constexpr int kMostUpheavals = 3;  // then the estimate is beyond what linearising can bring back
   if constexpr (kMayHaveRanges) {
     if (!spreads(estimator)) {
       locate(estimator);
@@ -389,14 +399,18 @@ void Integrity<Estimator>::examine(Estimator& estimator) {
   if (estimator.knots().acceleration(estimator.knots().size() - 1).level > 0) {
     witnesses_.acceleratedAt = witnesses_.now;
   }
+  witnesses_.takeStock(started() ? estimator.knots().length() : 0);
+  if (witnesses_.upheavals >= kMostUpheavals) {
+    lost_ = Lost::Place;
+  }
   for (int i = 0; i < estimator.sensors().count(); ++i) {
     // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
     if (witnesses_[i].inConflict() && witnesses_[i].streak.since() > tumbledAt_ &&
-        witnesses_.now - tumbledAt_ < kProbation) {
+        witnesses_.now - tumbledAt_ < kProbation && !witnesses_.vouchedFor(i)) {
       lost_ = Lost::Attitude;
     }
     if (Estimator::SensorSet::kAnyOwnFrame && witnesses_[i].lostFrame) {
-      resetFrame(estimator, i, true);
+      forgetOffset(estimator, witnesses_, i);
       witnesses_[i].give(Doubt::Recovered, 0, witnesses_.now);
     }
   }
@@ -417,7 +431,7 @@ void Integrity<Estimator>::locate(Estimator& estimator) {
     return startUp_.expect(*place, Vector3<Scalar>::Zero());
   }
   const auto& window = estimator.window();
-  if (!levelled()) {
+  if (!witnesses_.levelled()) {
     endDrift(estimator);
   }
   estimator.translate(*place - window.origin() - window.knotEstimate().position);
@@ -427,30 +441,6 @@ void Integrity<Estimator>::locate(Estimator& estimator) {
     }
   }
   estimator.relinearise();
-}
-
-template <class Estimator>
-LAGNAV_COLD Status Integrity<Estimator>::resetFrame(Estimator& estimator, int sensor,
-                                                    bool running) {
-  const auto& slot = estimator.sensors()[sensor];
-  if (!isRelative(slot)) {
-    return Status::InvalidModel;
-  }
-  if (!running) {
-    return Status::NoImuYet;
-  }
-  auto& witness = witnesses_[sensor];
-  witness.lostFrame = false;
-  witness.strikes = 0;
-  witness.means = {};
-  witness.pass();
-  if (!slot.hasOwnFrame) {
-    constexpr auto kAnyOffset = Scalar(1e3);
-    loosenCalibration(estimator, sensor, kAnyOffset);
-    witness.newOffset = true;
-  }
-  estimator.forgetFrame(sensor);
-  return Status::Ok;
 }
 
 }  // namespace lagnav::detail

@@ -10,7 +10,8 @@ namespace lagnav::detail {
 
 /// By what it would take to explain a measurement. Level and vertical parts are widened apart.
 template <class Estimator>
-LAGNAV_COLD void loosenState(Estimator& estimator, const typename Estimator::Linearised& rows) {
+LAGNAV_COLD void loosenState(Estimator& estimator, const typename Estimator::Linearised& rows,
+                             bool onTheLevel) {
   using Scalar = typename Estimator::Scalar;
   const NavVector<Scalar> change = rows.explanation();
   const Vector3<Scalar> up = estimator.window().up();
@@ -19,7 +20,7 @@ LAGNAV_COLD void loosenState(Estimator& estimator, const typename Estimator::Lin
   side /= side.norm();
   for (int part = 0; part < kNavDof; part += 3) {
     const Vector3<Scalar> inWorld = times(rows.attitude(), triple(&change[part]));
-    const Scalar level = so3::cross(inWorld, up).norm();
+    const Scalar level = onTheLevel ? so3::cross(inWorld, up).norm() : 0;
     for (const Vector3<Scalar>& direction :
          {Vector3<Scalar>(inWorld.dot(up) * up), Vector3<Scalar>(level * side),
           Vector3<Scalar>(level * so3::cross(up, side))}) {
@@ -48,6 +49,16 @@ LAGNAV_COLD void loosenBiases(Estimator& estimator, Scalar share) {
     estimator.prior().widenShared(i,
                                   share * (i < 3 ? config.gyroBiasSigma : config.accelBiasSigma));
   }
+}
+
+/// For a step of the gyro's bias, with what it has done to the rest in the seconds that it takes to
+/// show.
+template <class Estimator>
+LAGNAV_COLD void loosenForBiasStep(Estimator& estimator) {
+  using Scalar = typename Estimator::Scalar;
+  loosenBiases(estimator, Scalar(0.5));
+  estimator.prior().widen(block::kRotation, Scalar(0.05));
+  estimator.prior().widen(block::kVelocity, Scalar(0.5));
 }
 
 /// Velocity, attitude and biases, almost as at start-up.

@@ -8,6 +8,7 @@
 #include "lagnav/filter/health.hpp"
 #include "lagnav/filter/integrity/conduct.hpp"
 #include "lagnav/filter/integrity/coverage.hpp"
+#include "lagnav/filter/integrity/strain.hpp"
 
 namespace lagnav::detail {
 
@@ -20,6 +21,9 @@ inline constexpr Duration kLately = std::chrono::seconds(2);
 /// How long a fault is remembered after it has been dealt with.
 inline constexpr Duration kProbation = std::chrono::seconds(10);
 
+/// After a long coast the gate passes anything. A fault shows once the estimate is tight again.
+inline constexpr Duration kToProve = std::chrono::milliseconds(800);
+
 /// What is known of a sensor apart from any one alignment.
 struct Standing {
   Duration lockout{};
@@ -30,8 +34,9 @@ struct Standing {
 template <class Scalar, int Size>
 struct Witness {
   Stamp heardAt = kNever;
-  Stamp passedAt = kNever;  ///< when any of its rows was last used
-  Stamp nextAttempt{};      ///< at recovery
+  Stamp passedAt = kNever;     ///< when any of its rows was last used
+  Stamp contestedAt = kNever;  ///< its last failure in a conflict
+  Stamp nextAttempt{};         ///< at recovery
   Stamp recoveredAt = kNever;
   Stamp noticeUntil = kNever;
   Stamp overruledUntil = kNever;
@@ -41,6 +46,7 @@ struct Witness {
   Coverage<Size> coverage;
   Scalar drift = 0;  ///< a random walk of its offset that was not declared: the sigma after 1 s
   Scalar usualWidening = 0;
+  std::uint32_t outliers = 0;  ///< as counted at its last failure; hindsight takes some back
   RowSet rows = 0;             ///< that have been far out lately
   std::int8_t strikes = 0;     ///< a failure of the gate adds four, and a pass takes one off
   std::int8_t recoveries = 0;  ///< in quick succession
@@ -56,13 +62,26 @@ struct Witness {
 
   /// Three failures in a row, or more than one in five for long, are no longer single outliers.
   [[nodiscard]] bool inConflict() const { return strikes >= 12; }
-  void strike() { strikes = static_cast<std::int8_t>(std::min<>(strikes + 4, 20)); }
+  void strike(Stamp now) {
+    strikes = static_cast<std::int8_t>(std::min<>(strikes + 4, 20));
+    contestedAt = inConflict() ? now : contestedAt;
+  }
   void pass() {
     strikes = static_cast<std::int8_t>(std::max<>(strikes - 1, 0));
     failed = strikes > 0 ? failed : std::uint8_t{0};
     streak.end();
     newOffset = false;
   }
+
+  /// The estimate has given way, so what was held against it no longer counts.
+  void acquit() {
+    strikes = 0;
+    means = {};
+    pass();
+  }
+
+  /// A leap seldom keeps to the axes on which it shows, unless that is the vertical.
+  [[nodiscard]] bool leaptAnyWay() const { return jumped && (failed & ~quantity::kVertical) != 0; }
 
   /// Whether the gate could tell much less than it usually can, from a Test's `widening`. Under a
   /// wandering error that is never small.
@@ -94,6 +113,11 @@ struct Witness {
       count += (coverage.rows[i] & quantities) != 0 ? 1 : 0;
     }
     return count;
+  }
+
+  /// It has lately kept to one side of the estimate, and no recovery has cured that.
+  [[nodiscard]] bool leans(Stamp now) const {
+    return now < noticeUntil && notice != Doubt::Recovered && noticed != 0;
   }
 
   /// It agrees with the estimate on these.
@@ -165,23 +189,94 @@ Verdict verdictOn(int sensor, const Witness<Scalar, Size>& witness, const Standi
 
 template <class Scalar, int Size, int Count>
 struct Witnesses : Array<Witness<Scalar, Size>, Count> {
-  Stamp now{};                    ///< of the newest IMU sample
-  Stamp shakenAt = kNever;        ///< by a gap, clipping or a knock
-  Stamp acceleratedAt = kNever;   ///< on the level
+  Stamp now{};                   ///< of the newest IMU sample
+  Stamp shakenAt = kNever;       ///< by a gap, clipping or a knock
+  Stamp acceleratedAt = kNever;  ///< on the level
+  Stamp startedAt = kNever;      ///< by the first solve
+  Stamp provenFrom = kNever;  ///< until then, the estimate rests on readings that nothing checked
   Array<Stamp, 6> aidedAt = [] {  // by the bits of `quantity`
     Array<Stamp, 6> stamps;
     std::fill_n(&stamps[0], 6, kNever);
     return stamps;
   }();
+  Strain<Scalar> strain;
+  int upheavals = 0;  ///< recoveries that loosened the attitude, since a sensor last agreed with it
+
+  /// With the heading unknown, or around a shock, the estimate moves further than its sigma says.
+  template <class Estimator>
+  [[nodiscard]] bool linear(const Estimator& estimator) const {
+    return (estimator.aligned() || !estimator.sensors().seeHeading()) && now - shakenAt > kLately;
+  }
 
   [[nodiscard]] bool accelerating() const { return now - acceleratedAt < kLately; }
 
   void noteAid(int sensor, Quantities measured) {
     (*this)[sensor].passedAt = now;
     const Quantities aided = withImplied(measured, accelerating());
+    if ((aided & quantity::kLevelVelocity) != 0 && now - aidedAt[2] > 2 * kLately &&
+        aidedAt[2] != kNever) {
+      provenFrom = now + kToProve;
+    }
     for (int bit = 0; bit < 6; ++bit) {
       if ((aided >> static_cast<unsigned>(bit) & 1U) != 0) {
         aidedAt[bit] = now;
+      }
+    }
+  }
+
+  /// Some sensor in use shows the level velocity, and so the tilt.
+  [[nodiscard]] bool levelled() const {
+    Quantities covered = 0;
+    for (int i = 0; i < Count; ++i) {
+      covered |= (*this)[i].coverage.curved ? 0U : (*this)[i].coverage.all;
+    }
+    return (withImplied(covered, false) & quantity::kLevelVelocity) != 0;
+  }
+
+  /// The sensors in use fix the attitude with no help from motion.
+  [[nodiscard]] bool oriented() const {
+    int axes = 0;
+    for (int i = 0; i < Count; ++i) {
+      axes += (*this)[i].coverage.turns;
+    }
+    return axes >= 3;
+  }
+
+  /// What the others agree with the estimate on, and all that that implies.
+  [[nodiscard]] LAGNAV_COLD Quantities upheldWithout(int sensor) const {
+    Quantities upheld = 0;
+    for (int i = 0; i < Count; ++i) {
+      upheld |= i == sensor ? 0U : (*this)[i].upholds(now);
+    }
+    return withImplied(upheld, false);
+  }
+
+  /// The others would have shown an error of the attitude or the biases.
+  [[nodiscard]] bool vouchedFor(int sensor) const {
+    return (upheldWithout(sensor) & quantity::kLevelVelocity) != 0;
+  }
+
+  [[nodiscard]] bool replaceable(int sensor) const {
+    return ((*this)[sensor].coverage.all & ~upheldWithout(sensor)) == 0;
+  }
+
+  /// At a knot, `seconds` after the last.
+  void takeStock(Scalar seconds) {
+    using namespace quantity;
+    strain.fade(seconds);
+    for (int i = 0; i < Count; ++i) {
+      const Witness<Scalar, Size>& witness = (*this)[i];
+      // What is not heard bends nothing.
+      if (witness.passedAt < now - kLately || now < witness.overruledUntil) {
+        continue;
+      }
+      for (int row = 0; row < Size; ++row) {
+        strain.note(witness.coverage.rows[row], witness.means.lean(row));
+      }
+      strain.note(kAll, witness.means.leanAlongSlope());
+      if (upheavals > 0 && (witness.coverage.all & (kLevelPosition | kLevelVelocity)) != 0 &&
+          witness.doubt(now) == Doubt::None) {
+        upheavals = 0;
       }
     }
   }
@@ -222,5 +317,12 @@ struct Witnesses : Array<Witness<Scalar, Size>, Count> {
     return result;
   }
 };
+
+template <class Estimator>
+using WitnessesOf = Witnesses<typename Estimator::Scalar, Estimator::SensorSet::kMaxSize,
+                              Estimator::Capacity::kSensors>;
+
+template <class Estimator>
+using StandingsOf = Array<Standing, Estimator::Capacity::kSensors>;
 
 }  // namespace lagnav::detail
