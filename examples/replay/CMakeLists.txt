@@ -2,7 +2,7 @@ add_subdirectory(read)
 
 # The rest of the program but the filters: its options, checks and writers.
 add_library(lagnav-replay-core STATIC
-  demo.cpp program.cpp
+  demo.cpp program.cpp velocity_lag.cpp
   check/mistakes.cpp check/motion_vote.cpp
   cli/argument.cpp cli/command_line.cpp cli/options.cpp
   write/advice.cpp write/charts.cpp write/findings.cpp write/output_folder.cpp write/report.cpp

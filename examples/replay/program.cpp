@@ -12,6 +12,7 @@
 #include "replay/read/text/imu_table.hpp"
 #include "replay/read/text/sensor_table.hpp"
 #include "replay/text.hpp"
+#include "replay/velocity_lag.hpp"
 #include "replay/write/report.hpp"
 #include "replay/write/summary.hpp"
 #include "replay/write/trajectory.hpp"
@@ -69,7 +70,8 @@ void addPositionFixes(Log& log, const RunResult& result, History& history) {
     if (sensor.ownFrame || sensor.trackUp || sensor.trackScale) {
       continue;
     }
-    const Duration delay = fromSeconds(sensor.delay.value);
+    const bool apart = sensor.apart && sensor.apart->first == Quantity::Position;
+    const Duration delay = fromSeconds(apart ? sensor.apart->second.value : sensor.delay.value);
     Source<SensorRow>& source = *log.inputs.sensors[i].source;
     source.rewind();
     for (auto row = source.next(); row && row->position; row = source.next()) {
@@ -86,7 +88,7 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   History history{{}, std::vector<SensorHistory>(log.settings.sensors.size())};
   Progress progress(console.showProgress ? &console.error : nullptr);
   Recorder recorder(trajectory, history, progress);
-  const RunResult result = engine(log.settings, log.inputs, recorder);
+  const RunResult result = runWithLagsApart(engine, log.settings, log.inputs, recorder);
   progress.clear();
 
   addPositionFixes(log, result, history);

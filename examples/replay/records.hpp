@@ -19,11 +19,23 @@ using Quat = Eigen::Quaterniond;
 inline constexpr double kPi = 3.14159265358979323846;
 inline constexpr double kDegree = kPi / 180;
 
-enum class Quantity { Position, Velocity, Orientation, Altitude, BodyVelocity, Direction, Range };
+enum class Quantity {
+  Position,
+  Velocity,
+  Orientation,
+  Altitude,
+  BodyVelocity,
+  Direction,
+  Range,
+  Heading,
+  Flow,
+  MagneticField
+};
 
 inline constexpr std::array kQuantities{
-    Quantity::Position,     Quantity::Velocity,  Quantity::Orientation, Quantity::Altitude,
-    Quantity::BodyVelocity, Quantity::Direction, Quantity::Range};
+    Quantity::Position,     Quantity::Velocity,     Quantity::Orientation, Quantity::Altitude,
+    Quantity::BodyVelocity, Quantity::Direction,    Quantity::Range,       Quantity::Heading,
+    Quantity::Flow,         Quantity::MagneticField};
 
 /// One value for each quantity.
 template <class T>
@@ -41,15 +53,27 @@ class PerQuantity {
 /// As `--use` spells it.
 constexpr std::string_view nameOf(Quantity quantity) {
   constexpr std::array<std::string_view, kQuantities.size()> kNames{
-      "position", "velocity", "orientation", "altitude", "body-velocity", "direction", "range"};
+      "position",  "velocity", "orientation", "altitude", "body-velocity",
+      "direction", "range",    "heading",     "flow",     "magnetic-field"};
   return kNames.at(static_cast<std::size_t>(quantity));
 }
 
 /// The unit of its innovation and sigma.
 constexpr std::string_view unitOf(Quantity quantity) {
-  constexpr std::array<std::string_view, kQuantities.size()> kUnits{"m",   "m/s", "rad", "m",
-                                                                    "m/s", "rad", "m"};
+  constexpr std::array<std::string_view, kQuantities.size()> kUnits{
+      "m", "m/s", "rad", "m", "m/s", "rad", "m", "rad", "rad/s", "typical readings"};
   return kUnits.at(static_cast<std::size_t>(quantity));
+}
+
+/// Whether its reading depends on how the sensor is turned on the vehicle.
+constexpr bool isMounted(Quantity quantity) {
+  return quantity >= Quantity::Orientation && quantity != Quantity::Altitude &&
+         quantity != Quantity::Range;
+}
+
+/// Whether it tells of the attitude alone.
+constexpr bool onlyTurns(Quantity quantity) {
+  return isMounted(quantity) && quantity != Quantity::BodyVelocity && quantity != Quantity::Flow;
 }
 
 struct ImuRow {
@@ -72,9 +96,12 @@ struct SensorRow {
   std::optional<Vec3> bodyVelocity;  ///< m/s, sensor axes; 0 outside SensorSettings::bodyAxes
   std::optional<Vec3> direction;     ///< sensor axes, of unit length
   std::optional<double> range;       ///< m
+  std::optional<double> heading;  ///< of the sensor's x axis, about the world's z from its x, rad
+  std::optional<Vec3> flow;  ///< about the sensor's x and y, rad/s; then m to the ground along z
+  std::optional<Vec3> magneticField;  ///< sensor axes, in units of SensorSettings::fieldUnit
 
-  /// Positive standard deviations for each axis: the command line's, or else the file's. Altitude
-  /// and range use the first. Where there is none, the engine chooses.
+  /// Positive standard deviations for each axis: the command line's, or else the file's. Altitude,
+  /// range and heading use the first. Where there is none, the engine chooses.
   PerQuantity<std::optional<Vec3>> sigma;
 };
 

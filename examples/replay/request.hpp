@@ -39,6 +39,8 @@ struct Request {
   Action action = Action::Replay;
   Settings settings;  ///< without its sensors
   bool imuStampGiven = false;
+  bool gravityGiven = false;
+  EarthKind earth = EarthKind::Auto;
   bool force = false;  ///< a suspected mistake in the data is only a warning
 
   FileSpec imu;

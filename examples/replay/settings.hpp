@@ -13,6 +13,7 @@
 namespace lagnav::replay {
 
 enum class Frame { Enu, Ned };
+enum class EarthKind { Auto, Flat, Round };
 enum class StampMeaning { Instant, IntervalEnd, IntervalStart };
 enum class FilterKind { SlidingWindow, BufferedEkf };
 enum class InterpolationKind { Imu, Geodesic };
@@ -74,6 +75,8 @@ struct SensorSettings {
   bool ownFrame = false;
 
   bool throughAir = false;  ///< the body velocity is an airspeed, so the wind is part of it
+  bool derotated = false;   ///< the sensor has taken its own rate of turn out of the flow
+  double fieldUnit = 1;  ///< the length of a magnetic field's typical reading, in the file's unit
 
   /// A reader added it unasked, as it does an autopilot's barometer. It must not spoil the others.
   bool secondary = false;
@@ -83,13 +86,25 @@ inline bool uses(const SensorSettings& sensor, Quantity quantity) {
   return std::find(sensor.use.begin(), sensor.use.end(), quantity) != sensor.use.end();
 }
 
+/// Whether any quantity of the sensor passes the test.
+inline bool usesAny(const SensorSettings& sensor, bool (*test)(Quantity)) {
+  return std::any_of(sensor.use.begin(), sensor.use.end(), test);
+}
+
+/// Where the world's plane touches a round, rotating Earth.
+struct TangentPoint {
+  double latitudeDeg = 0;
+  double height = 0;  ///< m
+};
+
 struct Settings {
   std::optional<double> gyroNoise;   ///< rad/s/√Hz
   std::optional<double> accelNoise;  ///< m/s²/√Hz
   std::optional<double> gyroWalk;    ///< rad/s²/√Hz
   std::optional<double> accelWalk;   ///< m/s³/√Hz
 
-  double gravity = 9.81;  ///< m/s²
+  double gravity = 9.81;              ///< m/s²
+  std::optional<TangentPoint> earth;  ///< if set, it gives the gravity
   Frame frame = Frame::Enu;
   StampMeaning imuStamp = StampMeaning::Instant;
 

@@ -163,7 +163,11 @@ struct Differences {
     }
     for (const std::vector<SensorRow>& rows : raw.sensors) {
       for (std::size_t i = 0; i < plain.sensors.at(0).size(); ++i) {
-        const SensorRow& expected = plain.sensors[0][i];
+        // A position and a velocity that lag differently reach the engine as two sensors.
+        SensorRow expected = plain.sensors[0][i];
+        const SensorRow& rest = plain.sensors.back().at(i);
+        expected.position = rest.position ? rest.position : expected.position;
+        expected.velocity = rest.velocity ? rest.velocity : expected.velocity;
         stamp = std::max(stamp, std::abs(toSeconds(rows.at(i).stamp - expected.stamp)));
         add(rows[i].position, expected.position);
         add(rows[i].velocity, expected.velocity);

@@ -12,19 +12,6 @@ namespace {
 
 using replay::run;
 
-void checkDelay(const SensorSummary& sensor, double truth, double largestSigma) {
-  CAPTURE(sensor.json);
-  CHECK(sensor.determined);
-  CHECK(sensor.sigma < largestSigma);
-  CHECK(std::abs(sensor.delay - truth) < 4 * sensor.sigma);
-}
-
-/// Of the trajectory's last row from where the vehicle was.
-double finalPositionError(const Replay& replay, const Vec& truth) {
-  const std::vector<double> last = readNumbers(replay.trajectory).back();
-  return (Vec(last[1], last[2], last[3]) - truth).norm();
-}
-
 TEST_CASE("the demo finds its own delay, and saves a log that replays alike", "[slow]") {
   Scratch scratch;
   const Replay demo = runReplay({"--demo", "--out", scratch.path("demo")}, run);

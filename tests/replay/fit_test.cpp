@@ -30,13 +30,6 @@ std::string cameraTrack(SimulatedLog& log, double delay, const Vec& mounting, co
   });
 }
 
-void checkFound(const SensorSummary& sensor, double truth, double largestSigma) {
-  CAPTURE(sensor.json);
-  CHECK(sensor.determined);
-  CHECK(sensor.sigma < largestSigma);
-  CHECK(std::abs(sensor.delay - truth) < 4 * sensor.sigma);
-}
-
 TEST_CASE("the smoother's transition is the transpose of the filter's") {
   using replay::fit::StateLayout;
   sim::Random random(1);
@@ -80,8 +73,8 @@ TEST_CASE("with every real error, the delays are near their bound and honest", "
                    "--use", "position", "--aid", file, "--use", "velocity"},
                   replay::run);
     const SensorSummary& velocity = replay.sensors.at(1);
-    checkFound(replay.sensors[0], flight.settings.aiding.positionDelay(), 0.06);
-    checkFound(velocity, flight.settings.aiding.velocityDelay(), 0.06);
+    checkDelay(replay.sensors[0], flight.settings.aiding.positionDelay(), 0.06);
+    checkDelay(velocity, flight.settings.aiding.velocityDelay(), 0.06);
     CHECK(velocity.number({"wander", "correlation_time_s"}) == Approx(1).margin(0.7));
     squares += std::pow(velocity.delay - flight.settings.aiding.velocityDelay(), 2);
     variances += velocity.sigma * velocity.sigma;
@@ -96,10 +89,10 @@ TEST_CASE("clocks that are far apart are found, unless a range forbids it", "[sl
   SimulatedLog log(sim::multirotor(1));
   const std::string gnss = log.gnss(0.1);
   const Replay gps = log.run("--time-offset 18", gnss);
-  checkFound(gps.sensors.at(0), 18.1, 0.01);
+  checkDelay(gps.sensors.at(0), 18.1, 0.01);
   CHECK(has(gps.out, "its stamps are GPS time and the IMU's are UTC"));
   CHECK(gps.sensors[0].rejected < 3);
-  checkFound(log.run("--time-offset -45", gnss).sensors.at(0), -44.9, 0.01);
+  checkDelay(log.run("--time-offset -45", gnss).sensors.at(0), -44.9, 0.01);
 
   const Replay bounded = log.run("--time-offset 2 --delay-range -0.5,0.8", gnss);
   CHECK_FALSE(bounded.sensors.at(0).determined);
@@ -111,7 +104,7 @@ TEST_CASE("a camera's mounting, and its track's tilt and scale, are found", "[sl
   SimulatedLog log(sim::agile());
   const Replay replay = log.run("", cameraTrack(log, 0.05, {-1.5, 0, -1.6}, {2, 0.3, 1}, 2.5));
   const SensorSummary& camera = replay.sensors.at(0);
-  checkFound(camera, 0.05, 0.002);
+  checkDelay(camera, 0.05, 0.002);
   CHECK(camera.number({"mounting_rad"}) == Approx(-1.5).margin(0.01));
   CHECK(camera.number({"track_scale_m"}) == Approx(2.5).epsilon(0.02));
   const Vec up = replay::fromRollPitchYaw({2, 0.3, 1}) * Vec::UnitZ();
@@ -123,13 +116,29 @@ TEST_CASE("a camera's mounting, and its track's tilt and scale, are found", "[sl
   CHECK_FALSE(has(plain.summary, "mounting_rad"));
 }
 
+TEST_CASE("a track of positions alone may have its own tilt and scale", "[slow]") {
+  SimulatedLog log(sim::agile());
+  const auto trackIn = [&](const replay::Quat& frame, double unit) {
+    return log.table("px,py,pz", 0.05, [&](const sim::Motion& motion) -> Vec {
+      return frame * (motion.state.position + log.noise(0.01)) / unit;
+    });
+  };
+  const replay::Quat frame = replay::fromRollPitchYaw({1.4, 0.3, 1});
+  const SensorSummary track = log.run("", trackIn(frame, 2.5)).sensors.at(0);
+  checkDelay(track, 0.05, 0.003);
+  CHECK(track.number({"track_scale_m"}) == Approx(2.5).epsilon(0.02));
+  CHECK(track.number({"track_up"}) == Approx((frame * Vec::UnitZ()).x()).margin(0.02));
+  CHECK(track.rejected < 10);
+  CHECK_FALSE(has(log.run("", trackIn(replay::Quat::Identity(), 1)).summary, "track_"));
+}
+
 TEST_CASE("a pose in a frame of its own works beside a receiver", "[slow]") {
   SimulatedLog log(sim::agile());
   const std::string gnss = log.gnss(0.2);
   const Replay replay =
       log.run("--aid " + cameraTrack(log, 0.05, {0, 0, 1.5}, {0.5, 0, 2}, 1), gnss);
-  checkFound(replay.sensors.at(0), 0.2, 0.005);
-  checkFound(replay.sensors.at(1), 0.05, 0.002);
+  checkDelay(replay.sensors.at(0), 0.2, 0.005);
+  checkDelay(replay.sensors.at(1), 0.05, 0.002);
   CHECK(replay.sensors[0].rejected + replay.sensors[1].rejected < 20);
 }
 
@@ -143,6 +152,42 @@ TEST_CASE("a misfit is never determined, and the motion is not blamed for it", "
     CHECK_FALSE(replay.sensors.at(0).determined);
     CHECK(has(replay.out, "it is a misfit"));
   }
+}
+
+TEST_CASE("a misfit, or a sensor in other axes, does not spoil the others", "[slow]") {
+  SimulatedLog log(sim::agile());
+  const std::string foreign = log.table(
+      "vx,vy,vz", 0, [&](const sim::Motion&) -> Vec { return log.noise(0.05) + Vec(3, 0, 0); });
+  const Replay beside = log.run("--aid " + log.gnss(0.2), foreign);
+  CHECK_FALSE(beside.sensors.at(0).determined);
+  CHECK(has(beside.sensors[0].json, "\"misfit\": true"));
+  checkDelay(beside.sensors.at(1), 0.2, 0.005);
+  CHECK(finalPositionError(beside, log.finalMotion().state.position) < 0.2);
+
+  const std::string turned = log.table("px,py,pz", 0.1, [&](const sim::Motion& motion) -> Vec {
+    return replay::rotationBy({0, 0, 2}) * motion.state.position + log.noise(0.02);
+  });
+  const Replay apart = log.run("--aid " + turned, log.gnss(0.2));
+  checkDelay(apart.sensors.at(0), 0.2, 0.005);
+  checkDelay(apart.sensors.at(1), 0.1, 0.005);
+  CHECK(has(apart.error, "not together with the other sensors"));
+  CHECK(finalPositionError(apart, log.finalMotion().state.position) < 0.2);
+}
+
+TEST_CASE("a position and a velocity that lag differently are told apart", "[slow]") {
+  SimulatedLog log(sim::agile());
+  int row = 0;
+  const std::string gnss = log.table("px,py,pz,vx,vy,vz", 0.2, [&](const sim::Motion& motion) {
+    Vector<double, 6> both;
+    both.head<3>() = sim::agile()(0.1 * ++row - 0.08).state.position + log.noise(0.02);
+    both.tail<3>() = motion.state.velocity + log.noise(0.05);
+    return both;
+  });
+  const Replay replay = log.run("", gnss);
+  REQUIRE(replay.sensors.size() == 1);
+  checkDelay(replay.sensors[0], 0.2, 0.005);
+  CHECK(replay.sensors[0].number({"position_delay_s"}) == Approx(0.08).margin(0.005));
+  CHECK_FALSE(has(log.run("", log.gnss(0.2)).summary, "position_delay_s"));
 }
 
 TEST_CASE("a vertical that is later is reported apart", "[slow]") {

@@ -98,6 +98,15 @@ double SensorSummary::number(const std::vector<std::string>& keys) const {
   return std::stod(value.substr(value.find_first_not_of('[')));
 }
 
+replay::Vec3 SensorSummary::numbers(const std::string& key) const {
+  std::istringstream list(json.substr(json.find('"' + key + "\": [")).substr(key.size() + 4));
+  replay::Vec3 values = replay::Vec3::Zero();
+  for (double& value : values) {
+    list.ignore() >> value;
+  }
+  return values;
+}
+
 Replay runReplay(std::vector<std::string> arguments, const replay::Engine& engine) {
   const Scratch scratch;
   if (std::count(arguments.begin(), arguments.end(), "--out") == 0) {

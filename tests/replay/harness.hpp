@@ -48,6 +48,9 @@ struct SensorSummary {
   /// The first number after the keys, each of which is looked for after the one before, as in
   /// number({"withheld_rms", "position"}). Throws if there is none.
   [[nodiscard]] double number(const std::vector<std::string>& keys) const;
+
+  /// The list of three numbers that a key has.
+  [[nodiscard]] replay::Vec3 numbers(const std::string& key) const;
 };
 
 struct Replay {

@@ -32,10 +32,10 @@ void checkWithin(const SensorSummary& sensor, double expected, double margin) {
   CHECK(sensor.delay == Approx(expected).margin(margin));
 }
 
-/// This receiver has no one delay. Matched axis by axis, with the autopilot's own attitude, its
-/// horizontal is 155 to 190 ms late and its vertical 245 or more. A fit to all three gives 210.
+/// This receiver has no one delay. A batch fit over 6 s windows, with the autopilot's own attitude,
+/// puts its horizontal at 170 ms and its vertical at 365 ms. Both together give 210 ms.
 void checkQuadrotorVelocity(const SensorSummary& sensor) {
-  checkWithin(sensor, 0.172, 0.035);
+  checkWithin(sensor, 0.170, 0.035);
 }
 
 constexpr const char* kTwoSensors =

@@ -7,6 +7,8 @@
 
 #include <Eigen/Geometry>
 #include <algorithm>
+#include <cmath>
+#include <optional>
 #include <sstream>
 #include <string>
 #include <vector>
@@ -25,11 +27,13 @@ class SimulatedLog {
   static constexpr std::size_t kRows = 300;  ///< of each sensor
 
   /// `gravity` is along the world's z axis.
-  explicit SimulatedLog(const sim::Trajectory& trajectory, double gravity = -9.81)
+  explicit SimulatedLog(const sim::Trajectory& trajectory, double gravity = -9.81,
+                        const std::optional<sim::RoundEarth>& earth = std::nullopt)
       : trajectory_(trajectory) {
     sim::ImuSettings settings;
     settings.rate = kImuRate;
     settings.gravity = {0, 0, gravity};
+    settings.earth = earth;
     settings.bias = {{0.01, -0.005, 0.008}, {0.05, -0.03, 0.08}};
     sim::ImuSimulator simulator(trajectory, settings, random_.stream(0));
     while (toSeconds(simulator.nextStamp()) <= kDuration) {
@@ -100,7 +104,7 @@ class SimulatedLog {
   static std::string cells(const Values& values) {
     std::string text;
     for (const double value : values) {
-      text += fmt::format(",{:.6f}", value);
+      text += fmt::format(",{:.9f}", value);
     }
     return text;
   }
@@ -111,5 +115,18 @@ class SimulatedLog {
   Scratch scratch_;
   int tables_ = 0;
 };
+
+inline void checkDelay(const SensorSummary& sensor, double truth, double largestSigma) {
+  CAPTURE(sensor.json);
+  CHECK(sensor.determined);
+  CHECK(sensor.sigma < largestSigma);
+  CHECK(std::abs(sensor.delay - truth) < 4 * sensor.sigma);
+}
+
+/// Of the trajectory's last row from where the vehicle was.
+inline double finalPositionError(const Replay& replay, const Vec& truth) {
+  const std::vector<double> last = readNumbers(replay.trajectory).back();
+  return (Vec(last[1], last[2], last[3]) - truth).norm();
+}
 
 }  // namespace lagnav::test

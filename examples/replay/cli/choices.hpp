@@ -13,6 +13,9 @@ namespace lagnav::replay {
 constexpr std::string_view wordsOf(Frame /*any*/) {
   return "enu|ned";
 }
+constexpr std::string_view wordsOf(EarthKind /*any*/) {
+  return "auto|flat|round";
+}
 constexpr std::string_view wordsOf(StampMeaning /*any*/) {
   return "instant|end|start";
 }

@@ -144,7 +144,16 @@ std::vector<Option> runOptions() {
       {kScope, "--accel-unit", "UNIT", "g", "m/s2, g or mg. Default: the header's, or m/s2.",
        [](Target& t, Arg a) { t.request.imu.accelUnit = a.unit(Dimension::Acceleration); }},
       {kScope, "--gravity", "G", "9.797", "Its magnitude, m/s^2. Default: 9.81.",
-       [](Target& t, Arg a) { run(t).gravity = a.number(0, 100); }},
+       [](Target& t, Arg a) {
+         run(t).gravity = a.number(0, 100);
+         t.request.gravityGiven = true;
+       }},
+      {kScope, "--earth", wordsOf(EarthKind{}), "round",
+       "A round Earth rotates, and has its own gravity. It needs latitude and longitude, or "
+       "--origin and true compass axes. With auto it is round for latitude and longitude, unless "
+       "--gravity "
+       "is given.",
+       [](Target& t, Arg a) { t.request.earth = a.choice<EarthKind>(); }},
       {kScope, "--frame", wordsOf(Frame{}), "ned", "Whether the world's z axis points up or down.",
        [](Target& t, Arg a) { run(t).frame = a.choice<Frame>(); }},
       {kScope, "--origin", "LAT,LON,HEIGHT", "47.39,8.03,367",
@@ -185,8 +194,9 @@ std::vector<Option> sensorOptions() {
        [](Target& t, Arg a) { sensor(t).name = a.text(); }},
       {kScope, "--use", "LIST", "position,velocity",
        "Any of position, velocity, orientation, altitude (pz), body-velocity (bvx,bvy,bvz), "
-       "direction (mx,my,mz) and range. Default: those of the first three that the file has, or "
-       "else of the others.",
+       "direction (mx,my,mz), range, heading, flow (flow_x,flow_y,distance) and magnetic-field "
+       "(mx,my,mz with hard iron). Default: those of the first three that the file has, or "
+       "else of the others but the last.",
        [](Target& t, Arg a) { sensor(t).use = a.quantities(); }},
       {kScope, "--position-sigma", "S", "0.5,0.5,1",
        "Noise in m, for all axes or as x,y,z. Each sigma overrides the file's own columns, and is "
@@ -198,6 +208,12 @@ std::vector<Option> sensorOptions() {
       {kScope, "--body-velocity-sigma", "S", "0.05", "In m/s.", setSigma<Quantity::BodyVelocity>},
       {kScope, "--direction-sigma", "S", "0.05", "In rad.", setSigma<Quantity::Direction>},
       {kScope, "--range-sigma", "S", "0.1", "In m.", setSigma<Quantity::Range>},
+      {kScope, "--heading-sigma", "S", "0.01", "In rad.", setSigma<Quantity::Heading>},
+      {kScope, "--flow-sigma", "S", "0.05", "In rad/s.", setSigma<Quantity::Flow>},
+      {kScope, "--magnetic-field-sigma", "S", "0.02", "As a part of a typical reading's length.",
+       setSigma<Quantity::MagneticField>},
+      {kScope, "--derotated", "", "", "The sensor has taken its own rate of turn out of the flow.",
+       [](Target& t, Arg) { sensor(t).derotated = true; }},
       {kScope, "--lever-arm", "X,Y,Z", "0.1,0,-0.2",
        "Its place in the IMU's axes, m. Default: 0, or an autopilot's own parameters.",
        [](Target& t, Arg a) {

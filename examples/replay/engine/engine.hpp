@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "replay/inputs.hpp"
@@ -108,11 +109,16 @@ struct SensorResult {
   bool unsteady = false;           ///< only the scatter between parts leaves it undetermined
   bool overlaps = false;           ///< it has rows where the IMU has a few seconds of samples
   std::optional<Quantity> misfit;  ///< one that does not move as the IMU does
+  bool conflicts = false;          ///< it had to be fitted apart from the other sensors
 
   std::vector<double> covariance;  ///< of the delay with each sensor's, s²
 
   /// If that of z clearly differs. `delay` is then that of x and y.
   std::optional<Estimated<double>> verticalDelay;
+
+  /// If its position and velocity clearly differ: the one that `delay` is not about, and its delay.
+  std::optional<std::pair<Quantity, Estimated<double>>> apart;
+
   std::vector<PartResult> parts;
   std::vector<LikelihoodPoint> likelihood;  ///< of the liveliest five minutes
 
@@ -137,11 +143,15 @@ struct SensorResult {
   /// Where the filter's delay began, in s, if not at the user's guess.
   std::optional<double> startedFrom;
 
-  std::optional<Estimated<Vec3>> leverArm;      ///< m; all of these only if estimated or found
-  std::optional<Estimated<Vec3>> mounting;      ///< roll, pitch, yaw, rad
-  std::optional<Estimated<double>> offset;      ///< m
-  std::optional<Estimated<double>> gain;        ///< of a body velocity: its reading over the truth
-  std::optional<Vec3> direction;                ///< in the world, of a sensor that measures one
+  std::optional<Estimated<Vec3>> leverArm;  ///< m; all of these only if estimated or found
+  std::optional<Estimated<Vec3>> mounting;  ///< roll, pitch, yaw, rad
+  std::optional<Estimated<double>> offset;  ///< m
+  std::optional<Estimated<double>>
+      gain;                       ///< of a body velocity or a flow: its reading over the truth
+  std::optional<Vec3> direction;  ///< in the world, of a sensor that measures one
+  std::optional<Vec3> field;      ///< magnetic, in the world and in the file's unit
+  std::optional<Estimated<Vec3>> hardIron;      ///< in the sensor's axes and that unit
+  std::optional<Vec3> wind;                     ///< m/s, of an airspeed
   std::optional<Vec3> trackUp;                  ///< in the axes of a pose track that is not level
   std::optional<Estimated<double>> trackScale;  ///< metres in that track's unit
   bool ownFrame = false;  ///< the pose was fitted apart from the world's frame

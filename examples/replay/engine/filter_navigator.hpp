@@ -27,9 +27,11 @@ class FilterNavigator final : public Navigator {
   using Fix = Wandering<Scalar, GnssPosition<Scalar>>;
   using Speed = Wandering<Scalar, GnssVelocity<Scalar>>;
   template <template <class...> class Kind>
-  using WithEveryModel = Kind<Scalar, ReplayCapacity, Fix, Speed, Orientation<Scalar>,
-                              Altitude<Scalar>, WheelVelocity<Scalar>, TrueAirspeed<Scalar>,
-                              Direction<Scalar>, Range<Scalar>, OdometryPose<Scalar>>;
+  using WithEveryModel =
+      Kind<Scalar, ReplayCapacity, Fix, Speed, Orientation<Scalar>, Altitude<Scalar>,
+           WheelVelocity<Scalar>, TrueAirspeed<Scalar>, Direction<Scalar>, Range<Scalar>,
+           OdometryPose<Scalar>, DualAntennaHeading<Scalar>, OpticalFlowRate<Scalar>,
+           MagneticField<Scalar>>;
   using Window = WithEveryModel<SlidingWindowFilter>;
 
  public:
@@ -226,10 +228,26 @@ Status FilterNavigator<Scalar>::addModel(std::size_t channel, const Delay& delay
       return addMounted(Direction<Scalar>(toEigen<Scalar>(device.value.field)));
     case Quantity::Range:
       return addMounted(Range<Scalar>(pointOf(*sensor.anchor)));
+    case Quantity::Heading:
+      return addMounted(DualAntennaHeading<Scalar>());
+    case Quantity::Flow: {
+      OpticalFlowRate<Scalar> camera;
+      camera.derotated = sensor.derotated;
+      camera.scale = scalar(std::exp(device.value.logGain));
+      camera.scaleSigma = ifFused(device.sigma.logGain);
+      return addMounted(camera);
+    }
+    case Quantity::MagneticField: {
+      MagneticField<Scalar> compass(toEigen<Scalar>(device.value.field));
+      compass.hardIron = toEigen<Scalar>(device.value.hardIron);
+      compass.hardIronSigma = ifFused(device.sigma.hardIron.minCoeff());
+      return addMounted(compass);
+    }
     case Quantity::Altitude:
       break;
   }
   Altitude<Scalar> altitude{mount.leverArm};
+  altitude.earth = earthOf<Scalar>(plan_.settings);
   altitude.offsetSigma = ifFused(std::hypot(device.sigma.offset, own.wander().x()));
   altitude.offsetDrift.walk = ifFused(own.drive.x());
   return filter_->addSensor(altitude, delay, options).status;
@@ -280,6 +298,18 @@ auto FilterNavigator<Scalar>::withRow(std::size_t channel, const SensorRow& row,
       return use(handle<Direction<Scalar>>(channel), toEigen<Scalar>(*row.direction), covariance);
     case Quantity::Range:
       return use(handle<Range<Scalar>>(channel), static_cast<Scalar>(*row.range), variance);
+    case Quantity::Heading:
+      return use(handle<DualAntennaHeading<Scalar>>(channel), static_cast<Scalar>(*row.heading),
+                 variance);
+    case Quantity::Flow: {
+      const Vector3<Scalar> flow = toEigen<Scalar>(*row.flow);
+      return use(handle<OpticalFlowRate<Scalar>>(channel),
+                 typename OpticalFlowRate<Scalar>::Value{{flow.x(), flow.y()}, flow.z()},
+                 Matrix<Scalar, 2>(covariance.template topLeftCorner<2, 2>()));
+    }
+    case Quantity::MagneticField:
+      return use(handle<MagneticField<Scalar>>(channel), toEigen<Scalar>(*row.magneticField),
+                 covariance);
     case Quantity::Altitude:
       break;
   }

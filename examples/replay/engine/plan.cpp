@@ -17,7 +17,8 @@ SensorRow firstRow(Stream<SensorRow>& stream) {
   return stream.source->next().value_or(SensorRow{});
 }
 
-/// The first position fix. Failing that, a point just above the anchors, where no range is zero.
+/// The first position fix, or where the world touches a round Earth. Failing that, a point just
+/// above the anchors, where no range is zero.
 Vec3 originOf(const Settings& settings, Inputs& inputs) {
   Vec3 anchorSum = Vec3::Zero();
   double anchors = 0;
@@ -25,7 +26,7 @@ Vec3 originOf(const Settings& settings, Inputs& inputs) {
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
     const SensorRow row = firstRow(inputs.sensors[i]);
     if (row.position && !settings.sensors[i].ownFrame) {
-      return *row.position;
+      return settings.earth ? Vec3::Zero() : *row.position;
     }
     if (row.range) {
       anchorSum = anchorSum + *settings.sensors[i].anchor;
@@ -65,7 +66,7 @@ void setPrior(Device& device, const SensorSettings& sensor) {
   constexpr double kOffset = 30;           // m, about the first reading
   constexpr double kWheel = 0.05;
   constexpr double kWind = 5;  // m/s
-  const bool speed = uses(sensor, Quantity::BodyVelocity);
+  const bool speed = uses(sensor, Quantity::BodyVelocity) || uses(sensor, Quantity::Flow);
   const bool direction = uses(sensor, Quantity::Direction);
   Constants<Vec3>& sigma = device.priorSigma;
   device.prior.leverArm = sensor.leverArm;
@@ -75,12 +76,16 @@ void setPrior(Device& device, const SensorSettings& sensor) {
     const bool measured = sensor.leverArmGiven || !sensor.leverArm.isZero();
     sigma.leverArm.fill(sensor.estimateLeverArm ? kEstimatedArm : measured ? 0 : kUnmeasuredArm);
   }
-  if (speed || direction || uses(sensor, Quantity::Orientation)) {
+  if (usesAny(sensor, isMounted) && !sensor.throughAir) {
     sigma.mounting.fill(sensor.estimateMounting || !sensor.mountingGiven ? kMounting : 0);
   }
   if (direction) {
     device.prior.field = sensor.referenceDirection.value_or(Vec3::UnitY());
     sigma.field.fill(sensor.referenceDirection ? 0 : kMounting);
+  } else if (uses(sensor, Quantity::MagneticField)) {
+    // Either may make up all of a typical reading.
+    device.prior.field = Vec3::UnitY();
+    sigma.field = sigma.hardIron = Vec3::Ones();
   } else if (sensor.throughAir) {
     sigma.field = {kWind, kWind, 0};
   }
@@ -93,8 +98,10 @@ std::array<bool, 3> axesOf(const SensorSettings& sensor, Quantity quantity) {
   switch (quantity) {
     case Quantity::Altitude:
     case Quantity::Range:
+    case Quantity::Heading:
       return {true, false, false};
     case Quantity::Direction:
+    case Quantity::Flow:
       return {true, true, false};
     case Quantity::BodyVelocity:
       return sensor.bodyAxes;
@@ -154,6 +161,11 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
   Plan plan;
   plan.settings = settings;
   plan.origin = originOf(settings, inputs);
+  if (settings.earth) {
+    plan.earth.emplace(settings.earth->latitudeDeg,
+                       settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
+                       settings.earth->height);
+  }
   plan.longestGap = std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0);
   plan.impacts = findImpacts(inputs.imu);
   chooseWindow(plan.settings, inputs);

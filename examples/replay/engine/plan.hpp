@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "lagnav/inertial/earth.hpp"
 #include "replay/engine/impacts.hpp"
 #include "replay/inputs.hpp"
 #include "replay/settings.hpp"
@@ -51,11 +52,12 @@ template <class Rotation>
 struct Constants {
   Vec3 leverArm = Vec3::Zero();  ///< m, IMU axes
   Rotation mounting;             ///< turns the sensor's axes into the IMU's
-  Vec3 field = Vec3::Zero();     ///< world axes: the direction measured, or the wind in m/s
-  double offset = 0;             ///< of an altitude, m
-  double logGain = 0;            ///< a body velocity reads exp(logGain) times the truth
-  Rotation levelling;            ///< turns a pose track's frame into one that is level
-  double logScale = 0;           ///< the track's unit is exp(logScale) metres
+  Vec3 field = Vec3::Zero();  ///< world axes: the direction or field measured, or the wind in m/s
+  double offset = 0;          ///< of an altitude, m
+  double logGain = 0;         ///< a body velocity or a flow reads exp(logGain) times the truth
+  Rotation levelling;         ///< turns a pose track's frame into one that is level
+  double logScale = 0;        ///< the track's unit is exp(logScale) metres
+  Vec3 hardIron = Vec3::Zero();  ///< sensor axes
 };
 
 /// One or more sensors in one place, such as an antenna's position and velocity.
@@ -96,9 +98,10 @@ struct Plan {
   std::vector<Device> devices;
   std::vector<Channel> channels;  ///< in the order of the sensors
 
-  Vec3 origin = Vec3::Zero();   ///< the filters work relative to this point of the world, m
-  double longestGap = 1;        ///< in the IMU, s; a longer one restarts the filters
-  std::vector<Impact> impacts;  ///< they restart after each
+  Vec3 origin = Vec3::Zero();          ///< the filters work relative to this point of the world, m
+  std::optional<Earth<double>> earth;  ///< if it is round; it touches the world at `origin`
+  double longestGap = 1;               ///< in the IMU, s; a longer one restarts the filters
+  std::vector<Impact> impacts;         ///< they restart after each
 
   [[nodiscard]] const Device& deviceOf(std::size_t sensor) const {
     return devices[sensors[sensor].device];
@@ -112,6 +115,11 @@ struct Plan {
   /// The sensor whose delay this one has: itself, unless it shares one.
   [[nodiscard]] std::size_t ownerOf(std::size_t sensor) const {
     return settings.sensors[sensor].sharesDelayWith.value_or(sensor);
+  }
+
+  /// What an altitude reads at a position from `origin`, without its offset.
+  [[nodiscard]] double altitudeAt(const Vec3& position) const {
+    return origin.z() + position.z() + (earth ? earth->upSign() * earth->dropAt(position) : 0);
   }
 
   /// A row's position in the level, metric world, from `origin`.

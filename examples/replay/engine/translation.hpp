@@ -4,6 +4,7 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "lagnav/lagnav.hpp"
 #include "replay/engine/plan.hpp"
@@ -21,6 +22,16 @@ Vec3 toPlain(const Vector3<Scalar>& v) {
 }
 
 template <class Scalar>
+std::optional<Earth<Scalar>> earthOf(const Settings& settings) {
+  if (!settings.earth) {
+    return std::nullopt;
+  }
+  return Earth<Scalar>(static_cast<Scalar>(settings.earth->latitudeDeg),
+                       settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
+                       static_cast<Scalar>(settings.earth->height));
+}
+
+template <class Scalar>
 Config<Scalar> configOf(const Plan& plan) {
   const Settings& settings = plan.settings;
   const auto scalar = [](double value) { return static_cast<Scalar>(value); };
@@ -28,6 +39,7 @@ Config<Scalar> configOf(const Plan& plan) {
   config.passesPerSecond = 0;
   config.gravity = gravityIn(settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
                              scalar(settings.gravity));
+  config.earth = earthOf<Scalar>(settings);
   config.imuNoise = {scalar(plan.gyro.density()), scalar(plan.accel.density()),
                      scalar(plan.gyro.walk), scalar(plan.accel.walk)};
   config.followVibration = !settings.gyroNoise && !settings.accelNoise;

@@ -1,8 +1,10 @@
 #include "replay/read/load.hpp"
+#include "lagnav/inertial/earth.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "replay/error.hpp"
 #include "replay/read/autopilot/ardupilot.hpp"
@@ -148,15 +150,35 @@ void requireFittingOptions(const SensorSettings& sensor) {
       throw UsageError(fmt::format("sensor {}: {}", inQuotes(sensor.name), cause));
     }
   };
-  const bool turns = uses(sensor, Quantity::Orientation) || uses(sensor, Quantity::Direction);
   require(sensor.anchor || !uses(sensor, Quantity::Range), "a range needs --anchor x,y,z");
   require(!sensor.anchor || uses(sensor, Quantity::Range), "--anchor only applies to a range");
   require(!sensor.referenceDirection || uses(sensor, Quantity::Direction),
           "--reference-direction only applies to a direction");
   require(!sensor.estimateOffset || uses(sensor, Quantity::Altitude),
           "--estimate-offset only applies to an altitude");
-  require(!sensor.estimateMounting || turns || uses(sensor, Quantity::BodyVelocity),
-          "--estimate-mounting only applies to an orientation, a body velocity or a direction");
+  require(!sensor.estimateMounting || usesAny(sensor, isMounted),
+          "--estimate-mounting only applies to an orientation, a body velocity, a direction, a "
+          "heading, a flow or a magnetic field");
+  require(!sensor.derotated || uses(sensor, Quantity::Flow), "--derotated only applies to a flow");
+  require(!uses(sensor, Quantity::MagneticField) || sensor.use.size() == 1,
+          "a magnetic field is a sensor of its own; name the file again for the rest");
+}
+
+std::optional<TangentPoint> earthOf(const Request& request, const World& world) {
+  constexpr double kHighest = 1e5;  // m; the library's Earth reaches no further
+  const std::optional<Vec3>& origin = world.origin();
+  const bool placed = origin && std::abs(origin->z()) <= kHighest;
+  if (request.earth == EarthKind::Round && (!placed || request.gravityGiven)) {
+    throw UsageError(
+        "--earth round takes no --gravity, and needs latitude and longitude or --origin, at a "
+        "height within 100 km");
+  }
+  const bool unasked =
+      request.earth == EarthKind::Auto && world.usedOrigin() && !request.gravityGiven;
+  if (placed && (unasked || request.earth == EarthKind::Round)) {
+    return TangentPoint{origin->x(), origin->z()};
+  }
+  return std::nullopt;
 }
 
 /// A sensor without a name gets its file's, with its quantities or a number where that repeats.
@@ -254,6 +276,11 @@ Log load(const Request& request, Progress& progress) {
     secondary.addToLog(*request.recording);
   }
   log.origin = loading.world.usedOrigin() ? loading.world.origin() : std::nullopt;
+  log.settings.earth = earthOf(request, loading.world);
+  if (const std::optional<TangentPoint>& point = log.settings.earth) {
+    log.settings.gravity =
+        Earth<>(point->latitudeDeg, WorldFrame::Enu, point->height).gravityAt(Vec3::Zero()).norm();
+  }
   return std::move(log);
 }
 

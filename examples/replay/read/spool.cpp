@@ -39,7 +39,7 @@ std::FILE* openTemporary() {
 template <class Row>
 auto valuesOf(Row& row) {
   return std::tie(row.position, row.velocity, row.orientation, row.altitude, row.bodyVelocity,
-                  row.direction, row.range);
+                  row.direction, row.range, row.heading, row.flow, row.magneticField);
 }
 
 template <class Visit>

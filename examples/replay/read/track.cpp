@@ -33,6 +33,12 @@ bool holds(const Reading& reading, Quantity quantity) {
       return row.direction.has_value();
     case Quantity::Range:
       return row.range.has_value();
+    case Quantity::Heading:
+      return row.heading.has_value();
+    case Quantity::Flow:
+      return row.flow.has_value();
+    case Quantity::MagneticField:
+      return row.magneticField.has_value();
   }
   return false;
 }
@@ -62,6 +68,9 @@ void keepOnly(const SensorSettings& sensor, SensorRow& row) {
   keep(Quantity::BodyVelocity, row.bodyVelocity);
   keep(Quantity::Direction, row.direction);
   keep(Quantity::Range, row.range);
+  keep(Quantity::Heading, row.heading);
+  keep(Quantity::Flow, row.flow);
+  keep(Quantity::MagneticField, row.magneticField);
 }
 
 }  // namespace
@@ -150,6 +159,9 @@ std::optional<SensorRow> Track::convert(const Reading& reading, const SensorSett
     row.position = world.fromGeodetic(*reading.place);
   }
   keepOnly(sensor, row);
+  if (row.magneticField) {
+    *row.magneticField /= sensor.fieldUnit;
+  }
   const auto flatten = [&](Quantity quantity, std::optional<Vec3>& value) {
     if (value && sensor.horizontalOnly[quantity]) {
       value->z() = 0;
@@ -194,6 +206,15 @@ Stream<SensorRow> Track::finish(SensorSettings& sensor, const Options& options) 
     if (level) {
       loading_.note(fmt::format("{}: the {} has no vertical part", tally.path(), nameOf(quantity)));
     }
+  }
+  if (uses(sensor, Quantity::MagneticField)) {
+    Histogram strengths;
+    forEach([&](const Reading& reading) {
+      if (reading.row.magneticField) {
+        strengths.add(reading.row.magneticField->norm());
+      }
+    });
+    sensor.fieldUnit = strengths.median();
   }
   const std::optional<std::size_t> held = options.mayBeHeld ? heldRows(sensor) : std::nullopt;
   if (held) {

@@ -107,7 +107,8 @@ Advice adviceFor(const DelayParameter& parameter, const Log& log, const RunResul
 
 std::string_view modelFor(const SensorSettings& sensor, Quantity quantity, bool wanders) {
   constexpr std::array<std::string_view, kQuantities.size()> kModels{
-      "Position", "Velocity", "Orientation", "Altitude", "WheelVelocity", "Direction", "Range"};
+      "Position",  "Velocity", "Orientation",        "Altitude",        "WheelVelocity",
+      "Direction", "Range",    "DualAntennaHeading", "OpticalFlowRate", "MagneticField"};
   if (wanders) {
     return quantity == Quantity::Position ? "GnssPosition" : "GnssVelocity";
   }
@@ -124,7 +125,8 @@ std::string modelAsCpp(const SensorSettings& sensor, const SensorResult& result,
   const bool wanders = result.wander[quantity] && quantity <= Quantity::Velocity;
   std::string code = fmt::format(
       "lagnav::{}<> {};  // give it sigmas of {} {}\n", modelFor(sensor, quantity, wanders), name,
-      describe(quantity == Quantity::Altitude ? white : whole), unitOf(quantity));
+      describe(quantity == Quantity::Altitude ? white : Vec3(sensor.fieldUnit * whole)),
+      quantity == Quantity::MagneticField ? "in the file's unit" : unitOf(quantity));
   const auto set = [&](std::string_view member, const std::string& value) {
     code += fmt::format("{}.{} = {};\n", name, member, value);
   };
@@ -151,8 +153,15 @@ std::string modelAsCpp(const SensorSettings& sensor, const SensorResult& result,
     set("axes",
         fmt::format("{{{}, {}, {}}}", sensor.bodyAxes[0], sensor.bodyAxes[1], sensor.bodyAxes[2]));
   }
-  if (quantity == Quantity::BodyVelocity && result.gain) {
+  if (quantity == Quantity::Flow && sensor.derotated) {
+    set("derotated", "true");
+  }
+  if ((quantity == Quantity::BodyVelocity || quantity == Quantity::Flow) && result.gain) {
     set("scale", fmt::format("{:.4g}", result.gain->value));
+  } else if (quantity == Quantity::MagneticField && result.field && result.hardIron) {
+    set("field", "{" + describe(*result.field) + "}");
+    set("hardIron", "{" + describe(result.hardIron->value) + "}");
+    set("hardIronSigma", fmt::format("{:.2g}", result.hardIron->sigma.maxCoeff()));
   } else if (quantity == Quantity::Altitude && result.offset) {
     set("offset", fmt::format("{:.2f}", result.offset->value));
     set("offsetSigma", "10");
@@ -189,6 +198,11 @@ std::string settingsAsCpp(const Settings& settings, const RunResult& result) {
       kStamps.at(static_cast<std::size_t>(settings.imuStamp)), result.gyroNoise.value,
       result.accelNoise.value, result.gyroWalk.value, result.accelWalk.value, result.imuScaleSigma,
       result.imuScaleSigma / 2);
+  if (settings.earth) {
+    code += fmt::format("config.earth.emplace({:.4f}, lagnav::WorldFrame::{}, {:.1f});\n",
+                        settings.earth->latitudeDeg, settings.frame == Frame::Enu ? "Enu" : "Ned",
+                        settings.earth->height);
+  }
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
     const SensorResult& sensor = result.sensors[i];
     if (sensor.misfit || settings.sensors[i].secondary) {
@@ -196,6 +210,9 @@ std::string settingsAsCpp(const Settings& settings, const RunResult& result) {
     }
     for (const Quantity quantity : settings.sensors[i].use) {
       code += modelAsCpp(settings.sensors[i], sensor, quantity, i + 1);
+      if (quantity == Quantity::Altitude && settings.earth) {
+        code += fmt::format("altitude{}.earth = config.earth;\n", i + 1);
+      }
     }
     code += fmt::format(
         "const auto delay{0} = lagnav::Delay::unknown(lagnav::fromSeconds({1:.4f}), "
@@ -203,6 +220,13 @@ std::string settingsAsCpp(const Settings& settings, const RunResult& result) {
         "lagnav::SensorOptions options{0};\n"
         "options{0}.jitter = lagnav::fromSeconds({3:.4f});\n",
         i + 1, sensor.delay.value, sensor.delay.sigma + 1e-6, sensor.jitter.value);
+    if (sensor.apart) {
+      const auto& [quantity, delay] = *sensor.apart;
+      code += fmt::format(
+          "const auto {}Delay{} = lagnav::Delay::unknown(lagnav::fromSeconds({:.4f}), "
+          "lagnav::fromSeconds({:.2g}));\n",
+          nameOf(quantity), i + 1, delay.value, delay.sigma);
+    }
   }
   return code;
 }

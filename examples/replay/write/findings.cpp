@@ -57,11 +57,10 @@ std::string meaningOf(const SensorResult& result) {
   return fmt::format("its stamps are {} ms early, so it is the IMU that lags", size);
 }
 
-std::string misfitCause(const SensorSettings& sensor, Quantity quantity) {
-  const bool mounted = quantity == Quantity::Orientation || quantity == Quantity::BodyVelocity ||
-                       quantity == Quantity::Direction;
+std::string misfitCause(const SensorSettings& sensor, const SensorResult& result) {
+  const Quantity quantity = *result.misfit;
   std::vector<std::string> causes;
-  if (mounted && sensor.mountingGiven) {
+  if (isMounted(quantity) && sensor.mountingGiven) {
     causes.emplace_back("--mounting is wrong (leave it out to have it found)");
   }
   if (sensor.delay.rangeGiven || sensor.delay.sigma == 0) {
@@ -80,7 +79,7 @@ std::string misfitCause(const SensorSettings& sensor, Quantity quantity) {
 }
 
 std::string_view revealingMotion(const SensorSettings& sensor) {
-  if (uses(sensor, Quantity::Orientation) || uses(sensor, Quantity::Direction)) {
+  if (usesAny(sensor, onlyTurns)) {
     return "turn briskly back and forth about several axes";
   }
   if (sensor.use == std::vector{Quantity::Altitude}) {
@@ -98,7 +97,7 @@ std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& re
     return "its readings fit best at a bound of --delay-range, or beyond it";
   }
   if (result.misfit) {
-    return misfitCause(sensor, *result.misfit);
+    return misfitCause(sensor, result);
   }
   if (sensor.sigma[sensor.use.front()] && result.meanNis.value_or(1) > kHighestNis) {
     return "its readings do not fit the sigma that was given. Leave it out to have it found";
@@ -143,8 +142,17 @@ void addPlacement(const SensorSettings& sensor, const SensorResult& result,
                     result.trackScale->value, result.trackScale->sigma));
   }
   if (result.gain) {
-    details.push_back(fmt::format("It reads {:.3f} ± {:.3f} times the true speed.",
-                                  result.gain->value, result.gain->sigma));
+    details.push_back(fmt::format("It reads {:.3f} ± {:.3f} times the true {}.", result.gain->value,
+                                  result.gain->sigma,
+                                  uses(sensor, Quantity::Flow) ? "flow" : "speed"));
+  }
+  if (result.wind) {
+    details.push_back(fmt::format("The wind is ({}) m/s.", describe(*result.wind)));
+  }
+  if (result.hardIron) {
+    details.push_back(fmt::format("Its hard iron is ({}) ± ({}), in the file's unit.",
+                                  describe(result.hardIron->value),
+                                  describe(result.hardIron->sigma)));
   }
 }
 
@@ -157,6 +165,12 @@ std::vector<std::string> detailsOf(const SensorSettings& sensor, const SensorRes
   if (result.determined && result.verticalDelay) {
     details.push_back(fmt::format("That is the horizontal's. The vertical's delay is {}.",
                                   withSigma(*result.verticalDelay)));
+  }
+  if (result.apart) {
+    const auto& [quantity, delay] = *result.apart;
+    details.push_back(fmt::format("That is the {}'s. The {}'s delay differs, and is {}.",
+                                  quantity == Quantity::Position ? "velocity" : "position",
+                                  nameOf(quantity), withSigma(delay)));
   }
   details.push_back(fmt::format(
       "{} {}, {} rejected{}{}.", counted(result.used, "reading"),
@@ -233,7 +247,12 @@ void warnOfSensor(const SensorSettings& sensor, const SensorResult& result, Warn
         sensor.delay.lowest, sensor.delay.highest));
   }
   if (result.misfit && result.determined) {
-    warn(misfitCause(sensor, *result.misfit));
+    warn(misfitCause(sensor, result));
+  }
+  if (result.conflicts && !result.misfit) {
+    warn(
+        "it fits the IMU, but not together with the other sensors. Its delay is from its readings "
+        "alone, and the trajectory leaves it out. Check that all have the same axes and units");
   }
   if (result.priorContradicted) {
     warn("the log contradicts --delay-guess and --delay-sigma, which hold the answer back");

@@ -127,7 +127,8 @@ Html filterTable(const Log& log, const RunResult& result) {
   rows += row("--gate", result.gate, "σ");
   rows += row("--loss", wordFor(result.loss.value), result.loss.chosen);
   rows += row("--frame", wordFor(settings.frame));
-  rows += row("--gravity", fmt::format("{:g} m/s²", settings.gravity));
+  rows += settings.earth ? row("--earth", "round")
+                         : row("--gravity", fmt::format("{:g} m/s²", settings.gravity));
   if (const std::optional<Vec3>& origin = log.origin) {
     rows += row("--origin", fmt::format("{:.7f}°, {:.7f}°, {:.3f} m", (*origin)[0], (*origin)[1],
                                         (*origin)[2]));

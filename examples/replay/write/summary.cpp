@@ -100,6 +100,14 @@ void addCalibration(Object& object, const SensorResult& result) {
   if (result.gain) {
     object.add("gain", number(result.gain->value)).add("gain_sigma", number(result.gain->sigma));
   }
+  if (result.wind) {
+    object.add("wind_m_s", vector(*result.wind));
+  }
+  if (result.hardIron && result.field) {
+    object.add("hard_iron", vector(result.hardIron->value))
+        .add("hard_iron_sigma", vector(result.hardIron->sigma))
+        .add("world_field", vector(*result.field));
+  }
   if (result.trackUp) {
     object.add("track_up", vector(*result.trackUp));
   }
@@ -114,9 +122,15 @@ void addEvidence(Object& object, const SensorResult& result) {
       .add("fused", boolean(result.fused))
       .add("misfit", boolean(result.misfit.has_value()))
       .add("clocks_differ", boolean(result.clocksDiffer));
+  const auto addDelay = [&](std::string_view of, const Estimated<double>& delay) {
+    object.add(fmt::format("{}_delay_s", of), number(delay.value))
+        .add(fmt::format("{}_delay_sigma_s", of), number(delay.sigma));
+  };
   if (result.verticalDelay) {
-    object.add("vertical_delay_s", number(result.verticalDelay->value))
-        .add("vertical_delay_sigma_s", number(result.verticalDelay->sigma));
+    addDelay("vertical", *result.verticalDelay);
+  }
+  if (result.apart) {
+    addDelay(nameOf(result.apart->first), result.apart->second);
   }
   std::vector<Json> parts;
   parts.reserve(result.parts.size());
@@ -201,6 +215,7 @@ Json settingsUsed(const Settings& settings, const RunResult& result) {
       .add("scalar", text(wordFor(settings.scalar)))
       .add("frame", text(wordFor(settings.frame)))
       .add("gravity", number(settings.gravity))
+      .add("earth", text(settings.earth ? "round" : "flat"))
       .add("imu_stamp", text(wordFor(settings.imuStamp)))
       .add("gyro_noise", number(result.gyroNoise.value))
       .add("accel_noise", number(result.accelNoise.value))

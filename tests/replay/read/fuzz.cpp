@@ -22,8 +22,9 @@ bool isFinite(const ImuRow& row) {
 }
 
 bool isFinite(const SensorRow& row) {
-  double sum = row.altitude.value_or(0) + row.range.value_or(0);
-  for (const auto& vector : {row.position, row.velocity, row.bodyVelocity, row.direction}) {
+  double sum = row.altitude.value_or(0) + row.range.value_or(0) + row.heading.value_or(0);
+  for (const auto& vector :
+       {row.position, row.velocity, row.bodyVelocity, row.direction, row.flow, row.magneticField}) {
     sum += vector.value_or(Vec3::Zero()).norm();
   }
   for (const Quantity quantity : kQuantities) {

@@ -70,6 +70,15 @@ std::vector<std::size_t> equalParts(const std::vector<double>& weights, std::siz
   return ends;
 }
 
+/// The probability that the vertical has a delay of its own, from even odds.
+double chanceApart(const Estimated<double>& level, const Estimated<double>& vertical) {
+  constexpr double kUsualDifference = 0.06;  // s, where a receiver smooths its vertical more
+  const double square = std::pow(level.value - vertical.value, 2);
+  const double alike = level.sigma * level.sigma + vertical.sigma * vertical.sigma;
+  const double apart = alike + kUsualDifference * kUsualDifference;
+  return 1 / (1 + std::sqrt(apart / alike) * std::exp((square / apart - square / alike) / 2));
+}
+
 }  // namespace
 
 DelayFit::Quadratic& DelayFit::Quadratic::operator+=(const Quadratic& other) {
@@ -329,6 +338,8 @@ bool DelayFit::step(Plan& plan, const std::vector<Likelihood>& stretches) {
   return (move.square() < found.covariance.diagonal().array()).all();
 }
 
+// The answer weighs two models by their probability: one delay for all three axes, or the
+// horizontal's alone.
 void DelayFit::conclude(const Plan& plan, Stamp start, RunResult& result) const {
   const auto peakOf = [&](Axes axes) {
     const std::vector<Quadratic> blocks = quadratics(axes);
@@ -347,14 +358,26 @@ void DelayFit::conclude(const Plan& plan, Stamp start, RunResult& result) const 
     return 2 * sigma < prior &&
            std::abs(level.delays[i] - vertical.delays[i]) > std::max(3 * sigma, kLeastDifference);
   };
-  Axes axes = Axes::All;
+  double apart = 0;
   for (Index i = 0; i < size(); ++i) {
-    axes = differs(i) ? Axes::Level : axes;
+    const double prior = plan.settings.sensors[owners_[static_cast<std::size_t>(i)]].delay.sigma;
+    if (2 * std::max(estimate(level, i).sigma, estimate(vertical, i).sigma) < prior) {
+      apart = std::max(apart, chanceApart(estimate(level, i), estimate(vertical, i)));
+    }
   }
-  const std::vector<Quadratic> blocks = quadratics(axes);
+  const auto either = [&](const Peak& one, const Peak& own) {
+    const VectorXd gap = own.delays - one.delays;
+    return Peak{one.delays + apart * gap, (1 - apart) * one.covariance + apart * own.covariance +
+                                              apart * (1 - apart) * gap * gap.transpose()};
+  };
+  const auto curvedOf = [&](Axes axes) {
+    const std::vector<Quadratic> blocks = quadratics(axes);
+    return peak(plan, sum(blocks), trust(blocks).cwiseSign());
+  };
+  const Peak whole = either(peakOf(Axes::All), level);
+  const Peak curved = either(curvedOf(Axes::All), curvedOf(Axes::Level));
+  const std::vector<Quadratic> blocks = quadratics(apart > 0.5 ? Axes::Level : Axes::All);
   const VectorXd trusted = trust(blocks);
-  const Peak whole = peak(plan, sum(blocks), trusted);
-  const Peak curved = peak(plan, sum(blocks), trusted.cwiseSign());
 
   std::vector<double> weights(blocks.size());
   std::transform(blocks.begin(), blocks.end(), weights.begin(),
@@ -369,7 +392,7 @@ void DelayFit::conclude(const Plan& plan, Stamp start, RunResult& result) const 
     }
     SensorResult& answer = result.sensors[sensor];
     answer.delay = estimate(whole, i);
-    answer.widening = answer.delay.sigma / estimate(curved, i).sigma;
+    answer.widening = std::max(answer.delay.sigma / estimate(curved, i).sigma, 1.0);
     answer.verticalDelay = differs(i) ? std::optional(estimate(vertical, i)) : std::nullopt;
     for (std::size_t other = 0; other < plan.sensors.size(); ++other) {
       answer.covariance[other] = indexOf(other) < size() ? whole.covariance(i, indexOf(other)) : 0;

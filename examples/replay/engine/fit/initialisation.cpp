@@ -3,45 +3,8 @@
 #include <algorithm>
 #include <complex>
 
-#include "replay/engine/fit/window_match.hpp"
-
 namespace lagnav::replay::fit {
 namespace {
-
-/// Calls `use(time, row)` for the sensor's rows that the stretch covers, at the IMU's time.
-template <class Use>
-void forEachRow(const Plan& plan, const Stretch& stretch, std::size_t sensor, double spacing,
-                const Use& use) {
-  double next = 0;
-  for (const TimedRow& row : stretch.rows[sensor]) {
-    const double time = row.time - plan.sensors[sensor].delay;
-    if (time >= next && time <= stretch.duration) {
-      use(time, row.row);
-      next = time + spacing;
-    }
-  }
-}
-
-/// Sums over pairs of vectors, about their means.
-struct Pairs {
-  Mat3 products = Mat3::Zero();
-  Vec3 sumA = Vec3::Zero(), sumB = Vec3::Zero();
-  double squaresA = 0, squaresB = 0, count = 1e-9;
-
-  void add(const Vec3& a, const Vec3& b) {
-    products += a * b.transpose();
-    sumA += a;
-    sumB += b;
-    squaresA += a.squaredNorm();
-    squaresB += b.squaredNorm();
-    ++count;
-  }
-  [[nodiscard]] double spreadA() const { return squaresA - sumA.squaredNorm() / count + 1e-12; }
-  [[nodiscard]] double spreadB() const { return squaresB - sumB.squaredNorm() / count + 1e-12; }
-  [[nodiscard]] Mat3 correlation() const {
-    return (products - sumA * sumB.transpose() / count) / std::sqrt(spreadA() * spreadB());
-  }
-};
 
 /// Turns the track by rotations that are given at some times, and interpolated between them.
 void turnBy(Track& track, const std::vector<std::pair<double, Quat>>& turns) {
@@ -107,137 +70,20 @@ void findHeading(Track& track) {
   });
 }
 
-/// The 24 rotations that take axes to axes.
-std::vector<Quat> squareTurns() {
-  std::vector<Quat> turns;
-  for (int x = 0; x < 6; ++x) {
-    for (int y = 0; y < 6; ++y) {
-      const Vec3 first = (x < 3 ? 1 : -1) * Vec3::Unit(x % 3);
-      const Vec3 second = (y < 3 ? 1 : -1) * Vec3::Unit(y % 3);
-      if (x % 3 != y % 3) {
-        turns.emplace_back((Mat3() << first, second, first.cross(second)).finished());
-      }
-    }
+/// Turns a level track about the vertical to follow a sensor's headings.
+void followHeading(const Plan& plan, std::size_t sensor, Track& track) {
+  const Vec3 baseline = plan.deviceOf(sensor).value.mounting * Vec3::UnitX();
+  std::vector<std::pair<double, Quat>> turns;
+  forEachRow(plan, track.stretch(), sensor, 0.5, [&](double time, const SensorRow& row) {
+    const Vec3 along = track.attitudeAt(time) * baseline;
+    turns.emplace_back(time, rotationBy({0, 0, *row.heading - std::atan2(along.y(), along.x())}));
+  });
+  if (!turns.empty()) {
+    turnBy(track, turns);
   }
-  return turns;
 }
 
 }  // namespace
-
-void placePose(Plan& plan, const Track& inertial, std::size_t sensor, bool frame) {
-  constexpr double kSpacing = 0.25;  // s
-  constexpr double kGood = 0.7;      // a correlation that explains half of the variance
-  Device& device = plan.deviceOf(sensor);
-  std::vector<std::pair<double, const SensorRow*>> rows;
-  forEachRow(plan, inertial.stretch(), sensor, kSpacing,
-             [&](double time, const SensorRow& row) { rows.emplace_back(time, &row); });
-  // Each gives the pose's attitude, then the IMU's and the sensor's vector in their own axes.
-  const auto forEachStep = [&](const auto& useRates, const auto& useForces) {
-    for (std::size_t i = 1; i + 1 < rows.size(); ++i) {
-      const auto [t0, a] = rows[i - 1];
-      const auto [t1, b] = rows[i];
-      const auto [t2, c] = rows[i + 1];
-      const Quat attitude = inertial.attitudeAt(t1);
-      useRates(turnOf(attitude.conjugate() * inertial.attitudeAt(t2)) / (t2 - t1),
-               turnOf(b->orientation->conjugate() * *c->orientation) / (t2 - t1));
-      const auto bend = [before = t1 - t0, after = t2 - t1](const Vec3& p0, const Vec3& p1,
-                                                            const Vec3& p2) -> Vec3 {
-        return ((p2 - p1) / after - (p1 - p0) / before) * 2 / (before + after);
-      };
-      if (frame) {
-        useForces(
-            *b->orientation,
-            attitude.conjugate() * bend(inertial.at(t0).position(), inertial.at(t1).position(),
-                                        inertial.at(t2).position()),
-            bend(*a->position, *b->position, *c->position));
-      }
-    }
-  };
-  const auto skip = [](const auto&...) {};
-  Pairs rates;
-  forEachStep([&](const Vec3& felt, const Vec3& seen) { rates.add(felt, seen); }, skip);
-  const auto inTrack = [&](const Quat& mounting) {
-    Pairs forces;
-    forEachStep(skip, [&](const Quat& pose, const Vec3& felt, const Vec3& seen) {
-      forces.add(pose * (mounting.conjugate() * felt), seen);
-    });
-    return forces;
-  };
-
-  // Turns about one axis leave the mounting open about it, and the accelerations then decide.
-  Quat& mounting = device.prior.mounting;
-  const Mat3 slight = 0.01 * mounting.matrix();
-  Quat found = bestRotation(rates.correlation() + slight);
-  const Pairs first = inTrack(found);
-  Pairs forces;
-  forEachStep(skip, [&](const Quat& pose, const Vec3& felt, const Vec3& seen) {
-    forces.add(felt - found * (pose.conjugate() * (first.sumA / first.count)),
-               pose.conjugate() * seen);
-  });
-  const Mat3 both = rates.correlation() + forces.correlation() / 4;
-  found = bestRotation(both + slight);
-  const auto match = [](const Mat3& sums, const Quat& turn) {
-    return sums.cwiseProduct(turn.matrix()).sum();
-  };
-  if (!plan.settings.sensors[sensor].mountingGiven && match(rates.correlation(), found) > kGood &&
-      match(both, found) > match(both, mounting) + 0.05) {
-    mounting = found;
-  }
-  if (const Pairs last = inTrack(mounting); frame && last.count > 1) {
-    device.prior.levelling = rotationBetween(last.sumA, -plan.gravity());
-    if (last.correlation().trace() > kGood) {
-      device.prior.logScale = std::log(last.spreadA() / last.spreadB()) / 2;
-    }
-    device.priorSigma.levelling = {0.1, 0.1, 0};
-    device.priorSigma.logScale = 0.2;
-  }
-  device.value = device.prior;
-}
-
-void placeAgainst(Plan& plan, const Track& track, const Channel& channel) {
-  const SensorSettings& sensor = plan.settings.sensors[channel.sensor];
-  Device& device = plan.deviceOf(channel.sensor);
-  Vec3 mean;
-  const auto misfit = [&](const Quat& mounting) {
-    double squares = 0;
-    double count = 1e-9;
-    mean.setZero();
-    forEachRow(plan, track.stretch(), channel.sensor, 0.5, [&](double time, const SensorRow& row) {
-      const TrackPoint point = track.at(time);
-      const Quat toWorld = point.attitude * mounting;
-      Vec3 value = Vec3::Zero();
-      if (channel.quantity == Quantity::BodyVelocity) {
-        value = toWorld * *row.bodyVelocity - point.velocity();
-      } else if (channel.quantity == Quantity::Direction) {
-        value = toWorld * *row.direction - sensor.referenceDirection.value_or(Vec3::Zero());
-      } else if (channel.quantity == Quantity::Altitude) {
-        value.z() = *row.altitude - plan.origin.z() - point.position().z();
-      }
-      mean += value;
-      squares += value.squaredNorm();
-      ++count;
-    });
-    mean /= count;
-    return squares / count - (device.priorSigma.field.isZero() ? 0 : mean.squaredNorm());
-  };
-  // Sensors are mostly mounted square to the IMU. Another mounting must fit far better.
-  double least = misfit(device.prior.mounting) / 3;
-  if (!sensor.mountingGiven && !sensor.secondary && !device.priorSigma.mounting.isZero()) {
-    for (const Quat& turn : squareTurns()) {
-      if (const double tried = misfit(turn); tried < 0.99 * least) {
-        least = tried;
-        device.prior.mounting = turn;
-      }
-    }
-  }
-  misfit(device.prior.mounting);
-  if (channel.quantity == Quantity::Direction && !sensor.referenceDirection && !mean.isZero()) {
-    device.prior.field = mean.normalized();
-  } else if (channel.quantity == Quantity::Altitude && sensor.estimateOffset) {
-    device.prior.offset = mean.z();
-  }
-  device.value = device.prior;
-}
 
 Likelihood initialise(const Plan& plan, const Stretch& stretch,
                       const std::vector<std::size_t>& sensors) {
@@ -260,6 +106,12 @@ Likelihood initialise(const Plan& plan, const Stretch& stretch,
     });
   }
   turns.empty() ? level(fit.track) : turnBy(fit.track, turns);
+  const auto compass = std::find_if(sensors.begin(), sensors.end(), [&](std::size_t sensor) {
+    return plan.settings.sensors[sensor].use.front() == Quantity::Heading;
+  });
+  if (turns.empty() && compass != sensors.end()) {
+    followHeading(plan, *compass, fit.track);
+  }
   fit.track.change(
       [&](TrackPoint& point) { point.positionCorrection += start.value_or(Vec3::Zero()); });
 

@@ -34,7 +34,7 @@ void Kalman::advanceTo(double time) {
 }
 
 void Kalman::step(const TrackPoint& to) {
-  const Transition transition(now_, to, track_.gravity(), layout_.frame);
+  const Transition transition(now_, to, track_.gravity(), layout_.frame, plan_.earth);
   if (remember_) {
     if (now_.time >= nextSnapshot_) {
       steps_.emplace_back(snapshot());

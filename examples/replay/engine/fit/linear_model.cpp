@@ -31,6 +31,7 @@ StateLayout::StateLayout(const Plan& plan, const std::vector<std::size_t>& senso
     place(at.field, sigma.field.x(), 3);
     place(at.offset, sigma.offset, 1);
     place(at.gain, sigma.logGain, 1);
+    place(at.hardIron, sigma.hardIron.x(), 3);
     frameDevice = frame < 0 ? plan.sensors[sensor].device : frameDevice;
     place(frame, sigma.logScale, 3);
     for (std::size_t i = 0; i < plan.channels.size(); ++i) {
@@ -69,6 +70,7 @@ std::pair<Eigen::VectorXd, Eigen::VectorXd> StateLayout::prior(const Plan& plan,
     set(at.leverArm, centre.leverArm - value.leverArm, width.leverArm, 3);
     set(at.mounting, turnOf(value.mounting.conjugate() * centre.mounting), width.mounting, 3);
     set(at.field, centre.field - value.field, width.field, 3);
+    set(at.hardIron, centre.hardIron - value.hardIron, width.hardIron, 3);
     set(at.offset, {centre.offset - value.offset, 0, 0}, {width.offset, 0, 0}, 1);
     set(at.gain, {centre.logGain - value.logGain, 0, 0}, {width.logGain, 0, 0}, 1);
     if (i == frameDevice) {
@@ -103,6 +105,7 @@ void StateLayout::calibrate(Plan& plan, const Eigen::VectorXd& mean,
     value.leverArm += three(mean, at.leverArm);
     value.mounting *= rotationBy(three(mean, at.mounting));
     value.field += three(mean, at.field);
+    value.hardIron += three(mean, at.hardIron);
     value.offset += one(mean, at.offset);
     value.logGain += one(mean, at.gain);
     value.levelling = rotationBy({-track.x(), -track.y(), 0}) * value.levelling;
@@ -110,18 +113,25 @@ void StateLayout::calibrate(Plan& plan, const Eigen::VectorXd& mean,
     plan.devices[i].sigma = {three(sigma, at.leverArm), three(sigma, at.mounting),
                              three(sigma, at.field),    one(sigma, at.offset),
                              one(sigma, at.gain),       three(sigma, own),
-                             three(sigma, own).z()};
+                             three(sigma, own).z(),     three(sigma, at.hardIron)};
   }
 }
 
 // The track's own change of velocity and attitude stand for the IMU's readings in Φ. The readings'
 // noise would pass for knowledge of the heading and of the scale factors.
-Transition::Transition(const TrackPoint& from, const TrackPoint& to, const Vec3& gravity, int frame)
+Transition::Transition(const TrackPoint& from, const TrackPoint& to, const Vec3& gravity, int frame,
+                       const std::optional<Earth<double>>& earth)
     : duration_(to.time - from.time),
       frame_(frame),
       axes_((to.axes - from.axes) / duration_),
       slip_(to.slip - from.slip),
       force_(to.velocity() - from.velocity() - duration_ * gravity) {
+  if (earth && frame < 0) {
+    slip_ -= duration_ * earth->rotation();
+    pull_ = duration_ * (earth->gravityAt(to.position()) - gravity -
+                         earth->rotation().cross(from.velocity() + to.velocity()));
+    force_ -= pull_;
+  }
   byFrame_ << -duration_ * wedge(gravity).leftCols<2>(), to.velocity() - from.velocity();
   gyro_ << duration_, turnOf(from.attitude.conjugate() * to.attitude);
   accel_ << duration_, axes_.transpose() * force_;
@@ -136,6 +146,9 @@ void Transition::apply(double* state, bool isMean) const {
   }
   Vec3 gained =
       (turn + turned / 2).cross(force_) - axes_ * (ImuErrors(state + StateLayout::kAccel) * accel_);
+  if (isMean) {
+    gained += pull_;
+  }
   if (frame_ >= 0) {
     gained += byFrame_ * Part(state + frame_);
   }
@@ -158,6 +171,15 @@ void Transition::applyTransposed(double* adjoint) const {
   }
   velocity += duration_ * position;
   turn += tilted;
+}
+
+Vec3 flowAt(const TrackPoint& point, const Constants<Quat>& device, double distance,
+            bool derotated) {
+  const Quat toSensor = device.mounting.conjugate();
+  const Vec3 velocity = toSensor * (point.attitude.conjugate() * point.velocity() +
+                                    point.rate.cross(device.leverArm));
+  const Vec3 turn = derotated ? Vec3::Zero() : Vec3(toSensor * point.rate);
+  return {turn.x() - velocity.y() / distance, turn.y() + velocity.x() / distance, 0};
 }
 
 Observation observe(const Plan& plan, const StateLayout& layout, std::size_t channel,
@@ -201,8 +223,7 @@ Observation observe(const Plan& plan, const StateLayout& layout, std::size_t cha
       seen.addBlock(at.mounting, Mat3::Identity());
       break;
     case Quantity::Altitude:
-      seen.misfit = {*row.altitude - device.offset - (plan.origin + point.position() + arm).z(), 0,
-                     0};
+      seen.misfit = {*row.altitude - device.offset - plan.altitudeAt(point.position() + arm), 0, 0};
       place(Vec3::UnitX() * Vec3::UnitZ().transpose());
       seen.add(at.offset, Vec3::UnitX());
       break;
@@ -214,14 +235,59 @@ Observation observe(const Plan& plan, const StateLayout& layout, std::size_t cha
       break;
     }
     case Quantity::BodyVelocity: {
+      if (plan.settings.sensors[sensor].throughAir) {
+        const Vec3 throughAir = point.velocity() - device.field + swing;
+        const Mat3 along =
+            std::exp(device.logGain) * Vec3::UnitX() * throughAir.normalized().transpose();
+        seen.misfit = *row.bodyVelocity - along * throughAir;
+        move(along);
+        seen.addBlock(at.field, -along);
+        seen.add(at.gain, along * throughAir);
+        break;
+      }
       const Mat3 along = std::exp(device.logGain) * toSensor();
-      const Vec3 predicted = along * (point.velocity() - device.field + swing);
+      const Vec3 predicted = along * (point.velocity() + swing);
       seen.misfit = *row.bodyVelocity - predicted;
       move(along);
-      seen.addBlock(StateLayout::kTurn, along * wedge(point.velocity() - device.field));
+      seen.addBlock(StateLayout::kTurn, along * wedge(point.velocity()));
       seen.addBlock(at.mounting, wedge(predicted));
-      seen.addBlock(at.field, -along);
       seen.add(at.gain, predicted);
+      break;
+    }
+    case Quantity::Heading: {
+      const Mat3 axes = toSensor().transpose();
+      const Vec3 baseline = axes.col(0);
+      const Vec3 sideways = Vec3::UnitZ().cross(baseline);
+      const Mat3 along = Vec3::UnitX() * baseline.cross(sideways).transpose() /
+                         std::max(sideways.squaredNorm(), 1e-6);
+      seen.misfit = {std::remainder(*row.heading - std::atan2(baseline.y(), baseline.x()), 2 * kPi),
+                     0, 0};
+      seen.addBlock(StateLayout::kTurn, along);
+      seen.addBlock(at.mounting, along * axes);
+      break;
+    }
+    case Quantity::Flow: {
+      const bool derotated = plan.settings.sensors[sensor].derotated;
+      const double gain = std::exp(device.logGain);
+      const Mat3 bySlide = gain / row.flow->z() * wedge(Vec3::UnitZ());
+      const Mat3 along = bySlide * toSensor();
+      const Vec3 predicted = gain * flowAt(point, device, row.flow->z(), derotated);
+      const Vec3 turn = (derotated ? 0 : gain) * (device.mounting.conjugate() * point.rate);
+      seen.misfit = Vec3(row.flow->x(), row.flow->y(), 0) - predicted;
+      move(along);
+      seen.addBlock(StateLayout::kTurn, along * wedge(point.velocity()));
+      seen.addBlock(at.mounting,
+                    bySlide * wedge(toSensor() * (point.velocity() + swing)) + wedge(turn));
+      seen.add(at.gain, predicted);
+      break;
+    }
+    case Quantity::MagneticField: {
+      const Mat3 along = toSensor();
+      seen.misfit = *row.magneticField - device.hardIron - along * device.field;
+      seen.addBlock(StateLayout::kTurn, along * wedge(device.field));
+      seen.addBlock(at.mounting, wedge(along * device.field));
+      seen.addBlock(at.field, along);
+      seen.addBlock(at.hardIron, Mat3::Identity());
       break;
     }
     case Quantity::Direction: {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "replay/engine/fit/track.hpp"
@@ -20,7 +21,7 @@ struct StateLayout {
   static constexpr int kInertial = 33;
 
   struct OfDevice {
-    int leverArm = -1, mounting = -1, field = -1, offset = -1, gain = -1;
+    int leverArm = -1, mounting = -1, field = -1, offset = -1, gain = -1, hardIron = -1;
   };
 
   int size = kInertial;
@@ -43,9 +44,12 @@ struct StateLayout {
 /// The state's transition between two points of a track that are a moment apart.
 class Transition {
  public:
-  Transition(const TrackPoint& from, const TrackPoint& to, const Vec3& gravity, int frame);
+  /// `gravity` is the track's. A pose in a frame of its own has no place on the `earth`.
+  Transition(const TrackPoint& from, const TrackPoint& to, const Vec3& gravity, int frame,
+             const std::optional<Earth<double>>& earth = std::nullopt);
 
-  /// state ← Φ·state, plus the gyro's slip if it is a mean and not a covariance's column.
+  /// state ← Φ·state, plus the gyro's slip and the Earth's pull if it is a mean and not a
+  /// covariance's column.
   void apply(double* state, bool isMean) const;
 
   /// adjoint ← Φᵀ·adjoint
@@ -57,6 +61,7 @@ class Transition {
   Mat3 axes_;  ///< the mean attitude
   Mat3 byFrame_;
   Vec3 slip_;
+  Vec3 pull_ = Vec3::Zero();      ///< the velocity that a round Earth adds to a flat one's
   Vec3 force_;                    ///< ∫R·f
   Eigen::Vector4d gyro_, accel_;  ///< the duration, then the integral in the IMU's axes
 };
@@ -83,6 +88,10 @@ struct Observation {
     }
   }
 };
+
+/// The optical flow that a sensor with this mounting sees at a scale of 1, and then 0.
+Vec3 flowAt(const TrackPoint& point, const Constants<Quat>& device, double distance,
+            bool derotated);
 
 Observation observe(const Plan& plan, const StateLayout& layout, std::size_t channel,
                     const SensorRow& row, const TrackPoint& point);

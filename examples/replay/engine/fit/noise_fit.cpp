@@ -30,6 +30,12 @@ Vec3 valueOf(const SensorRow& row, const SensorRow& first, Quantity quantity) {
       return *row.bodyVelocity;
     case Quantity::Direction:
       return *row.direction;
+    case Quantity::Heading:
+      return Vec3::Constant(std::remainder(*row.heading - *first.heading, 2 * kPi));
+    case Quantity::Flow:
+      return {row.flow->x(), row.flow->y(), 0};
+    case Quantity::MagneticField:
+      return *row.magneticField;
     case Quantity::Range:
       break;
   }
@@ -172,9 +178,11 @@ NoiseFit::NoiseFit(const Plan& guess, const std::vector<std::size_t>& sensors, b
   if (imu) {
     addInertial(&Plan::gyro, given.gyroNoise.has_value(), given.gyroWalk.has_value());
     addInertial(&Plan::accel, given.accelNoise.has_value(), given.accelWalk.has_value());
-    // Narrow, since large scale errors could imitate a sensor's own noise.
+    // Narrow and bounded, since large scale errors could imitate a sensor's own noise.
+    constexpr double kWorstScale = 0.015;  // a consumer IMU's tolerance of 3 % as two sigmas
     add(
         [](auto& plan) -> auto& { return plan.imuScaleSigma; }, 0.5);
+    sizes_.back().highest = std::log(kWorstScale / guess.imuScaleSigma) / sizes_.back().width;
   }
   for (const std::size_t i : sensors) {
     if (!given.sensors[i].jitter) {
@@ -250,7 +258,10 @@ double NoiseFit::step(Plan& plan, const std::vector<Likelihood>& stretches) cons
     by = -information.llt().solve(gradient);
     information.diagonal().array() *= (by.array().abs() / kLongestStep).max(1).sqrt();
   }
-  by = (from + by).cwiseMax(-kFurthest).cwiseMin(kFurthest) - from;
+  for (Eigen::Index i = 0; i < count; ++i) {
+    const double highest = sizes_[static_cast<std::size_t>(i)].highest;
+    by[i] = std::clamp(from[i] + by[i], -kFurthest, highest) - from[i];
+  }
   const double cost = (whitened.square().sum() + base.col(1).sum() + from.squaredNorm()) / 2;
   for (int halving = 0; halving < 4; ++halving, by /= 2) {
     const Plan tried = moved(by);

@@ -30,6 +30,7 @@ class NoiseFit {
     std::function<double(const Plan&)> read;
     double centre = 0;  ///< of the prior on the logarithm
     double width = 0;
+    double highest = 4;  ///< in widths from the centre
   };
 
   [[nodiscard]] Eigen::VectorXd offsets(const Plan& plan) const;

@@ -40,6 +40,20 @@ struct Stretch {
   std::vector<std::vector<TimedRow>> rows;
 };
 
+/// Calls `use(time, row)` for the sensor's rows that the stretch covers, at the IMU's time.
+template <class Use>
+void forEachRow(const Plan& plan, const Stretch& stretch, std::size_t sensor, double spacing,
+                const Use& use) {
+  double next = 0;
+  for (const TimedRow& row : stretch.rows[sensor]) {
+    const double time = row.time - plan.sensors[sensor].delay;
+    if (time >= next && time <= stretch.duration) {
+      use(time, row.row);
+      next = time + spacing;
+    }
+  }
+}
+
 class StretchReader {
  public:
   /// Rewinds the inputs. Only `sensors` get rows.

@@ -118,10 +118,14 @@ void Track::integrate() {
   const std::size_t last = points_.size() - 1;
   const auto half = static_cast<std::size_t>(
       std::max(1.0, kHalfSpan * static_cast<double>(last) / stretch_->duration));
+  const auto meanRate = [&](std::size_t i, std::size_t reach) -> Vec3 {
+    const TrackPoint& from = points_[i - std::min(i, reach)];
+    const TrackPoint& to = points_[std::min(i + reach, last)];
+    return turnOf(from.attitude.conjugate() * to.attitude) / (to.time - from.time);
+  };
   for (std::size_t i = 0; i <= last; ++i) {
-    const TrackPoint& from = points_[i - std::min(i, half)];
-    const TrackPoint& to = points_[std::min(i + half, last)];
-    points_[i].rate = turnOf(from.attitude.conjugate() * to.attitude) / (to.time - from.time);
+    // A plain mean would take 2 % off a turn at 1 Hz, which would pass for a flow's scale.
+    points_[i].rate = (4 * meanRate(i, half) - meanRate(i, 2 * half)) / 3;
   }
 }
 

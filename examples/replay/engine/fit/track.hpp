@@ -16,7 +16,7 @@ namespace lagnav::replay::fit {
 struct TrackPoint {
   double time = 0;  ///< s
   Quat attitude = Quat::Identity();
-  Vec3 rate = Vec3::Zero();                ///< IMU axes, averaged over 0.1 s
+  Vec3 rate = Vec3::Zero();                ///< IMU axes, smoothed over 0.1 s
   Vec3 reckonedVelocity = Vec3::Zero();    ///< ∫(R·f + g)
   Vec3 reckonedPosition = Vec3::Zero();    ///< its integral
   Vec3 velocityCorrection = Vec3::Zero();  ///< m/s

@@ -213,6 +213,48 @@ std::optional<ClockMatch> matchClocks(const Plan& plan, const std::vector<Track>
   return std::nullopt;
 }
 
+// A window's best rotation takes the IMU's mean specific force, which points up, into the track.
+std::optional<FrameMatch> matchFrame(const Plan& plan, const Track& inertial,
+                                     const Channel& channel) {
+  constexpr double kGood = 0.9;   // a correlation at which noise takes a tenth off the scale
+  constexpr double kLeast = 0.2;  // rad, or a logarithm; the match's own errors reach half of it
+  constexpr double kClear = 4;    // sigmas
+  constexpr double kLeastWindows = 3;
+  const double delay = plan.sensors[channel.sensor].delay;
+  Eigen::Array4d sum = Eigen::Array4d::Zero();  // the vertical, then the scale
+  Eigen::Array4d squares = sum;
+  double count = 0;
+  for (const Window& window : windowsOf(plan, inertial.stretch(), channel)) {
+    const std::optional<Series> felt = feltIn(window, inertial, channel.quantity, delay);
+    if (!felt || !(bestCorrelation(window.changes, *felt) > kGood)) {
+      continue;
+    }
+    const auto velocity = [&](int row) {
+      return inertial.reckonedAt(window.times[row] - delay, &TrackPoint::reckonedVelocity);
+    };
+    Eigen::Array4d found;
+    found << bestRotation(window.changes.lazyProduct(felt->transpose())) *
+                 (velocity(kWindowRows - 1) - velocity(0)).normalized(),
+        std::log(felt->norm() / window.changes.norm());
+    sum += found;
+    squares += found.square();
+    ++count;
+  }
+  if (count < kLeastWindows) {
+    return std::nullopt;
+  }
+  const Eigen::Array4d mean = sum / count;
+  const Eigen::Array4d variance = (squares / count - mean.square()).abs() / (count - 1);
+  const Vec3 up = mean.head<3>().matrix().normalized();
+  const bool tilted = (up + plan.gravity().normalized()).norm() >
+                      std::max(kLeast, kClear * std::sqrt(variance.head<3>().sum()));
+  const bool scaled = std::abs(mean[3]) > std::max(kLeast, kClear * std::sqrt(variance[3]));
+  if (!tilted && !scaled) {
+    return std::nullopt;
+  }
+  return FrameMatch{up, mean[3]};
+}
+
 bool contradicts(const Plan& plan, const Track& fitted, const Channel& channel) {
   constexpr double kAboveNoise = 4;  // in variance
   constexpr std::size_t kLeastWindows = 3;

@@ -22,6 +22,16 @@ struct ClockMatch {
 std::optional<ClockMatch> matchClocks(const Plan& plan, const std::vector<Track>& tracks,
                                       const Channel& channel);
 
+struct FrameMatch {
+  Vec3 up;              ///< in the track's axes, of unit length
+  double logScale = 0;  ///< the track's unit is exp(logScale) metres
+};
+
+/// For positions whose delay is roughly known. Empty unless their frame is clearly not level, or
+/// not in metres.
+std::optional<FrameMatch> matchFrame(const Plan& plan, const Track& inertial,
+                                     const Channel& channel);
+
 /// Whether the IMU shows clear motion that a sensor does not share, even with the fitted attitude.
 bool contradicts(const Plan& plan, const Track& fitted, const Channel& channel);
 

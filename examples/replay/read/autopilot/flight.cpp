@@ -31,7 +31,8 @@ void govern(const DelayParameter& parameter, Log& log) {
 }  // namespace
 
 void requireFlightQuantities(const SensorRequest& request) {
-  for (const Quantity quantity : {Quantity::Orientation, Quantity::BodyVelocity, Quantity::Range}) {
+  for (const Quantity quantity : {Quantity::Orientation, Quantity::BodyVelocity, Quantity::Range,
+                                  Quantity::Heading, Quantity::Flow, Quantity::MagneticField}) {
     if (uses(request.settings, quantity)) {
       throw UsageError(
           "--use for an autopilot's log takes only position, velocity, altitude and direction");

@@ -68,6 +68,11 @@ constexpr std::array kFields{
     Field{"my", D::Any, "magy magneticfieldy"},
     Field{"mz", D::Any, "magz magneticfieldz"},
     Field{"range", D::Length, ""},
+    Field{"airspeed", D::Speed, "trueairspeed tas"},
+    Field{"heading", D::Degrees, "trueheading"},
+    Field{"flow_x", D::Rate, ""},
+    Field{"flow_y", D::Rate, ""},
+    Field{"distance", D::Length, "grounddistance"},
     Field{"sp_x", D::Length, "sdx"},
     Field{"sp_y", D::Length, "sdy"},
     Field{"sp_z", D::Length, "sdz"},
@@ -90,6 +95,8 @@ constexpr std::array kFields{
     Field{"sbv_y", D::Speed, ""},
     Field{"sbv_z", D::Speed, ""},
     Field{"s_range", D::Length, ""},
+    Field{"s_heading", D::Degrees, "headingaccuracy"},
+    Field{"s_flow", D::Rate, ""},
 };
 
 Heading lookUp(std::string_view name) {

@@ -36,10 +36,13 @@ std::vector<Quantity> quantitiesIn(const Table& table) {
   look(Quantity::Orientation, table.hasAny({"qw", "qx", "qy", "qz"}));
   if (found.empty()) {
     look(Quantity::Altitude, table.hasAny({"pz", "height", "up"}));
-    look(Quantity::BodyVelocity, table.hasAny({"bvx", "bvy", "bvz"}));
+    look(Quantity::BodyVelocity, table.hasAny({"bvx", "bvy", "bvz", "airspeed"}));
     look(Quantity::Direction, table.hasAny({"mx", "my", "mz"}));
     look(Quantity::Range, table.has("range"));
+    look(Quantity::Flow, table.hasAny({"flow_x", "flow_y"}));
   }
+  // Beside anything else, a heading is mostly derived from it, or is a course.
+  look(Quantity::Heading, found.empty() && table.has("heading"));
   if (found.empty()) {
     table.refuse(
         "no column holds a measurement, such as px,py,pz or vx,vy,vz or qw,qx,qy,qz or "
@@ -116,7 +119,12 @@ class SensorColumns {
       case Quantity::BodyVelocity:
         return bodyVelocity();
       case Quantity::Direction:
-        return direction();
+      case Quantity::MagneticField:
+        return field(quantity);
+      case Quantity::Heading:
+        return heading();
+      case Quantity::Flow:
+        return flow();
       default:
         return range();
     }
@@ -248,12 +256,15 @@ class SensorColumns {
 
   Step bodyVelocity() {
     const bool hasNone = !table_.hasAny({"bvx", "bvy", "bvz"});
-    sensor_.throughAir = table_.traits().airspeed;
+    const bool pitot = hasNone && table_.has("airspeed");
+    const Names names = pitot ? Names{"airspeed", "bvy", "bvz"} : kBodyVelocity;
+    sensor_.throughAir = pitot || table_.traits().airspeed;
     std::array<Table::ReadValue, 3> axes;
     for (std::size_t axis = 0; axis < axes.size(); ++axis) {
-      sensor_.bodyAxes.at(axis) = table_.has(kBodyVelocity.at(axis));
-      axes.at(axis) = sensor_.bodyAxes.at(axis) || hasNone ? table_.select(kBodyVelocity.at(axis))
-                                                           : [] { return 0.0; };
+      sensor_.bodyAxes.at(axis) = table_.has(names.at(axis));
+      axes.at(axis) = sensor_.bodyAxes.at(axis) || (hasNone && !pitot)
+                          ? table_.select(names.at(axis))
+                          : [] { return 0.0; };
     }
     return [axes](Reading& reading) {
       if (const Vec3 value(axes[0](), axes[1](), axes[2]()); value.allFinite()) {
@@ -263,12 +274,37 @@ class SensorColumns {
     };
   }
 
-  Step direction() {
-    return [read = table_.select({"mx", "my", "mz"})](Reading& reading) {
-      if (const Vec3 vector = read(); vector.norm() > 0) {
-        reading.row.direction = vector.normalized();
+  Step field(Quantity quantity) {
+    return [quantity, read = table_.select({"mx", "my", "mz"})](Reading& reading) -> const char* {
+      const Vec3 vector = read();
+      if (!(vector.norm() > 0)) {
+        return "mx, my and mz are all zero";
       }
-      return reading.row.direction ? nullptr : "mx, my and mz are all zero";
+      if (quantity == Quantity::Direction) {
+        reading.row.direction = vector.normalized();
+      } else {
+        reading.row.magneticField = vector;
+      }
+      return nullptr;
+    };
+  }
+
+  /// The column is in degrees, clockwise from north.
+  Step heading() {
+    return [this, read = table_.select("heading")](Reading& reading) {
+      if (std::abs(read()) <= 360) {
+        const Vec3 along = world_.fromEnu(velocityAlong(read(), 1));
+        reading.row.heading = std::atan2(along.y(), along.x());
+      }
+      return reading.row.heading ? nullptr : "the heading is beyond 360 degrees";
+    };
+  }
+
+  Step flow() {
+    return [read = table_.select({"flow_x", "flow_y", "distance"})](Reading& reading) {
+      constexpr double kNearest = 1e-3;  // m; rangefinders write 0 or -1 when they see nothing
+      reading.row.flow = read();
+      return read().z() >= kNearest ? nullptr : "the distance to the ground is not positive";
     };
   }
 
@@ -321,6 +357,13 @@ class SensorColumns {
         return sigma({"sbv_x", "sbv_y", "sbv_z"});
       case Quantity::Range:
         return sigma({"s_range", "s_range", "s_range"});
+      case Quantity::Heading:
+        if (const ReadVec3 degrees = sigma({"s_heading", "s_heading", "s_heading"})) {
+          return [degrees] { return Vec3(kDegree * degrees()); };
+        }
+        return nullptr;
+      case Quantity::Flow:
+        return sigma({"s_flow", "s_flow", "s_flow"});
       default:
         return nullptr;
     }
