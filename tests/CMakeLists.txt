@@ -6,6 +6,7 @@ set(LAGNAV_LOGS_DIR "${default_logs}" CACHE PATH
 
 set(lagnav_skipped_status 77)
 add_subdirectory(support)
+add_custom_target(lagnav-tests)
 
 # lagnav_add_test(<name> SOURCES <file>... [LIBRARIES <target>...] [LABELS <label>...])
 #
@@ -18,6 +19,7 @@ function(lagnav_add_test name)
   add_executable(${target} ${arg_SOURCES})
   target_link_libraries(${target} PRIVATE lagnav::lagnav lagnav-test-support ${arg_LIBRARIES})
   lagnav_strict(${target})
+  add_dependencies(lagnav-tests ${target})
 
   set(text "")
   foreach(source IN LISTS arg_SOURCES)

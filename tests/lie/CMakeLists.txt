@@ -6,6 +6,7 @@ function(lagnav_add_storage_test name)
   target_link_libraries(lagnav-test-${name} PRIVATE lagnav::lagnav)
   target_compile_options(lagnav-test-${name} PRIVATE ${ARGN})
   lagnav_strict(lagnav-test-${name})
+  add_dependencies(lagnav-tests lagnav-test-${name})
   add_test(NAME ${name} COMMAND lagnav-test-${name})
 endfunction()
 

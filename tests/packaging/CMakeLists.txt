@@ -44,6 +44,7 @@ lagnav_add_client(strict-descending strict_client -DORDER=DESCENDING -DCXX=${LAG
 get_filename_component(released_client "${LAGNAV_LOGS_DIR}/../released_client.cpp" ABSOLUTE)
 if(EXISTS "${released_client}")
   lagnav_add_client(released-client copied_client -DSOURCE=${released_client} -DFLAG=-O1 -DMAY_USE_FMT=ON)
+  set_tests_properties(packaging.released-client PROPERTIES COST 100)  # the longest, so it starts first
 endif()
 
 # Never built here: it puts the client in compile_commands.json, for clang-tidy and editors.
