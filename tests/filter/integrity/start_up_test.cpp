@@ -1,4 +1,5 @@
 // Sensors that start late, and places that are ambiguous.
+#include "filter/integrity/campaign.hpp"
 #include "filter/integrity/plans.hpp"
 
 namespace lagnav::test {
@@ -95,6 +96,16 @@ TEST_CASE("a launch at 10 g gives the delay, with no heading", "[slow]") {
   mission.flyTo(45);
   CHECK(mission.filter.delay({0}).value == Approx(0.15).margin(0.015));
   CHECK(delaySigmasFrom(0.15, mission) < 4.5);
+}
+
+TEST_CASE("a start in which the delay swings while the heading is being found ends right") {
+  Plan plan = campaignPlan(GENERATE(29U, 257U, 563U, 922U));
+  plan.faults.clear();
+  plan.duration = 6;
+  Mission mission(plan);
+  mission.flyTo(plan.duration);
+  const DelayEstimate<> delay = mission.filter.delay(mission.sensor(0));
+  CHECK(delay.value == Approx(plan.devices[0].delay).margin(4 * delay.sigma));
 }
 
 }  // namespace

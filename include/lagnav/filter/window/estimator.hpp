@@ -228,11 +228,14 @@ class Estimator {
   [[nodiscard]] bool converging() const { return stepsLeft_ > 0; }
 
   /// A delay that can only just be learnt may be so on one side of a step and held on the other.
-  /// Further steps would go to and fro.
+  /// Once the attitude has settled, further steps would only go to and fro.
   void iterate() {
     const auto before = smoother_.chain().shared();
     step();
-    const bool onwards = needsStep(1) && !turnsBack(before, smoother_.chain().shared(), layout());
+    const auto& chain = smoother_.chain();
+    const bool swings = aligned_ && turnsBack(before, chain.shared(), layout()) &&
+                        part(chain.start(0), block::kRotation).norm() < kNegligibleSigma<Scalar>;
+    const bool onwards = needsStep(1) && !swings;
     stepsLeft_ = onwards ? stepsLeft_ - 1 : 0;
   }
 
