@@ -40,10 +40,11 @@ TEST_CASE("under random faults no flight diverges, and what is trusted is within
   CHECK(sudden.trusted > 0.9 * sudden.flights);
 }
 
-// A receiver drifts beside a barometer; a velocity drifts, and springs back; it fails soon after a
-// tumble; a faulty sensor ends a long coast; a pose steps just after a gap of the IMU.
+// A receiver drifts beside a barometer. A velocity drifts, and springs back. A sensor fails soon
+// after a tumble, a long coast or a gap of the IMU. The first solve finds a false minimum.
 TEST_CASE("the campaign's hardest kinds of flight neither diverge nor mislead", "[slow]") {
-  const auto seed = GENERATE(as<std::uint64_t>{}, 179, 951, 579, 323, 487, 396, 745, 1264);
+  const auto seed =
+      GENERATE(as<std::uint64_t>{}, 179, 951, 579, 323, 487, 396, 745, 1264, 5092, 257);
   Mission mission(campaignPlan(seed));
   const Findings findings = judge(mission);
   CAPTURE(seed, findings.worstAt, findings.worstOf);
@@ -53,7 +54,7 @@ TEST_CASE("the campaign's hardest kinds of flight neither diverge nor mislead", 
 
 // No constant was chosen on these seeds.
 TEST_CASE("a thousand flights with random faults", "[.][campaign]") {
-  const auto tallies = flyCampaign(5001, 6000);
+  const auto tallies = flyCampaign(6001, 7000);
   const std::array names{"sudden", "drift", "gyro step", "unseeable"};
   for (std::size_t i = 0; i < tallies.size(); ++i) {
     const CampaignTally& tally = tallies.at(i);

@@ -186,7 +186,7 @@ void Gate<Estimator>::noteFailure(const Reading& reading) {
   }
   // A first solve may have found a false minimum, which the next readings refute.
   if (now() - trial_.witnesses.startedAt < kToProve) {
-    trial_.witnesses.provenFrom = now() + kToProve;
+    trial_.witnesses.needProof(kToProve);
   }
   const RowSet out = trial_.farRows();
   witness.sameRows = static_cast<std::int8_t>(

@@ -48,6 +48,10 @@ class Integrity {
     startUp_.seed(estimator, initial, belief, eager);
     locator_ = Locator<Estimator>(initial && initial->positionSigma < kVague);
     witnesses_.now = estimator.knots().knot(0);
+    // Starting again believes the sensors against the estimate, and they may be the ones at fault.
+    if (std::exchange(overturned_, false)) {
+      witnesses_.needProof(kProbation);
+    }
   }
 
   /// Drops the stored measurements, and all that depends on the clock.
@@ -56,6 +60,7 @@ class Integrity {
     renew(stamps_);
     renew(backlog_);
     startsSoon_ = false;
+    overturned_ = lost_ == Lost::Attitude || witnesses_.upheavals >= kMostUpheavals;
     renew(witnesses_);
     delays_.forget();
     biases_ = {};
@@ -216,6 +221,7 @@ class Integrity {
  private:
   using Entry = typename Estimator::Entry;
 
+  static constexpr int kMostUpheavals = 3;  ///< then linearising cannot bring the estimate back
   static constexpr bool kMayHaveRanges = Estimator::SensorSet::kMinSize == 1;
 
   /// In place. Assigning a new one would take a copy on the stack, and the code to copy it.
@@ -293,6 +299,7 @@ class Integrity {
   Lost lost_ = Lost::Nothing;
   bool waiting_ = false;     ///< some stored measurements may be
   bool driftEnded_ = false;  ///< since the last restart
+  bool overturned_ = false;  ///< a conflict ended the last start
   bool startsSoon_ = false;  ///< at the next pass
   bool shaken_ = false;      ///< the newest segment has had a shock
 };
@@ -382,7 +389,6 @@ bool Integrity<Estimator>::release(Estimator& estimator, Duration period) {
 
 template <class Estimator>
 void Integrity<Estimator>::examine(Estimator& estimator) {
-  constexpr int kMostUpheavals = 3;  // then the estimate is beyond what linearising can bring back
   if constexpr (kMayHaveRanges) {
     if (!spreads(estimator)) {
       locate(estimator);

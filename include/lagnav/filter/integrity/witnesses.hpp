@@ -210,12 +210,14 @@ struct Witnesses : Array<Witness<Scalar, Size>, Count> {
 
   [[nodiscard]] bool accelerating() const { return now - acceleratedAt < kLately; }
 
+  void needProof(Duration wait) { provenFrom = std::max<>(provenFrom, now + wait); }
+
   void noteAid(int sensor, Quantities measured) {
     (*this)[sensor].passedAt = now;
     const Quantities aided = withImplied(measured, accelerating());
     if ((aided & quantity::kLevelVelocity) != 0 && now - aidedAt[2] > 2 * kLately &&
         aidedAt[2] != kNever) {
-      provenFrom = now + kToProve;
+      needProof(kToProve);
     }
     for (int bit = 0; bit < 6; ++bit) {
       if ((aided >> static_cast<unsigned>(bit) & 1U) != 0) {
