@@ -20,12 +20,12 @@ inline constexpr auto kLongestStep = Scalar(0.1);
 template <class Scalar, class Capacity, class SensorSet>
 Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& sensors,
                   const Uncertainty<Scalar>& uncertainty, bool lazy, bool aligned) {
-  constexpr auto kDelay = Scalar(0.002);  // s
-  constexpr auto kTurn = Scalar(0.005);   // rad
-  constexpr auto kShift = Scalar(0.25);   // m and m/s
-  constexpr auto kParameter = Scalar(0.01);
-  const auto eased = [most = Scalar(lazy ? 6 : 1)](Scalar tolerance, Scalar remaining) {
-    return std::clamp(remaining, tolerance, most * tolerance);
+  constexpr auto kDelay = Scalar(0.002);     // s
+  constexpr auto kTurn = Scalar(0.005);      // rad
+  constexpr auto kShift = Scalar(0.25);      // m and m/s
+  constexpr auto kParameter = Scalar(0.01);  // m, rad or a fraction
+  const auto eased = [lazy](Scalar tolerance, Scalar remaining, Scalar most = 6) {
+    return lazy ? std::clamp(remaining, tolerance, most * tolerance) : tolerance;
   };
   const Scalar shiftTolerance = eased(kShift, 4 * std::sqrt(uncertainty.slope.velocity.trace()));
   const Scalar tiltTolerance = eased(kTurn, 2 * uncertainty.tilt);
@@ -49,11 +49,14 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
   for (int i = kBiasDof; i < smoother.layout().shared(); ++i) {
     const Scalar moved = std::abs(chain.shared()[i]);
     const bool isDelay = i >= smoother.layout().delay(0);
-    const Scalar tolerance = isDelay ? kDelay : kParameter;
+    // A parameter's second-order terms are mostly products with the attitude's smaller error.
+    const auto tolerance = [&](Scalar sigma) {
+      return isDelay ? eased(kDelay, sigma) : eased(kParameter, sigma, 12);
+    };
     // The least sigma costs nothing, and mostly shows that the move does not count.
-    if (moved > std::max<>(largest, Scalar(lazy ? 1 : 0)) * eased(tolerance, chain.leastSigma(i)) &&
+    if (moved > std::max<>(largest, Scalar(lazy ? 1 : 0)) * tolerance(chain.leastSigma(i)) &&
         (isDelay || !sensors.parameter(i - kBiasDof).linear)) {
-      largest = std::max<>(largest, moved / eased(tolerance, chain.sigma(i)));
+      largest = std::max<>(largest, moved / tolerance(chain.sigma(i)));
     }
   }
   return largest;
