@@ -47,7 +47,8 @@ std::vector<LegendEntry> legendEntries(const Chart& chart) {
     const auto same = std::find_if(entries.begin(), entries.end(),
                                    [&](const LegendEntry& e) { return e.label == style.label; });
     if (same != entries.end()) {
-      same->sample += sample;
+      // Translucent samples would add up to an opaque one.
+      same->sample += same->sample.find(sample) == std::string::npos ? sample : "";
     } else if (!style.label.empty()) {
       entries.push_back({style.label, sample});
     }
@@ -96,11 +97,12 @@ Legend drawLegend(const Chart& chart, double width) {
 }
 
 double widestLabel(const std::vector<Tick>& ticks) {
+  constexpr double kWidestDigits = 1.2;  // DejaVu Sans, the usual fallback, against Helvetica
   double widest = 0;
   for (const Tick& tick : ticks) {
     widest = std::max(widest, textWidth(tick.label, kFontSize));
   }
-  return widest;
+  return kWidestDigits * widest;
 }
 
 /// The grid, tick labels and axis titles, with the origin at the data area's top left corner.
