@@ -173,6 +173,19 @@ std::string modelAsCpp(const SensorSettings& sensor, const SensorResult& result,
   return code;
 }
 
+/// A pose in a frame of its own is one model, whatever its quantities.
+std::string odometryAsCpp(const SensorSettings& sensor, const SensorResult& result,
+                          std::size_t number) {
+  const Vec3 angles = result.mounting ? result.mounting->value : sensor.mounting;
+  return fmt::format(
+      "lagnav::OdometryPose<> pose{0};\n"
+      "pose{0}.leverArm = {{{1}}};\n"
+      "pose{0}.rotation = lagnav::so3::exp<double>({{{2}}});\n"
+      "pose{0}.tiltSigma = pose{0}.scaleSigma = 0.1;\n",
+      number, describe(result.leverArm ? result.leverArm->value : sensor.leverArm),
+      describe(turnOf(fromRollPitchYaw(angles))));
+}
+
 }  // namespace
 
 std::vector<Advice> advise(const Log& log, const RunResult& result) {
@@ -209,7 +222,11 @@ std::string settingsAsCpp(const Settings& settings, const RunResult& result) {
       continue;
     }
     for (const Quantity quantity : settings.sensors[i].use) {
-      code += modelAsCpp(settings.sensors[i], sensor, quantity, i + 1);
+      if (!sensor.ownFrame) {
+        code += modelAsCpp(settings.sensors[i], sensor, quantity, i + 1);
+      } else if (quantity == Quantity::Position) {
+        code += odometryAsCpp(settings.sensors[i], sensor, i + 1);
+      }
       if (quantity == Quantity::Altitude && settings.earth) {
         code += fmt::format("altitude{}.earth = config.earth;\n", i + 1);
       }
