@@ -175,7 +175,8 @@ std::vector<Option> runOptions() {
       {kScope, "--scalar", wordsOf(ScalarKind{}), "float", "The filter's arithmetic.",
        [](Target& t, Arg a) { run(t).scalar = a.choice<ScalarKind>(); }},
       {kScope, "--gate", "SIGMAS", "5",
-       "Reject readings further off than this; 0 rejects none. Default: 5.",
+       "Reject readings further off than this; 0 rejects none. Default: 5, or up to 10 for errors "
+       "with heavy tails.",
        [](Target& t, Arg a) { run(t).gate = a.number(0, 1000); }},
       {kScope, "--loss", wordsOf(LossKind{}), "huber",
        "Give less weight to readings that fit badly. Default: huber.",

@@ -169,7 +169,6 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
   plan.longestGap = std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0);
   plan.impacts = findImpacts(inputs.imu);
   chooseWindow(plan.settings, inputs);
-  plan.settings.gate = settings.gate.value_or(5);
   plan.settings.loss = settings.loss.value_or(LossKind::Huber);
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
     const SensorSettings& sensor = settings.sensors[i];

@@ -13,6 +13,8 @@
 namespace lagnav::replay::fit {
 namespace {
 
+constexpr double kUsualGate = 5;  // sigmas
+
 /// Innovations of this size mean that a sensor does not measure what it is said to.
 double absurdError(Quantity quantity) {
   constexpr std::array<double, kQuantities.size()> kSizes{50, 4, 0.3, 30, 4, 0.4, 30, 0.4, 1, 0.4};
@@ -33,6 +35,9 @@ class GroupFit {
 
   void run(Plan& plan, RunResult& result) {
     stretches_ = liveliestStretches(plan_, inputs_, all_);
+    if (group_.isMain) {
+      plan.settings.gate = plan_.settings.gate.value_or(kUsualGate);
+    }
     if (stretches_.empty()) {
       return;
     }
@@ -48,6 +53,7 @@ class GroupFit {
     }
     forEachChannel([&](std::size_t i) { plan.channels[i] = plan_.channels[i]; });
     if (group_.isMain) {
+      plan.settings.gate = plan_.settings.gate.value_or(suitableGate());
       plan.gyro = plan_.gyro;
       plan.accel = plan_.accel;
       plan.imuScaleSigma = plan_.imuScaleSigma;
@@ -269,6 +275,20 @@ class GroupFit {
         result.sensors[i].covariance[other] += added[i] * added[other];
       }
     }
+  }
+
+  /// The fitted noise is that of the bulk of the innovations. If their tails are heavy, as in hard
+  /// manoeuvres, the usual gate would lock the filter out. It widens with them, up to double.
+  [[nodiscard]] double suitableGate() const {
+    constexpr double kQuantile = 0.99;
+    constexpr double kClearlyHeavy = 3;  // sigmas; a Gaussian has 2.6 there
+    Histogram sizes;
+    for (const Likelihood& fit : fits_) {
+      fit.evaluate(plan_, [&](const ScalarInnovation& innovation) {
+        sizes.add(std::abs(innovation.value) / std::sqrt(innovation.variance));
+      });
+    }
+    return kUsualGate * std::clamp(sizes.quantile(kQuantile) / kClearlyHeavy, 1.0, 2.0);
   }
 
   void addWholeLog(DelayFit& delays) {
