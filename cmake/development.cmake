@@ -16,6 +16,17 @@ function(lagnav_strict target)
   endif()
 endfunction()
 
+# lagnav_compile_together(<target> [<source>...]) compiles its sources in batches, since reading Eigen
+# is most of a small file's time. Those named instantiate a filter, and stay apart to use all cores.
+function(lagnav_compile_together target)
+  if(NOT CMAKE_UNITY_BUILD)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON)
+    foreach(source IN LISTS ARGN)
+      set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+    endforeach()
+  endif()
+endfunction()
+
 # lagnav_add_folders(<folder>...) adds those of the folders that have a CMakeLists.txt.
 function(lagnav_add_folders)
   foreach(folder IN LISTS ARGN)

@@ -19,6 +19,7 @@ function(lagnav_add_test name)
   add_executable(${target} ${arg_SOURCES})
   target_link_libraries(${target} PRIVATE lagnav::lagnav lagnav-test-support ${arg_LIBRARIES})
   lagnav_strict(${target})
+  lagnav_compile_together(${target})
   add_dependencies(lagnav-tests ${target})
 
   set(text "")

@@ -11,6 +11,7 @@ target_include_directories(lagnav-replay-core PUBLIC "${PROJECT_SOURCE_DIR}/exam
 target_link_libraries(lagnav-replay-core PUBLIC lagnav-replay-read PRIVATE lagnav-plot fmt::fmt)
 target_compile_definitions(lagnav-replay-core PRIVATE LAGNAV_VERSION="${PROJECT_VERSION}")
 lagnav_strict(lagnav-replay-core)
+lagnav_compile_together(lagnav-replay-core)
 
 add_subdirectory(engine)
 add_executable(lagnav-replay main.cpp)

@@ -1,8 +1,6 @@
-# One translation unit, so that Eigen and Catch2 are read once.
 lagnav_add_test(filter-parts SOURCES window/chain_test.cpp window/hold_test.cpp
                 window/knots_test.cpp window/prior_test.cpp window/smoother_test.cpp
                 window/square_root_test.cpp window/store_test.cpp window/track_test.cpp)
-set_target_properties(lagnav-test-filter-parts PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 lagnav_add_test(filter SOURCES rig_double.cpp rig_float.cpp field_cases_test.cpp
                 robustness_test.cpp sensors_test.cpp noisy_imu_test.cpp
@@ -11,7 +9,7 @@ lagnav_add_test(filter SOURCES rig_double.cpp rig_float.cpp field_cases_test.cpp
                 integrity/delay_watch_test.cpp integrity/health_test.cpp integrity/imu_test.cpp
                 integrity/restart_test.cpp integrity/smooth_output_test.cpp
                 integrity/start_up_test.cpp)
-set_target_properties(lagnav-test-filter PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_target_properties(lagnav-test-filter PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 set_source_files_properties(rig_double.cpp rig_float.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Sends the program's calls of malloc and operator new through the allocation test's counter.

@@ -12,9 +12,7 @@ add_library(lagnav-replay-read STATIC
 target_include_directories(lagnav-replay-read PUBLIC "${PROJECT_SOURCE_DIR}/examples")
 target_link_libraries(lagnav-replay-read PUBLIC lagnav::lagnav PRIVATE fmt::fmt)
 lagnav_strict(lagnav-replay-read)
-if(NOT CMAKE_UNITY_BUILD AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
-  target_precompile_headers(lagnav-replay-read PRIVATE <Eigen/Geometry> <fmt/format.h>)
-endif()
+lagnav_compile_together(lagnav-replay-read)
 
 include("${PROJECT_SOURCE_DIR}/cmake/find_optional.cmake")
 foreach(library IN LISTS lagnav_optional_found)

@@ -6,7 +6,6 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # The work is done in the libraries; optimising Catch2's macros would only slow the build.
   target_compile_options(lagnav-test-replay-read PRIVATE -O0)
 endif()
-set_target_properties(lagnav-test-replay-read PROPERTIES UNITY_BUILD ON)
 
 option(LAGNAV_BUILD_FUZZER "Build lagnav-fuzz, for the replay program's readers (needs Clang)" OFF)
 if(LAGNAV_BUILD_FUZZER)
