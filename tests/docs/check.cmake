@@ -10,7 +10,7 @@ endfunction()
 function(check_program name code)
   file(WRITE ${WORK}/${name}.cpp "${code}")
   list(TRANSFORM EIGEN PREPEND -isystem)
-  execute_process(COMMAND ${COMPILER} -std=c++17 -O1 -Wall -Wextra -I${SOURCE}/include ${EIGEN}
+  execute_process(COMMAND ${COMPILER} -std=c++17 -Og -Wall -Wextra -I${SOURCE}/include ${EIGEN}
                           ${WORK}/${name}.cpp -o ${WORK}/${name} RESULT_VARIABLE status)
   if(status EQUAL 0)
     execute_process(COMMAND ${WORK}/${name} RESULT_VARIABLE status)

@@ -43,7 +43,7 @@ lagnav_add_client(strict-descending strict_client -DORDER=DESCENDING -DCXX=${LAG
 # A program written against release 0.1, which is kept beside the recorded logs.
 get_filename_component(released_client "${LAGNAV_LOGS_DIR}/../released_client.cpp" ABSOLUTE)
 if(EXISTS "${released_client}")
-  lagnav_add_client(released-client copied_client -DSOURCE=${released_client} -DFLAG=-O1 -DMAY_USE_FMT=ON)
+  lagnav_add_client(released-client copied_client -DSOURCE=${released_client} -DFLAG=-Og -DMAY_USE_FMT=ON)
   set_tests_properties(packaging.released-client PROPERTIES COST 100)  # the longest, so it starts first
 endif()
 
