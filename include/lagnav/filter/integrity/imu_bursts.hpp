@@ -6,6 +6,7 @@
 #include <chrono>
 
 #include "lagnav/inertial/time.hpp"
+#include "lagnav/linear/cold.hpp"
 
 namespace lagnav::detail {
 
