@@ -6,7 +6,7 @@ set(LAGNAV_LOGS_DIR "${default_logs}" CACHE PATH
 
 set(lagnav_skipped_status 77)
 add_subdirectory(support)
-add_custom_target(lagnav-tests)
+add_custom_target(lagnav-tests)  # the test programs, but for the Monte Carlo study's
 
 # lagnav_add_test(<name> SOURCES <file>... [LIBRARIES <target>...] [LABELS <label>...])
 #
@@ -20,7 +20,9 @@ function(lagnav_add_test name)
   target_link_libraries(${target} PRIVATE lagnav::lagnav lagnav-test-support ${arg_LIBRARIES})
   lagnav_strict(${target})
   lagnav_compile_together(${target})
-  add_dependencies(lagnav-tests ${target})
+  if(NOT "monte-carlo" IN_LIST arg_LABELS)
+    add_dependencies(lagnav-tests ${target})
+  endif()
 
   set(text "")
   foreach(source IN LISTS arg_SOURCES)

@@ -1,1 +1,2 @@
-lagnav_add_test(study SOURCES consistency_test.cpp program_test.cpp LIBRARIES lagnav-study-core)
+lagnav_add_test(study SOURCES consistency_test.cpp program_test.cpp LIBRARIES lagnav-study-core
+                LABELS monte-carlo)
