@@ -6,6 +6,7 @@
 
 #include "lagnav/lie/interpolation.hpp"
 #include "lagnav/lie/sgal3.hpp"
+#include "lagnav/linear/eager.hpp"
 #include "lie/reference.hpp"
 #include "support/catch.hpp"
 
@@ -319,6 +320,28 @@ TEST_CASE("fromMatrix accepts only elements of the group") {
   CHECK_FALSE(acceptsWith(3, 1, 0.01));
   CHECK_FALSE(acceptsWith(4, 4, 0));
   CHECK_FALSE(acceptsWith(1, 4, std::numeric_limits<double>::infinity()));
+}
+
+TEMPLATE_TEST_CASE("eager sums and multiples are Eigen's, and clients keep Eigen's own", "", float,
+                   double) {
+  using Dense = Matrix<TestType, 3, 5>;  // whole packets, and some scalars
+  Dense a;
+  Dense b;
+  for (int i = 0; i < Dense::SizeAtCompileTime; ++i) {
+    a(i) = static_cast<TestType>(std::sin(i + 1));
+    b(i) = static_cast<TestType>(std::cos(3 * i));
+  }
+  const auto factor = TestType(0.3);
+  static_assert(!std::is_same_v<std::decay_t<decltype(a + b)>, Dense>);
+  const std::vector<Dense> expected{a + b, a - b, -a, factor * a, a / factor, 3 * a, a / 3};
+
+  using namespace detail::eager;
+  static_assert(std::is_same_v<decltype(-a + factor * b - b / 2), Dense>);
+  CHECK(expected == std::vector<Dense>{a + b, a - b, -a, factor * a, a / factor, 3 * a, a / 3});
+  std::vector<Dense> changed(3, a);
+  CHECK((changed[0] += b) == expected[0]);
+  CHECK((changed[1] -= b) == expected[1]);
+  CHECK((changed[2] *= factor) == expected[3]);
 }
 
 }  // namespace

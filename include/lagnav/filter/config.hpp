@@ -156,8 +156,7 @@ struct Config {
     if (iterations < 1 || iterations > 100 || startAfter < 0 || passesPerSecond < 0 ||
         lockout <= 0s) {
       return "iterations must be 1 to 100, startAfter and passesPerSecond not negative, and "
-             "lockout "
-             "positive";
+             "lockout positive";
     }
     return nullptr;
   }

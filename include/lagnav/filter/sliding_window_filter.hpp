@@ -208,7 +208,7 @@ class SlidingWindowFilter {
                                   const detail::Cycle<Estimator>& cycle)
       : estimator_(config), cycle_(cycle), valid_(config.template problem<Capacity>() == nullptr) {}
 
-  Status advance(ImuSample<Scalar> sample, ImuStamp meaning);
+  Status advance(const ImuSample<Scalar>& sample, ImuStamp meaning);
   void seed(const ImuVector<Scalar>& reading);
   Status take(const Arrival& arrival);
   void guard();
@@ -254,6 +254,7 @@ class SlidingWindowFilter {
   }
 
   [[nodiscard]] Estimate<Scalar> estimateFrom(const NavState<Scalar>& local, Stamp stamp) const {
+    using namespace detail::eager;
     const Vector3<Scalar>& origin = estimator_.window().origin();
     const ImuVector<Scalar> bias = estimator_.window().bias();
     return {{local.attitude, local.velocity, origin + local.position},
@@ -281,11 +282,11 @@ template <class... Models>
 using Filter = SlidingWindowFilter<double, DefaultCapacity, Models...>;
 
 template <class Scalar, class Capacity, class... Models>
-Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(ImuSample<Scalar> sample,
+Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(const ImuSample<Scalar>& sample,
                                                                  ImuStamp meaning) {
-  sample.stamp = epoch_.own(sample.stamp);
-  const detail::ImuStep<Scalar> step = valid_ ? clock_.advance(sample, meaning, config())
-                                              : detail::ImuStep<Scalar>{Status::InvalidConfig};
+  const detail::ImuStep<Scalar> step =
+      valid_ ? clock_.advance(sample, epoch_.own(sample.stamp), meaning, config())
+             : detail::ImuStep<Scalar>{Status::InvalidConfig};
   ++imuCounts_[step.status];
   if (step.first) {
     seed(step.reading);

@@ -11,6 +11,7 @@ namespace lagnav {
 /// body axis may be the one that points up. With no force it is the identity.
 template <class Scalar>
 Matrix3<Scalar> levelled(const Vector3<Scalar>& specificForce, const Vector3<Scalar>& gravity) {
+  using namespace detail::eager;
   const Vector3<Scalar> axis = so3::cross<Scalar>(gravity, specificForce);
   const Scalar sine = axis.norm();
   const Scalar cosine = -gravity.dot(specificForce);
@@ -39,8 +40,7 @@ Vector3<Scalar> headingAndTilt(const Matrix3<Scalar>& from, const Matrix3<Scalar
                                const Vector3<Scalar>& up) {
   const Matrix3<Scalar> turn = times(to, transposed(from));
   const Vector3<Scalar> skew = so3::vee(turn) - so3::vee(transposed(turn));
-  const Scalar trace = turn(0, 0) + turn(1, 1) + turn(2, 2);
-  const Scalar heading = std::atan2(up.dot(skew), trace - up.dot(times(turn, up)));
+  const Scalar heading = std::atan2(up.dot(skew), trace(turn) - up.dot(times(turn, up)));
   const Matrix3<Scalar> turned = times(so3::exp<Scalar>(heading * up), from);
   return heading * transposeTimes(from, up) + so3::log(times(transposed(turned), to));
 }

@@ -9,6 +9,7 @@
 #include <cstddef>
 
 #include "lagnav/inertial/world.hpp"
+#include "lagnav/linear/eager.hpp"
 
 namespace lagnav {
 
@@ -54,6 +55,7 @@ class Earth {
 
   /// The unit vertical at a world position.
   [[nodiscard]] Vector3<Scalar> upAt(const Vector3<Scalar>& position) const {
+    using namespace detail::eager;
     const Vector3<Scalar> outward = fromCentre(position);
     return outward / outward.norm();
   }
@@ -73,6 +75,7 @@ class Earth {
 
   /// g(r) in the world frame, with the centrifugal part, m/s².
   [[nodiscard]] Vector3<Scalar> gravityAt(const Vector3<Scalar>& position) const {
+    using namespace detail::eager;
     return -(gravity_ + northGradient_ * position.data()[north_] -
              kFreeAirGradient * heightAt(position)) *
            upAt(position);

@@ -33,6 +33,7 @@ inline constexpr int kAccelBias = 12;  ///< m/s²
 template <class Scalar>
 NavState<Scalar> perturbed(const NavState<Scalar>& state,
                            const detail::Converted<NavVector<Scalar>>& error) {
+  using namespace detail::eager;
   using detail::part, detail::times;
   return {detail::rotationProduct(state.attitude, so3::exp(part(error, block::kRotation))),
           state.velocity + times(state.attitude, part(error, block::kVelocity)),

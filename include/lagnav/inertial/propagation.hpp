@@ -24,6 +24,7 @@ ImuVector<Scalar> stacked(const A& gyro, const B& accel) {
 /// Φ = exp(seconds·(0, accel, gyro, 1)) for a constant bias-free input. It is exact.
 template <class Scalar>
 SGal3<Scalar> imuIncrement(const detail::Converted<ImuVector<Scalar>>& input, Scalar seconds) {
+  using namespace detail::eager;
   const Vector3<Scalar> phi = seconds * detail::part(input, 0);
   const Vector3<Scalar> nu = seconds * detail::part(input, 3);
   const auto r = detail::remaindersOfStep(phi.squaredNorm());
@@ -39,6 +40,7 @@ SGal3<Scalar> imuIncrement(const detail::Converted<ImuVector<Scalar>>& input, Sc
 template <class Scalar>
 NavState<Scalar> propagate(const NavState<Scalar>& state, const SGal3<Scalar>& increment,
                            const detail::Converted<Vector3<Scalar>>& gravity) {
+  using namespace detail::eager;
   const Scalar seconds = increment.time();
   const Vector3<Scalar> fall = seconds * gravity;
   return {detail::rotationProduct(state.attitude, increment.rotation()),

@@ -28,13 +28,16 @@ struct Interpolation {
 template <class Scalar>
 Interpolation<Scalar> interpolateWithJacobians(const SGal3<Scalar>& start, const SGal3<Scalar>& end,
                                                typename SGal3<Scalar>::Tangent::Scalar kappa) {
+  using namespace detail::eager;
   const typename SGal3<Scalar>::Tangent xi = (start.inverse() * end).log();
   const auto byEnd = detail::leftJacobianMap<Scalar>(-kappa * xi) *
                      detail::leftJacobianInverseMap<Scalar>(-xi) * kappa;
   Interpolation<Scalar> point{start * SGal3<Scalar>::exp(kappa * xi), {}, byEnd.matrix(), xi};
-  point.byStart = -point.byEnd;
-  for (int i = 0; i < kGroupDof; ++i) {
-    point.byStart(i, i) += 1;
+  for (int j = 0; j < kGroupDof; ++j) {
+    detail::Strip<Scalar, kGroupDof> column(&point.byEnd(0, j));
+    column.scale(-1);
+    column.store(&point.byStart(0, j));
+    point.byStart(j, j) += 1;
   }
   return point;
 }

@@ -33,7 +33,7 @@ struct TangentMap {
   }
 
   [[nodiscard]] Matrix<Scalar, kGroupDof> matrix() const {
-    Matrix<Scalar, kGroupDof> dense = Matrix<Scalar, kGroupDof>::Zero();
+    auto dense = zeros<Matrix<Scalar, kGroupDof>>();
     nav.writeBlocks(dense);
     put(positionTime, &dense(block::kPosition, block::kTime));
     dense(block::kTime, block::kTime) = time;

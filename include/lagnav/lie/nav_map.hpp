@@ -32,6 +32,7 @@ struct NavMap {
   }
 
   NavMap operator*(const NavMap& right) const {
+    using namespace detail::eager;
     using detail::times;
     return {times(diagonal, right.diagonal),
             times(diagonal, right.positionVelocity) + times(positionVelocity, right.diagonal),
@@ -42,6 +43,7 @@ struct NavMap {
   }
 
   Vector<Scalar, kNavDof> operator*(const Vector<Scalar, kNavDof>& error) const {
+    using namespace detail::eager;
     using detail::times;
     const Vector3<Scalar> rho = detail::part(error, block::kPosition);
     const Vector3<Scalar> nu = detail::part(error, block::kVelocity);
@@ -64,6 +66,7 @@ struct NavMap {
   NavMap operator-() const { return *this * Scalar(-1); }
 
   NavMap operator*(Scalar factor) const {
+    using namespace detail::eager;
     return {factor * diagonal, factor * positionVelocity, factor * positionRotation,
             factor * velocityRotation};
   }
@@ -95,7 +98,7 @@ struct NavMap {
   }
 
   [[nodiscard]] Matrix<Scalar, kNavDof> matrix() const {
-    Matrix<Scalar, kNavDof> dense = Matrix<Scalar, kNavDof>::Zero();
+    auto dense = detail::zeros<Matrix<Scalar, kNavDof>>();
     writeBlocks(dense);
     return dense;
   }

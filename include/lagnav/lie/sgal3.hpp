@@ -58,6 +58,7 @@ class SGal3 {
 
   /// U(β), what gravity (world frame, m/s²) does in β seconds: N(t + β) = U(β)·N(t)·Φ(β).
   static SGal3 freeFall(const Vector3<Scalar>& gravity, Scalar seconds) {
+    using namespace detail::eager;
     return {Matrix3<Scalar>::Identity(), seconds * gravity, (-seconds * seconds / 2) * gravity,
             -seconds};
   }
@@ -70,6 +71,7 @@ class SGal3 {
 
   /// The rotation stays a rotation, however long the chain of products.
   SGal3 operator*(const SGal3& right) const {
+    using namespace detail::eager;
     return {detail::rotationProduct(rotation_, right.rotation_),
             detail::times(rotation_, right.velocity_) + velocity_,
             detail::times(rotation_, right.position_) + right.time_ * velocity_ + position_,
@@ -84,6 +86,7 @@ class SGal3 {
   }
 
   [[nodiscard]] SGal3 inverse() const {
+    using namespace detail::eager;
     return {detail::transposed(rotation_), -detail::transposeTimes(rotation_, velocity_),
             detail::transposeTimes<Scalar>(rotation_, time_ * velocity_ - position_), -time_};
   }
@@ -158,6 +161,7 @@ class SGal3 {
 // With Γₘ = I/m! + rₘ₊₁·φ^ + rₘ₊₂·φ^²:  C = Γ₀,  v = Γ₁·ν,  r = Γ₁·ρ + ι·Γ₂·ν.
 template <class Scalar>
 SGal3<Scalar> SGal3<Scalar>::exp(const Tangent& xi) {
+  using namespace detail::eager;
   const Vector3<Scalar> rho = part(xi, block::kPosition);
   const Vector3<Scalar> nu = part(xi, block::kVelocity);
   const Vector3<Scalar> phi = part(xi, block::kRotation);
@@ -176,9 +180,10 @@ SGal3<Scalar> SGal3<Scalar>::exp(const Tangent& xi) {
 // With Γ₁⁻¹ = I − φ^/2 + b·φ^²:  ν = Γ₁⁻¹·v,  ρ = Γ₁⁻¹·r − t·(I/2 − b·φ^)·ν.
 template <class Scalar>
 typename SGal3<Scalar>::Tangent SGal3<Scalar>::log() const {
+  using namespace detail::eager;
   const auto [phi, b] = detail::rotationLog(rotation_);
   const Vector3<Scalar> nu =
-      velocity_ + so3::cross<Scalar>(phi, b * so3::cross(phi, velocity_) - Scalar(0.5) * velocity_);
+      velocity_ + so3::cross(phi, b * so3::cross(phi, velocity_) - Scalar(0.5) * velocity_);
   const Vector3<Scalar> inner =
       b * (so3::cross(phi, position_) + time_ * nu) - Scalar(0.5) * position_;
   Tangent xi;
@@ -191,6 +196,7 @@ typename SGal3<Scalar>::Tangent SGal3<Scalar>::log() const {
 
 template <class Scalar>
 NavMap<Scalar> SGal3<Scalar>::navAdjoint() const {
+  using namespace detail::eager;
   const Vector3<Scalar> origin = position_ - time_ * velocity_;
   NavMap<Scalar> map;
   map.diagonal = rotation_;

@@ -37,7 +37,7 @@ bool cholesky(Matrix<Scalar, MaxSize>& matrix, int size) {
       column.add(-matrix(j, k), &matrix(0, k));
     }
     column.store(&matrix(0, j));
-    if (!(matrix(j, j) > least) || !std::isfinite(matrix(j, j))) {
+    if (!(matrix(j, j) > least)) {  // also for NaN, and for infinity, which makes `least` infinite
       return false;
     }
     column.scale(1 / Eigen::numext::sqrt(matrix(j, j)));

@@ -1,6 +1,6 @@
 // Parts and products of small matrices, as plain values.
 //
-// Each new shape of Eigen expression costs a client about a tenth of a second of compile time, and
+// Each new shape of Eigen expression costs a client tens of milliseconds of compile time, and
 // the filters would need hundreds. These functions need none.
 #pragma once
 
@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstring>
 
+#include "lagnav/linear/eager.hpp"
 #include "lagnav/linear/strip.hpp"
 #include "lagnav/linear/types.hpp"
 
@@ -78,6 +79,16 @@ inline Vector3<Scalar> column(const Matrix3<Scalar>& matrix, int j) {
   return triple(matrix.data() + 3 * j);
 }
 
+/// The first `Size` entries of the row `i`.
+template <int Size, class Dense>
+inline Vector<typename Dense::Scalar, Size> rowOf(const Dense& dense, int i) {
+  Vector<typename Dense::Scalar, Size> result;
+  for (int j = 0; j < Size; ++j) {
+    result[j] = dense(i, j);
+  }
+  return result;
+}
+
 template <class Scalar>
 inline Matrix3<Scalar> fromColumns(const Vector3<Scalar>& x, const Vector3<Scalar>& y,
                                    const Vector3<Scalar>& z) {
@@ -92,6 +103,11 @@ template <class Scalar>
 inline Matrix3<Scalar> transposed(const Matrix3<Scalar>& m) {
   return fromColumns<Scalar>({m(0, 0), m(0, 1), m(0, 2)}, {m(1, 0), m(1, 1), m(1, 2)},
                              {m(2, 0), m(2, 1), m(2, 2)});
+}
+
+template <class Scalar>
+inline Scalar trace(const Matrix3<Scalar>& m) {
+  return m(0, 0) + m(1, 1) + m(2, 2);
 }
 
 template <class Scalar>

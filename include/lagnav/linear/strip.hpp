@@ -54,6 +54,11 @@ class Strip {
     tail_.scale(factor);
   }
 
+  EIGEN_ALWAYS_INLINE void divide(Scalar divisor) {
+    head_ = Eigen::internal::pdiv(head_, Eigen::internal::pset1<Packet>(divisor));
+    tail_.divide(divisor);
+  }
+
   [[nodiscard]] EIGEN_ALWAYS_INLINE Scalar sum() const {
     if constexpr (Size == kHead) {
       return Eigen::internal::predux(head_);
@@ -103,6 +108,7 @@ class Strip<Scalar, 0, Aligned> {
   void addProducts(const Scalar* /*a*/, const Scalar* /*b*/) {}
   void addTo(Scalar /*factor*/, Scalar* /*to*/) const {}
   void scale(Scalar /*factor*/) {}
+  void divide(Scalar /*divisor*/) {}
   void store(Scalar* /*to*/) const {}
   void storeAndKeepChange(Scalar* /*to*/) {}
 };

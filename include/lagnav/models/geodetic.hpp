@@ -82,12 +82,14 @@ class LocalFrame {
 
   /// Metres from the origin.
   [[nodiscard]] Vector3<double> toLocal(const Geodetic& point) const {
+    using namespace detail::eager;
     return detail::transposeTimes<double>(
         axes_, detail::wgs84::toEarthCentred(point) - earthCentredOrigin_);
   }
 
   /// The inverse of toLocal(), with the longitude within ±180°.
   [[nodiscard]] Geodetic toGeodetic(const Vector3<double>& local) const {
+    using namespace detail::eager;
     return detail::wgs84::fromEarthCentred(earthCentredOrigin_ + detail::times(axes_, local));
   }
 

@@ -53,9 +53,10 @@ struct ModelState : NavState<Scalar> {
   explicit ModelState(const NavState<Scalar>& state,
                       const Vector3<Scalar>& bodyRate = Vector3<Scalar>::Zero(),
                       const Vector3<Scalar>& origin = Vector3<Scalar>::Zero())
-      : NavState<Scalar>{state.attitude, state.velocity, origin + state.position},
-        rate(bodyRate),
-        precisePosition(origin, state.position) {}
+      : NavState<Scalar>(state), rate(bodyRate), precisePosition(origin, state.position) {
+    using namespace detail::eager;
+    this->position += origin;
+  }
 
   /// point − position, with no loss of digits far from the origin.
   [[nodiscard]] Vector3<Scalar> displacementTo(const Point<Scalar>& point) const {

@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include "lagnav/lie/types.hpp"
+#include "lagnav/linear/eager.hpp"
 
 namespace lagnav {
 
@@ -38,6 +39,7 @@ struct Point {
 
   /// Precise when the two are near each other.
   Vector3<Scalar> operator-(const Point& other) const {
+    using namespace detail::eager;
     return (coarse - other.coarse) + (fine - other.fine);
   }
 };

@@ -21,14 +21,16 @@ struct Position : Mount<Scalar> {
 
   [[nodiscard]] Vector3<Scalar> residual(const ModelState<Scalar>& state,
                                          const Value& position) const {
+    using namespace detail::eager;
     return detail::masked<Scalar, 1>(
         axes, state.displacementTo(position) - detail::times(state.attitude, this->leverArm));
   }
 
   [[nodiscard]] Matrix<Scalar, kSize, kNavDof> jacobian(const ModelState<Scalar>& state,
                                                         const Value& /*position*/) const {
+    using namespace detail::eager;
     auto result = detail::zeros<Matrix<Scalar, kSize, kNavDof>>();
-    detail::setBlock<Scalar>(result, 0, block::kPosition, Scalar(-1) * state.attitude);
+    detail::setBlock(result, 0, block::kPosition, -state.attitude);
     detail::setBlock(result, 0, block::kRotation,
                      detail::times(state.attitude, so3::wedge(this->leverArm)));
     return detail::masked(axes, result);
@@ -37,7 +39,8 @@ struct Position : Mount<Scalar> {
  protected:
   /// ∂residual/∂leverArm.
   [[nodiscard]] Matrix3<Scalar> byLeverArm(const ModelState<Scalar>& state) const {
-    return detail::masked<Scalar, 3>(axes, Scalar(-1) * state.attitude);
+    using namespace detail::eager;
+    return detail::masked<Scalar, 3>(axes, -state.attitude);
   }
 };
 

@@ -21,6 +21,7 @@ struct Velocity : Mount<Scalar> {
 
   [[nodiscard]] Vector3<Scalar> residual(const ModelState<Scalar>& state,
                                          const Value& velocity) const {
+    using namespace detail::eager;
     const Vector3<Scalar> swing = so3::cross(state.rate, this->leverArm);
     return detail::masked<Scalar, 1>(
         axes, velocity - state.velocity - detail::times(state.attitude, swing));
@@ -28,8 +29,9 @@ struct Velocity : Mount<Scalar> {
 
   [[nodiscard]] Matrix<Scalar, kSize, kNavDof> jacobian(const ModelState<Scalar>& state,
                                                         const Value& /*velocity*/) const {
+    using namespace detail::eager;
     auto result = detail::zeros<Matrix<Scalar, kSize, kNavDof>>();
-    detail::setBlock<Scalar>(result, 0, block::kVelocity, Scalar(-1) * state.attitude);
+    detail::setBlock(result, 0, block::kVelocity, -state.attitude);
     detail::setBlock(
         result, 0, block::kRotation,
         detail::times(state.attitude, so3::wedge(so3::cross(state.rate, this->leverArm))));
@@ -39,6 +41,7 @@ struct Velocity : Mount<Scalar> {
  protected:
   /// ∂residual/∂leverArm.
   [[nodiscard]] Matrix3<Scalar> byLeverArm(const ModelState<Scalar>& state) const {
+    using namespace detail::eager;
     return detail::masked<Scalar, 3>(
         axes, detail::times(state.attitude, so3::wedge<Scalar>(-state.rate)));
   }

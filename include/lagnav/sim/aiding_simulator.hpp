@@ -41,13 +41,17 @@ struct AidingSettings {
     return covarianceOf(Vector3<double>::Constant(positionSigma), positionWander);
   }
   Matrix3<double> velocityCovariance() const {
-    return covarianceOf(velocitySigma * Vector3<double>(1, 1, verticalVelocityRatio),
+    return covarianceOf({velocitySigma, velocitySigma, velocitySigma * verticalVelocityRatio},
                         velocityWander);
   }
 
  private:
   static Matrix3<double> covarianceOf(const Vector3<double>& white, const Wander& wander) {
-    return (white.cwiseAbs2() + wander.sigmas.cwiseAbs2()).asDiagonal();
+    Matrix3<double> covariance = Matrix3<double>::Zero();
+    for (int i = 0; i < 3; ++i) {
+      covariance(i, i) = white[i] * white[i] + wander.sigmas[i] * wander.sigmas[i];
+    }
+    return covariance;
   }
 };
 
@@ -80,6 +84,7 @@ class AidingSimulator {
   Stamp nextStamp() const { return start_ + nextDue() + fromSeconds(lateness_); }
 
   Fix next() {
+    using namespace detail::eager;
     Fix fix;
     fix.stamp = nextStamp();
     const double t = toSeconds(nextDue());
@@ -93,11 +98,12 @@ class AidingSimulator {
     const Vector3<double> velocity = detail::isZero(settings_.velocityLag)
                                          ? sensor.velocity
                                          : reported(seen - settings_.velocityLag).velocity;
-    const Vector3<double> shape(1, 1, settings_.verticalVelocityRatio);
     fix.position = sensor.position + noise_.normal3(settings_.positionSigma) + positionError_;
-    fix.velocity =
-        velocity + shape.cwiseProduct(noise_.normal3(settings_.velocitySigma)) + velocityError_;
-    fix.attitude = sensor.attitude * so3::exp(noise_.normal3(settings_.attitudeSigma));
+    Vector3<double> white = noise_.normal3(settings_.velocitySigma);
+    white.z() *= settings_.verticalVelocityRatio;
+    fix.velocity = velocity + white + velocityError_;
+    fix.attitude =
+        detail::times(sensor.attitude, so3::exp(noise_.normal3(settings_.attitudeSigma)));
     positionError_ = settings_.positionWander.after(positionError_, 1 / settings_.rate, wander_);
     velocityError_ = settings_.velocityWander.after(velocityError_, 1 / settings_.rate, wander_);
 
@@ -113,11 +119,12 @@ class AidingSimulator {
 
   /// The motion of the sensor's own point.
   NavState<double> sensorAt(double t) const {
+    using namespace detail::eager;
     const Motion motion = trajectory_(t);
     const NavState<double>& imu = motion.state;
-    const Vector3<double> swing = so3::wedge(motion.rate) * settings_.leverArm;
-    return {imu.attitude, imu.velocity + imu.attitude * swing,
-            imu.position + imu.attitude * settings_.leverArm};
+    const Vector3<double> swing = so3::cross(motion.rate, settings_.leverArm);
+    return {imu.attitude, imu.velocity + detail::times(imu.attitude, swing),
+            imu.position + detail::times(imu.attitude, settings_.leverArm)};
   }
 
   NavState<double> reported(double t) const {

@@ -97,6 +97,7 @@ struct Flight {
 /// settings of one leaves the others' draws alone.
 inline Flight simulate(const Trajectory& trajectory, const FlightSettings& settings = {},
                        std::uint64_t seed = 1) {
+  using namespace detail::eager;
   Flight flight{trajectory, settings, trajectory(0).state, {}, {}, {}};
   const Random random(seed);
   const Stamp end = settings.start + fromSeconds(settings.duration);
@@ -105,7 +106,8 @@ inline Flight simulate(const Trajectory& trajectory, const FlightSettings& setti
   const InitialSigmas& sigmas = settings.initialSigmas;
   flight.initialGuess.position += errors.normal3(sigmas.position);
   flight.initialGuess.velocity += errors.normal3(sigmas.velocity);
-  flight.initialGuess.attitude *= so3::exp(errors.normal3(sigmas.attitude));
+  flight.initialGuess.attitude =
+      detail::times(flight.initialGuess.attitude, so3::exp(errors.normal3(sigmas.attitude)));
   ImuSettings biased = settings.imu;
   biased.bias.gyro += errors.normal3(sigmas.gyroBias);
   biased.bias.accel += errors.normal3(sigmas.accelBias);
@@ -126,11 +128,13 @@ inline Flight simulate(const Trajectory& trajectory, const FlightSettings& setti
 
   AidingSimulator aiding(trajectory, mounted, random.stream(detail::kAidingStream), settings.start);
   while (aiding.nextStamp() <= end) {
-    flight.fixes.push_back(aiding.next());
+    // Latency can exceed the time between fixes.
+    const Fix fix = aiding.next();
+    const auto later =
+        std::partition_point(flight.fixes.begin(), flight.fixes.end(),
+                             [&](const Fix& other) { return other.stamp <= fix.stamp; });
+    flight.fixes.insert(later, fix);
   }
-  // Latency can exceed the time between fixes.
-  std::sort(flight.fixes.begin(), flight.fixes.end(),
-            [](const Fix& a, const Fix& b) { return a.stamp < b.stamp; });
   return flight;
 }
 

@@ -57,6 +57,7 @@ class ImuSimulator {
   }
 
   ImuSample<double> next() {
+    using namespace detail::eager;
     const ImuNoise<double>& noise = settings_.noise;
     const double rootRate = std::sqrt(settings_.rate);
     if (count_ > 0) {
@@ -68,9 +69,9 @@ class ImuSimulator {
     sample.stamp = nextStamp();
     const Motion motion = trajectory_(toSeconds(sample.stamp - start_));
     const ImuSample<double> exact = sense(motion);
-    sample.gyro = exact.gyro + settings_.gyroScale * exact.gyro + bias_.gyro +
+    sample.gyro = exact.gyro + detail::times(settings_.gyroScale, exact.gyro) + bias_.gyro +
                   random_.normal3(noise.gyro * rootRate);
-    sample.accel = exact.accel + settings_.accelScale * exact.accel + bias_.accel +
+    sample.accel = exact.accel + detail::times(settings_.accelScale, exact.accel) + bias_.accel +
                    random_.normal3(noise.accel * rootRate);
     if (motion.state.velocity.norm() + motion.rate.norm() > 0) {
       shake(sample);
@@ -86,19 +87,23 @@ class ImuSimulator {
   static constexpr double kFullTurn = 6.283185307179586;
 
   ImuSample<double> sense(const Motion& motion) const {
+    using namespace detail::eager;
     const NavState<double>& state = motion.state;
-    const Matrix3<double> toBody = state.attitude.transpose();
+    const auto toBody = [&](const Vector3<double>& v) {
+      return detail::transposeTimes(state.attitude, v);
+    };
     if (!settings_.earth) {
-      return {{}, motion.rate, toBody * (motion.acceleration - settings_.gravity)};
+      return {{}, motion.rate, toBody(motion.acceleration - settings_.gravity)};
     }
     const Vector3<double> spin = settings_.earth->rotation();
     return {{},
-            motion.rate + toBody * spin,
-            toBody * (motion.acceleration + 2 * so3::cross(spin, state.velocity) -
-                      settings_.earth->gravityAt(state.position))};
+            motion.rate + toBody(spin),
+            toBody(motion.acceleration + 2 * so3::cross(spin, state.velocity) -
+                   settings_.earth->gravityAt(state.position))};
   }
 
   void shake(ImuSample<double>& sample) {
+    using namespace detail::eager;
     const Vibration& vibration = settings_.vibration;
     if (vibration.gyro > 0 || vibration.accel > 0) {
       sample.gyro += shaking_.normal3(vibration.gyro * std::sqrt(settings_.rate));
@@ -109,9 +114,10 @@ class ImuSimulator {
         phase += kFullTurn * vibration.toneFrequency / settings_.rate +
                  shaking_.normal(std::sqrt(kFullTurn * vibration.toneWidth / settings_.rate));
       }
-      const Vector<double, 6> tone = std::sqrt(2.0) * phases_.array().sin();
-      sample.gyro += vibration.toneGyro * tone.head<3>();
-      sample.accel += vibration.toneAccel * tone.tail<3>();
+      for (int axis = 0; axis < 3; ++axis) {
+        sample.gyro[axis] += vibration.toneGyro * (std::sqrt(2.0) * std::sin(phases_[axis]));
+        sample.accel[axis] += vibration.toneAccel * (std::sqrt(2.0) * std::sin(phases_[3 + axis]));
+      }
     }
   }
 

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "lagnav/lie/types.hpp"
+#include "lagnav/linear/eager.hpp"
 
 namespace lagnav::sim {
 
@@ -54,7 +55,11 @@ class Random {
   }
 
   /// Uniform on the unit sphere.
-  Vector3<double> direction() { return normal3().normalized(); }
+  Vector3<double> direction() {
+    using namespace detail::eager;
+    const Vector3<double> draw = normal3();
+    return draw / draw.norm();
+  }
 
  private:
   static constexpr std::uint64_t kIncrement = 0x9e3779b97f4a7c15U;

@@ -25,6 +25,7 @@ struct RealErrors {
   static constexpr RealErrors all() { return {true, true, true, true, true, false}; }
 
   FlightSettings addedTo(FlightSettings settings) const {
+    using namespace detail::eager;
     AidingSettings& aiding = settings.aiding;
     if (wander) {
       constexpr double kLastingShare = 0.72;

@@ -15,6 +15,7 @@ struct RoundEarth {
 
   /// World frame, rad/s.
   Vector3<double> rotation() const {
+    using namespace detail::eager;
     constexpr double kRate = 7.292115e-5;
     return kRate * upAt({90, 0, 0});
   }
@@ -26,6 +27,7 @@ struct RoundEarth {
 
   /// Somigliana's normal gravity with its second-order change with height. World frame, m/s².
   Vector3<double> gravityAt(const Vector3<double>& position) const {
+    using namespace detail::eager;
     namespace wgs84 = detail::wgs84;
     constexpr double kAtEquator = 9.7803253359;
     constexpr double kSomigliana = 1.93185265241e-3;
@@ -41,8 +43,9 @@ struct RoundEarth {
 
  private:
   Vector3<double> upAt(const Geodetic& point) const {
-    const Vector3<double> z = LocalFrame(origin, frame).axesAt(point).col(2);
-    return frame == WorldFrame::Enu ? z : Vector3<double>(-z);
+    using namespace detail::eager;
+    const Vector3<double> z = detail::column(LocalFrame(origin, frame).axesAt(point), 2);
+    return frame == WorldFrame::Enu ? z : -z;
   }
 };
 

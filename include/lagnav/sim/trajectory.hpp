@@ -36,9 +36,9 @@ inline Motion motionOf(const Placement& at) {
   const double cy = std::cos(at.yaw.value);
 
   Motion motion;
-  motion.state.attitude << cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr,  //
-      sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr,                       //
-      -sp, cp * sr, cp * cr;
+  motion.state.attitude = detail::fromColumns<double>(
+      {cy * cp, sy * cp, -sp}, {cy * sp * sr - sy * cr, sy * sp * sr + cy * cr, cp * sr},
+      {cy * sp * cr + sy * sr, sy * sp * cr - cy * sr, cp * cr});
   motion.state.position = {at.x.value, at.y.value, at.z.value};
   motion.state.velocity = {at.x.first, at.y.first, at.z.first};
   motion.acceleration = {at.x.second, at.y.second, at.z.second};

@@ -86,17 +86,18 @@ class ImuClock {
   [[nodiscard]] Duration usualStep() const { return usualStep_; }
 
   ImuStep<Scalar> advance(const ImuSample<Scalar>& sample, const Config<Scalar>& config) {
-    return advance(sample, config.imuStamp, config);
+    return advance(sample, sample.stamp, config.imuStamp, config);
   }
 
-  ImuStep<Scalar> advance(const ImuSample<Scalar>& sample, ImuStamp meaning,
+  /// `stamp` stands in for the sample's own, which may be on the caller's clock.
+  ImuStep<Scalar> advance(const ImuSample<Scalar>& sample, Stamp stamp, ImuStamp meaning,
                           const Config<Scalar>& config) {
-    if (const Status status = check(sample, config.longestGap); status != Status::Ok) {
+    if (const Status status = check(sample, stamp, config.longestGap); status != Status::Ok) {
       return {status};
     }
     const ImuVector<Scalar> reading = stacked(sample.gyro, sample.accel);
     ImuStep<Scalar> result{Status::Ok, !running(), now_, reading};
-    const Stamp time = running() ? bursts_.timeOf(sample.stamp, stamp_, now_) : sample.stamp;
+    const Stamp time = running() ? bursts_.timeOf(stamp, stamp_, now_) : stamp;
     if (running()) {
       const Duration step = time - now_;
       const bool gap = step > kLongestPlainStep && (samples_ == 1 || step > 3 * usualStep_);
@@ -110,7 +111,7 @@ class ImuClock {
       result.shock = shocks_.of(sample, previous_, gap ? usualStep_ : step, config);
     }
     samples_ = std::min<>(samples_ + 1, 2);
-    stamp_ = sample.stamp;
+    stamp_ = stamp;
     now_ = time;
     previous_ = reading;
     stray_.reset();
@@ -121,16 +122,16 @@ class ImuClock {
   static constexpr auto kFastestRate = Scalar(100);    // rad/s
   static constexpr auto kLargestForce = Scalar(5000);  // m/s²
 
-  Status check(const ImuSample<Scalar>& sample, Duration longestGap) {
+  Status check(const ImuSample<Scalar>& sample, Stamp stamp, Duration longestGap) {
     const bool plausible = sample.gyro.squaredNorm() <= kFastestRate * kFastestRate &&
                            sample.accel.squaredNorm() <= kLargestForce * kLargestForce;
-    const Status form = plausible ? checkRange(sample.stamp) : Status::InvalidValue;
+    const Status form = plausible ? checkRange(stamp) : Status::InvalidValue;
     if (form != Status::Ok || !running()) {
       return form;
     }
-    const Duration step = sample.stamp - stamp_;
+    const Duration step = stamp - stamp_;
     if (step > longestGap || step < -longestGap) {
-      const Status status = stray(sample.stamp, longestGap);
+      const Status status = stray(stamp, longestGap);
       if (status != Status::RestartNeeded || samples_ > 1) {
         return status;
       }

@@ -24,7 +24,7 @@ class ImuShocks {
                                   const Config<Scalar>& config) {
     const bool gyro = sample.clipped.gyro || reaches(sample.gyro, config.gyroRange);
     const bool accel = sample.clipped.accel || reaches(sample.accel, config.accelRange);
-    const Scalar jolt = Vector3<Scalar>(sample.accel - part(previous, 3)).squaredNorm();
+    const Scalar jolt = (sample.accel - part(previous, 3)).squaredNorm();
     const Scalar limit = kKnock * usualJolt_ + kLeastKnock;
     usualJolt_ += (std::min<>(jolt, limit / 8) - usualJolt_) / 32;
     if (!gyro && !accel && jolt <= limit && turn_ + push_ <= 0) {

@@ -17,6 +17,9 @@ bool makeCovariance(Matrix<Scalar, MaxSize>& matrix, int size) {
       return false;
     }
     for (int i = 0; i < j; ++i) {
+      if (isZero(matrix(i, j)) && isZero(matrix(j, i))) {
+        continue;
+      }
       const Scalar skew = matrix(i, j) - matrix(j, i);
       if (!(skew * skew <= Scalar(1e-8) * matrix(i, i) * matrix(j, j))) {
         return false;

@@ -115,9 +115,8 @@ bool Locator<Estimator>::refuted(const Estimator& estimator,
     return false;
   }
   const NavState<Scalar>& state = estimator.window().knotEstimate();
-  const Scalar apart =
-      Vector3<Scalar>(fit->place - estimator.window().origin() - state.position).norm() -
-      2 * estimator.knots().length() * state.velocity.norm();
+  const Scalar apart = (fit->place - estimator.window().origin() - state.position).norm() -
+                       2 * estimator.knots().length() * state.velocity.norm();
   stage_ = Stage::Located;
   return !fit->isNear(apart);
 }
@@ -164,9 +163,8 @@ LAGNAV_COLD auto Locator<Estimator>::bestFit(const Estimator& estimator,
   // worse, or lie within what their noise allows.
   best.unique = true;
   for (int corner = 0; corner < kCorners; ++corner) {
-    best.unique =
-        best.unique && (fits[corner].cost > 4 * best.cost + kPoor ||
-                        best.isNear(Vector3<Scalar>(fits[corner].place - best.place).norm()));
+    best.unique = best.unique && (fits[corner].cost > 4 * best.cost + kPoor ||
+                                  best.isNear((fits[corner].place - best.place).norm()));
   }
   return best;
 }

@@ -17,13 +17,12 @@ LAGNAV_COLD void loosenState(Estimator& estimator, const typename Estimator::Lin
   const Vector3<Scalar> up = estimator.window().up();
   const Scalar alongX = std::abs(up.x()) < Scalar(0.5) ? 1 : 0;
   Vector3<Scalar> side = so3::cross<Scalar>(up, {alongX, 1 - alongX, 0});
-  side /= side.norm();
+  side = side / side.norm();
   for (int part = 0; part < kNavDof; part += 3) {
     const Vector3<Scalar> inWorld = times(rows.attitude(), triple(&change[part]));
     const Scalar level = onTheLevel ? so3::cross(inWorld, up).norm() : 0;
     for (const Vector3<Scalar>& direction :
-         {Vector3<Scalar>(inWorld.dot(up) * up), Vector3<Scalar>(level * side),
-          Vector3<Scalar>(level * so3::cross(up, side))}) {
+         {inWorld.dot(up) * up, level * side, level * so3::cross(up, side)}) {
       estimator.prior().widen(part, direction);
     }
   }
@@ -68,7 +67,7 @@ LAGNAV_COLD void loosenInertial(Estimator& estimator) {
   auto& prior = estimator.prior();
   prior.widen(block::kVelocity, Scalar(10));
   prior.widen(block::kRotation, Scalar(0.3));
-  prior.widen(block::kRotation, Vector3<Scalar>(Scalar(1.5) * estimator.window().up()));
+  prior.widen(block::kRotation, Scalar(1.5) * estimator.window().up());
   loosenBiases(estimator, Scalar(1));
 }
 

@@ -16,7 +16,7 @@ class StartUp {
   using Scalar = typename Estimator::Scalar;
   using Belief = SharedBelief<Scalar, typename Estimator::Capacity>;
 
-  /// Gives a estimator that was just reset its prior. With `eager`, a usable first guess is enough
+  /// Gives an estimator that was just reset its prior. With `eager`, a usable first guess is enough
   /// to start at once, however uncertain the delays.
   LAGNAV_COLD void seed(Estimator& estimator, const std::optional<InitialState<Scalar>>& initial,
                         const Belief& belief, bool eager) {
@@ -195,7 +195,7 @@ void StartUp<Estimator>::discount(Estimator& estimator) const {
     // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
     const Scalar k = adrift ? Scalar(1.5) : Scalar(0.5);
     const Scalar sigma = heading * std::min<>(k * heading, Scalar(0.5));
-    estimator.prior().widen(block::kRotation, Vector3<Scalar>(sigma * estimator.window().up()));
+    estimator.prior().widen(block::kRotation, sigma * estimator.window().up());
     if (Estimator::SensorSet::kAnyOwnFrame && adrift) {
       loosenFrames(estimator, sigma);
     }

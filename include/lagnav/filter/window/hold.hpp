@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "lagnav/linear/dense.hpp"
 #include "lagnav/linear/square_root.hpp"
 
 namespace lagnav::detail {
@@ -45,7 +46,7 @@ struct Exposure {
 /// G and F, summed over recent segments. Each segment is weighted so that its F add up to about 1.
 template <class Scalar, int MaxDelays>
 struct Tally {
-  Matrix<Scalar, MaxDelays> found = Matrix<Scalar, MaxDelays>::Zero();  ///< G = foundᵀ·found
+  Matrix<Scalar, MaxDelays> found = zeros<Matrix<Scalar, MaxDelays>>();  ///< G = foundᵀ·found
   Vector<Scalar, MaxDelays> fake = Vector<Scalar, MaxDelays>::Zero();
 
   void fade(Scalar factor) {
@@ -128,7 +129,7 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
   // From here on each delay is measured in units that make its F equal to 1.
   Tally<Scalar, MaxDelays> tally = hold.tally;
   Vector<Scalar, MaxDelays> unit = Vector<Scalar, MaxDelays>::Ones();
-  Matrix<Scalar, MaxDelays, MaxDelays + 1> fresh = Matrix<Scalar, MaxDelays, MaxDelays + 1>::Zero();
+  auto fresh = zeros<Matrix<Scalar, MaxDelays, MaxDelays + 1>>();
   SquareRoot<Scalar, MaxDelays> sum;
   sum.reset(delays);
   Rows<Scalar, 2 * MaxDelays, MaxDelays> terms(delays);
@@ -146,7 +147,7 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
     fresh(a, MaxDelays) = rows.row(a)[rows.size()];
   }
   sum.fold(terms);
-  Matrix<Scalar, MaxDelays> combinations = Matrix<Scalar, MaxDelays>::Zero();
+  auto combinations = zeros<Matrix<Scalar, MaxDelays>>();
   for (int a = 0; a < delays; ++a) {
     for (int j = a; j < delays; ++j) {
       tally.found(a, j) = sum.row(a)[j];
@@ -162,10 +163,11 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
     Vector<Scalar, MaxDelays> kept = Vector<Scalar, MaxDelays>::Zero();
     Scalar noise = 0;
     for (int i = 0; i < delays; ++i) {
-      if (const Scalar ratio = combinations.row(i).squaredNorm(); ratio > beyondChance) {
+      const Vector<Scalar, MaxDelays> combination = rowOf<MaxDelays>(combinations, i);
+      if (const Scalar ratio = combination.squaredNorm(); ratio > beyondChance) {
         const Scalar along =
-            fresh.row(a).template head<MaxDelays>().dot(combinations.row(i)) / ratio;
-        kept += along * combinations.row(i).transpose();
+            dot(rowOf<MaxDelays>(fresh, a).data(), combination.data(), 0, delays) / ratio;
+        kept += along * combination;
         noise += along * along;
       }
     }

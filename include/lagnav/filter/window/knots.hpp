@@ -45,7 +45,7 @@ class Knots {
     ImuSegment<Scalar, Capacity::kImuPoints> imu;
     NavState<Scalar> start;
     NavVector<Scalar> correction = NavVector<Scalar>::Zero();
-    Matrix<Scalar, kNavDof, kBiasDof> byBias = Matrix<Scalar, kNavDof, kBiasDof>::Zero();
+    Matrix<Scalar, kNavDof, kBiasDof> byBias = zeros<Matrix<Scalar, kNavDof, kBiasDof>>();
     NoisePower<Scalar> power;
     NoisePower<Scalar> gapVariance;  ///< of attitude and velocity, from gaps in this segment
 
@@ -263,7 +263,7 @@ SmoothedImu<Scalar> Knots<Scalar, Capacity>::smoothed(Scalar offset, const ImuVe
     const Vector3<Scalar> last = gravityInBody(to);
     const Vector3<Scalar> trend = (last - first) / span;
     const Vector3<Scalar> mean = (first + 4 * gravityInBody(centre) + last) / 6 + aside * trend;
-    result.mean.template tail<3>() += mean - gravityInBody(inside);
+    put(part(result.mean, 3) + (mean - gravityInBody(inside)), &result.mean[3]);
   }
   return result;
 }

@@ -34,7 +34,7 @@ class Evidence {
   }
 
   [[nodiscard]] bool measured() const { return measured_; }
-  [[nodiscard]] Scalar motionCost() const { return mean_.squaredNorm(); }
+  [[nodiscard]] Scalar motionCost() const { return dot(mean_.data(), mean_.data(), 0, kNavDof); }
 
   template <int Count>
   void add(Rows<Scalar, Count, MaxSize>& rows) {

@@ -227,7 +227,7 @@ void Prior<Scalar, Capacity>::forgetVerticalBias(const Belief& first, Scalar sha
   const Vector3<Scalar> vertical = transposeTimes(anchor_.attitude, up());
   const Scalar sigma = first.sigma[0];
   const Scalar weight = std::sqrt(share) / sigma;
-  linear_.factor.diffuse(block::kGyroBias, Vector3<Scalar>(std::sqrt(share) * sigma * vertical));
+  linear_.factor.diffuse(block::kGyroBias, std::sqrt(share) * sigma * vertical);
   widen(block::kGyroBias, std::sqrt(share) * sigma * first.sigma[3] / gravity_.norm());
   Rows<Scalar, 1, Links::kMaxKnot> pull(layout_.knot());
   Scalar* const row = pull.add();

@@ -18,9 +18,8 @@ namespace lagnav::detail {
 template <class Scalar>
 NavVector<Scalar> difference(const NavState<Scalar>& from, const NavState<Scalar>& to) {
   const Matrix3<Scalar> toBody = transposed(from.attitude);
-  return joined(times(toBody, Vector3<Scalar>(to.position - from.position)),
-                times(toBody, Vector3<Scalar>(to.velocity - from.velocity)),
-                so3::log(times(toBody, to.attitude)));
+  return joined(times(toBody, to.position - from.position),
+                times(toBody, to.velocity - from.velocity), so3::log(times(toBody, to.attitude)));
 }
 
 template <class Scalar, class Capacity>
@@ -160,9 +159,8 @@ class Smoother {
     const NavVector<Scalar> error = segment.correction + chain_.end(link);
     const Vector3<Scalar>& gain = segment.imu.head().velocity();
     return segment.start.velocity + knots_.length() * knots_.gravity() +
-           times(segment.start.attitude,
-                 Vector3<Scalar>(gain + part(error, block::kVelocity) +
-                                 so3::cross(part(error, block::kRotation), gain)));
+           times(segment.start.attitude, gain + part(error, block::kVelocity) +
+                                             so3::cross(part(error, block::kRotation), gain));
   }
 
   /// The estimated rate of turn, integrated over a complete link in the body frame.
@@ -176,7 +174,7 @@ class Smoother {
   /// False once the estimate is not finite, or is beyond any vehicle.
   [[nodiscard]] bool plausible() const {
     bool result = isFinite(knotEstimate_.attitude) && correctionEstimate_.norm() < Scalar(1e6) &&
-                  Vector3<Scalar>(origin_ + knotEstimate_.position).norm() < Scalar(1e9) &&
+                  (origin_ + knotEstimate_.position).norm() < Scalar(1e9) &&
                   knotEstimate_.velocity.norm() < Scalar(1e6) && part(bias(), 0).norm() < 20 &&
                   part(bias(), 3).norm() < 200;
     for (int i = kBiasDof; i < layout_.shared(); ++i) {

@@ -27,7 +27,7 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
   const auto eased = [lazy](Scalar tolerance, Scalar remaining, Scalar most = 6) {
     return lazy ? std::clamp(remaining, tolerance, most * tolerance) : tolerance;
   };
-  const Scalar shiftTolerance = eased(kShift, 4 * std::sqrt(uncertainty.slope.velocity.trace()));
+  const Scalar shiftTolerance = eased(kShift, 4 * std::sqrt(trace(uncertainty.slope.velocity)));
   const Scalar tiltTolerance = eased(kTurn, 2 * uncertainty.tilt);
   const Scalar headingTolerance =
       std::max<>(eased(kTurn, 2 * uncertainty.heading), aligned ? 0 : uncertainty.heading / 8);

@@ -62,7 +62,7 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
     put<Scalar>(-along, acceleration + kEnd + block::kAccelBias);
     put(along, rows.add() + block::kRotation);
   }
-  Matrix<Scalar, kNavDof> covariance = Matrix<Scalar, kNavDof>::Zero();
+  auto covariance = zeros<Matrix<Scalar, kNavDof>>();
   smoother.chain().addCovariance(smoother.chain().size() - 1 - back, rows, Links::Given::Delays,
                                  covariance, &smoother.prior().linear());
 
@@ -77,7 +77,7 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
   };
   const Matrix3<Scalar> attitude = covarianceOf(2);
   const Vector3<Scalar> up = smoother.up();
-  const Scalar turn = attitude(0, 0) + attitude(1, 1) + attitude(2, 2);
+  const Scalar turn = trace(attitude);
   const Scalar heading = std::max<>(Scalar(0), up.dot(times(attitude, up)));
   return {{covarianceOf(0), covarianceOf(1)},
           std::sqrt(std::max<>({attitude(0, 0), attitude(1, 1), attitude(2, 2)})),
