@@ -165,8 +165,7 @@ Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, 
     for (int i = 0; i < delays; ++i) {
       const Vector<Scalar, MaxDelays> combination = rowOf<MaxDelays>(combinations, i);
       if (const Scalar ratio = combination.squaredNorm(); ratio > beyondChance) {
-        const Scalar along =
-            dot(rowOf<MaxDelays>(fresh, a).data(), combination.data(), 0, delays) / ratio;
+        const Scalar along = rowOf<MaxDelays>(fresh, a).dot(combination) / ratio;
         kept += along * combination;
         noise += along * along;
       }
