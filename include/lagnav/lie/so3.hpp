@@ -89,15 +89,15 @@ inline RotationLog<Scalar> rotationLog(const Matrix3<Scalar>& rotation) {
     const Scalar tangentSquared = vSquared / (w * w);
     const Scalar remainder = arcTangentRemainder(tangentSquared);
     const Scalar halfAngleCotangent = 1 - tangentSquared * remainder;
-    return {(2 * halfAngleCotangent / w) * v,
-            remainder / (4 * halfAngleCotangent * halfAngleCotangent)};
+    v *= 2 * halfAngleCotangent / w;
+    return {v, remainder / (4 * halfAngleCotangent * halfAngleCotangent)};
   }
   const Scalar norm = std::sqrt(vSquared);
   const Scalar cotangent = std::abs(w) / norm;
   const Scalar halfAngle =
       cotangent > 1 ? std::atan(1 / cotangent) : Scalar(EIGEN_PI / 2) - std::atan(cotangent);
-  return {std::copysign(2 * halfAngle / norm, w) * v,
-          (1 - halfAngle * cotangent) / (4 * halfAngle * halfAngle)};
+  v *= std::copysign(2 * halfAngle / norm, w);
+  return {v, (1 - halfAngle * cotangent) / (4 * halfAngle * halfAngle)};
 }
 
 /// a·b for two rotations, with their rounding errors.
