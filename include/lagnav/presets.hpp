@@ -91,6 +91,7 @@ Receiver<Scalar> ordinaryReceiver() {
 }
 
 /// The same with carrier-phase corrections. What wanders is multipath, which changes faster.
+/// Give its antenna with `at`: an estimated lever arm leaves the position's sigmas too small.
 template <class Scalar = double>
 Receiver<Scalar> rtkReceiver() {
   Receiver<Scalar> receiver = ordinaryReceiver<Scalar>();
