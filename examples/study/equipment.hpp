@@ -22,6 +22,7 @@ Config<Scalar> paperWith(const Selection<Addition>& additions) {
   restore(Addition::ImuShape, &Config<Scalar>::interpolant);
   restore(Addition::Gate, &Config<Scalar>::gate);
   restore(Addition::Hold, &Config<Scalar>::holdDelays);
+  restore(Addition::Hold, &Config<Scalar>::holdUnknowns);
   restore(Addition::Search, &Config<Scalar>::searchDelays);
   restore(Addition::Refit, &Config<Scalar>::refitJitter);
   restore(Addition::SecondOrder, &Config<Scalar>::secondOrder);
@@ -40,7 +41,7 @@ Config<Scalar> configOf(const Case& row, const sim::FlightSettings& world) {
     config.interpolant = Interpolant::Geodesic;
   }
   if (estimator.method == Method::NoHold) {
-    config.holdDelays = false;
+    config.holdDelays = config.holdUnknowns = false;
   }
   config.knots = estimator.knots;
   config.knotSpacing = fromSeconds(estimator.spacing);

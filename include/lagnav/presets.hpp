@@ -23,6 +23,7 @@ Config<Scalar> consumerCar() {
   config.imuScaleSigma = Scalar(0.01);
   config.imuCrossAxisSigma = Scalar(0.005);
   config.followVibration = true;
+  config.learnNoise = true;
   config.knots = 4;  // the default's reach, with less of the work that each knot takes
   config.knotSpacing = std::chrono::milliseconds(400);
   return config;
@@ -86,12 +87,12 @@ template <class Scalar = double>
 Receiver<Scalar> ordinaryReceiver() {
   Receiver<Scalar> receiver;
   receiver.position.leverArmSigma = Scalar(0.25);
+  receiver.velocity.noise.verticalLag = Scalar(0.15);
   receiver.jitter = std::chrono::milliseconds(12);
   return receiver;
 }
 
 /// The same with carrier-phase corrections. What wanders is multipath, which changes faster.
-/// Give its antenna with `at`: an estimated lever arm leaves the position's sigmas too small.
 template <class Scalar = double>
 Receiver<Scalar> rtkReceiver() {
   Receiver<Scalar> receiver = ordinaryReceiver<Scalar>();

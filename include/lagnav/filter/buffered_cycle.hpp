@@ -37,7 +37,7 @@ struct BufferedCycle {
 
     const bool buffers = buffering(estimator, integrity);
     WindowCycle<Estimator>::slide(estimator, integrity, reading,
-                                  buffers ? 1 : estimator.config().knots);
+                                  buffers ? 1 : estimator.windowKnots());
     freezeIfTight(estimator, integrity);
     estimator.assess();
     if (buffers) {

@@ -94,12 +94,20 @@ struct Config {
   /// is to spread it in float, as on a flight controller.
   int passesPerSecond = std::is_same_v<Scalar, float> ? 200 : 0;
 
+  /// As `holdDelays`, for the heading, the gyro's bias behind it, and every model's parameters.
+  bool holdUnknowns = true;
+
+  /// Learn the IMU's noise from the innovations. `imuNoise`, or the vibration that is measured, is
+  /// then the first guess.
+  bool learnNoise = false;
+
   /// The filters of Kelly's paper, with none of lagnav's additions.
   static Config paper() {
     Config config;
     config.interpolant = Interpolant::Geodesic;
     config.gate = 0;
     config.holdDelays = false;
+    config.holdUnknowns = false;
     config.searchDelays = false;
     config.lazy = false;
     config.refitJitter = false;

@@ -188,6 +188,16 @@ class SlidingWindowFilter {
     return result ? std::optional(epoch_.callers(result->innovation)) : std::nullopt;
   }
 
+  /// The densities in use now: those of the settings, or as measured and learnt.
+  [[nodiscard]] ImuNoise<Scalar> imuNoise() const {
+    ImuNoise<Scalar> noise = config().imuNoise;
+    if (clock_.running()) {
+      noise.gyro = std::sqrt(estimator_.knots().newest().power.gyro);
+      noise.accel = std::sqrt(estimator_.knots().newest().power.accel);
+    }
+    return noise;
+  }
+
   [[nodiscard]] const StatusCounts& imuCounts() const { return imuCounts_; }
 
   /// How often the estimate ran away, so that the filter had to align itself again.

@@ -37,7 +37,7 @@ struct WindowCycle {
       estimator.solve();
     }
     integrity.examine(estimator);
-    slide(estimator, integrity, reading, estimator.config().knots);
+    slide(estimator, integrity, reading, estimator.windowKnots());
     estimator.assess();
   }
 

@@ -158,6 +158,18 @@ class SquareRoot {
     }
   }
 
+  /// The same for the first `count` rows and one function, which is laid out as a row: its value
+  /// is a·z less its right-hand side. That side follows, so with no unknown left it is minus the
+  /// mean.
+  void eliminate(Scalar* a, int count) const {
+    for (int k = 0; k < count; ++k) {
+      if (!isZero(a[k])) {
+        a[k] /= row(k)[k];
+        addMultiple(-a[k], row(k), k + 1, size_ + 1, a);
+      }
+    }
+  }
+
   /// Of one unknown.
   [[nodiscard]] Scalar sigma(int unknown) const {
     std::array<Scalar, std::size_t{std::max<>(MaxSize, 4)}> a;  // `dot` reads in fours
@@ -170,6 +182,11 @@ class SquareRoot {
   /// Adds w·direction to the unknowns [begin, end), where w is fresh unit noise. What is known of w
   /// is left as a row: the result is its coefficient of −w, and the aligned `noise` has the rest.
   Scalar diffuse(int begin, int end, const Scalar* direction, Scalar* noise);
+
+  void diffuse(int begin, int end, const Scalar* direction) {
+    alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{kStride}> noise;
+    diffuse(begin, end, direction, noise.data());
+  }
 
   template <int Size>
   void diffuse(int first, const Vector<Scalar, Size>& direction) {
@@ -201,11 +218,6 @@ class SquareRoot {
     (finish(std::get<Offsets>(sums), first + Offsets), ...);
   }
 
-  void diffuse(int begin, int end, const Scalar* direction) {
-    alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{kStride}> noise;
-    diffuse(begin, end, direction, noise.data());
-  }
-
   static constexpr int kStride = rowWidth<Scalar>(MaxSize);
 
   /// Where column 0 of each row would be. The packets left of the diagonal are not stored.
@@ -233,10 +245,9 @@ Scalar SquareRoot<Scalar, MaxSize, MaxRows>::diffuse(int begin, int end, const S
   Scalar pivot = 1;
   for (int k = end - 1; k >= 0; --k) {
     Scalar* const own = row(k);
-    Scalar entry = own[end - 1] * direction[end - 1 - begin];
-    for (int j = std::max<>(k, begin); j < end - 1; ++j) {
-      entry += own[j] * direction[j - begin];
-    }
+    const Scalar entry = end == begin + 1
+                             ? own[begin] * direction[0]
+                             : dot(own + begin, direction, std::max<>(k - begin, 0), end - begin);
     const Scalar length = Eigen::numext::sqrt(pivot * pivot + entry * entry);
     const Scalar cosine = pivot / length;
     const Scalar sine = entry / length;

@@ -131,6 +131,19 @@ inline Scalar dot(const Scalar* a, const Scalar* b, int begin, int end) {
   return sum;
 }
 
+/// to += factor·from, over the entries [begin, end).
+template <class Scalar>
+inline void addMultiple(Scalar factor, const Scalar* from, int begin, int end, Scalar* to) {
+  constexpr int kStep = kLanes<Scalar>;
+  int j = begin;
+  for (; j + kStep <= end; j += kStep) {
+    Strip<Scalar, kStep>(from + j).addTo(factor, to + j);
+  }
+  for (; kStep > 1 && j < end; ++j) {
+    to[j] += factor * from[j];
+  }
+}
+
 /// to = Σ weights[k]·(the `Size` scalars at from + k·Size), over k < count.
 template <int Size, class Scalar>
 void combine(const Scalar* weights, const Scalar* from, int count, Scalar* to) {

@@ -21,11 +21,16 @@ struct GnssNoise {
   Scalar whiteSigma = 0;       ///< m, or m/s
   Scalar whiteShare = 0;       ///< 0 to 1
 
+  /// A receiver smooths its vertical more than the rest, which makes it later by about this much,
+  /// in s. That counts as noise whenever the vertical changes.
+  Scalar verticalLag = 0;
+
   [[nodiscard]] bool wanders() const { return correlationTime > 0; }
 
   [[nodiscard]] bool isValid() const {
-    return std::isfinite(correlationTime + whiteSigma) && correlationTime >= 0 && whiteSigma >= 0 &&
-           whiteShare >= 0 && whiteShare <= 1 && (!wanders() || whiteSigma + whiteShare > 0);
+    return std::isfinite(correlationTime + whiteSigma + verticalLag) && correlationTime >= 0 &&
+           verticalLag >= 0 && whiteSigma >= 0 && whiteShare >= 0 && whiteShare <= 1 &&
+           (!wanders() || whiteSigma + whiteShare > 0);
   }
 
   /// Leaves the white part in `covariance`, and returns the sigmas of the rest.
@@ -75,6 +80,8 @@ struct Wandering : Plain {
     value.wanderSigmas = masked(this->axes, noise.split(covariance));
     isolateUnmeasured(this->axes, covariance);
   }
+
+  [[nodiscard]] Vector3<Scalar> lagSigmas() const { return {0, 0, noise.verticalLag}; }
 
   [[nodiscard]] Vector<Scalar, kParameters> parameterSigmas() const {
     const Scalar unit = noise.wanders() ? 1 : 0;

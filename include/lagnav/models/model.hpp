@@ -13,6 +13,7 @@
 //   void splitNoise(Value&, Matrix<Scalar, kSize>& covariance) const;
 //                                               leaves the white part of a stated covariance, and
 //                                               may note the rest in the value
+//   Vector<Scalar, kSize> lagSigmas() const;    how much later than the delay each row may be, s
 //
 //   static constexpr int kParameters;           calibration for the filter to estimate
 //   Vector<Scalar, kParameters> parameterSigmas() const;       0 keeps a parameter fixed
@@ -124,6 +125,8 @@ using SplitNoiseOf = decltype(std::declval<const Model&>().splitNoise(
 template <class Model, class Scalar>
 using ParametersFromOf = decltype(std::declval<const Model&>().parametersFrom(
     std::declval<const ModelState<Scalar>&>(), std::declval<const ValueOf<Model>&>()));
+template <class Model>
+using LagSigmasOf = decltype(std::declval<const Model&>().lagSigmas());
 template <class Model>
 using ValidateModelOf = decltype(std::declval<Model&>().validate());
 template <class Model>

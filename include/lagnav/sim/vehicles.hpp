@@ -3,7 +3,9 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
+#include <limits>
 
 #include "lagnav/sim/random.hpp"
 #include "lagnav/sim/trajectory.hpp"
@@ -12,25 +14,36 @@ namespace lagnav::detail {
 
 inline constexpr double kHalfTurn = 3.141592653589793;
 
-/// Progress s(t) along a journey, with ṡ and s̈ as jets of their own, since a multirotor's rate of
-/// turn needs the third derivative.
-struct Departure {
+/// Progress s(t) whose pace ṡ steps smoothly from 0 to 1, over `seconds` from `from`. The pace and
+/// s̈ are jets of their own, since a multirotor's rate of turn needs the third derivative.
+struct Ramp {
   sim::Jet progress, pace, paceRate;
 
-  explicit Departure(sim::Jet t) {
-    constexpr double kWait = 10;
-    constexpr double kRamp = 4;
-    if (t.value >= kWait + kRamp) {
-      progress = t - (kWait + kRamp / 2);
+  Ramp(sim::Jet t, double from, double seconds) {
+    if (t.value >= from + seconds) {
+      progress = t - (from + seconds / 2);
       pace = 1;
-    } else if (t.value > kWait) {
-      const sim::Jet u = (t - kWait) / kRamp;
-      progress = kRamp * u * u * u * u * (2.5 - 3 * u + u * u);
+    } else if (t.value > from) {
+      const sim::Jet u = (t - from) / seconds;
+      progress = seconds * u * u * u * u * (2.5 - 3 * u + u * u);
       pace = u * u * u * (10 - 15 * u + 6 * u * u);
-      paceRate = 30 / kRamp * u * u * (1 - u) * (1 - u);
+      paceRate = 30 / seconds * u * u * (1 - u) * (1 - u);
     }
   }
+
+  Ramp& operator-=(const Ramp& other) {
+    progress = progress - other.progress;
+    pace = pace - other.pace;
+    paceRate = paceRate - other.paceRate;
+    return *this;
+  }
 };
+
+inline constexpr double kWait = 10;  ///< s
+
+inline Ramp departure(const sim::Jet& t) {
+  return {t, kWait, 4};
+}
 
 /// A sum of three sinusoids that is zero at s = 0.
 class Waves {
@@ -75,6 +88,77 @@ class Waves {
   double start_ = 0;
 };
 
+/// A multirotor's place along one axis, and its acceleration.
+struct Travel {
+  sim::Jet place, acceleration;
+
+  void add(const Waves& waves, const Ramp& s) {
+    const Waves::Sum sum = waves(s.progress);
+    place = place + sum.value;
+    acceleration = acceleration + sum.curvature * s.pace * s.pace + sum.slope * s.paceRate;
+  }
+};
+
+/// From `stop` seconds on it slows to a hover over 10 s, and climbs at `climb` m/s.
+inline sim::Trajectory multirotorUntil(std::uint64_t seed, double stop, double climb) {
+  using sim::Jet;
+  constexpr std::array<Waves::Band, 3> kPath{{{20, 0.15, 0.4}, {2, 0.7, 1.2}, {0.3, 1.4, 2}}};
+  constexpr std::array<Waves::Band, 3> kTurns{{{1.5, 0.05, 0.15}, {0.4, 0.2, 0.5}, {0.1, 0.6, 1}}};
+  constexpr std::array<Waves::Band, 3> kSway{{{0.04, 0.3, 0.6}, {0.02, 0.6, 1}, {0.01, 1, 1.5}}};
+  sim::Random random(seed);
+  const std::array<Waves, 3> path{Waves(kPath, 1, random), Waves(kPath, 1, random),
+                                  Waves(kPath, 0.25, random)};
+  const Waves turns(kTurns, 1, random);
+  const double heading = random.uniform(-kHalfTurn, kHalfTurn);
+  const std::array<Waves, 3> sway{Waves(kSway, 1, random), Waves(kSway, 1, random),
+                                  Waves(kSway, 1, random)};
+
+  return sim::makeTrajectory([=](Jet t) {
+    const Ramp hovering(t, stop, 10);
+    Ramp s = departure(t);
+    s -= hovering;
+    std::array<Travel, 3> axes{};
+    for (std::size_t i = 0; i < axes.size(); ++i) {
+      axes[i].add(path[i], s);
+      if (t.value > stop) {
+        axes[i].add(sway[i], hovering);
+      }
+    }
+    const auto& [x, y, z] = axes;
+    const Jet yaw = heading + turns(s.progress).value;
+    const Jet c = cos(yaw);
+    const Jet n = sin(yaw);
+    const Jet forward = c * x.acceleration + n * y.acceleration;
+    const Jet left = c * y.acceleration - n * x.acceleration;
+    const Jet up = z.acceleration + climb * hovering.paceRate + 9.81;
+    const Jet roll = atan2(-left, sqrt(forward * forward + up * up));
+    return sim::Placement{
+        x.place, y.place, z.place + climb * hovering.progress, roll, atan2(forward, up), yaw};
+  });
+}
+
+/// Level, along an arc that turns left by `curvature` in 1/m, or straight on if that is 0.
+inline sim::Placement alongArc(const sim::Jet& distance, double bearing, double curvature) {
+  const sim::Jet course = bearing + curvature * distance;
+  if (isZero(curvature)) {
+    return {distance * std::cos(bearing), distance * std::sin(bearing), 0, 0, 0, course};
+  }
+  return {(sin(course) - std::sin(bearing)) / curvature,
+          (std::cos(bearing) - cos(course)) / curvature,
+          0,
+          0,
+          0,
+          course};
+}
+
+/// A car that reaches `speed` in 20 s, and keeps it.
+inline sim::Trajectory cruise(std::uint64_t seed, double speed, double curvature) {
+  const double bearing = sim::Random(seed).uniform(-kHalfTurn, kHalfTurn);
+  return sim::makeTrajectory([=](sim::Jet t) {
+    return alongArc(speed * Ramp(t, kWait, 20).progress, bearing, curvature);
+  });
+}
+
 }  // namespace lagnav::detail
 
 namespace lagnav::sim {
@@ -82,32 +166,32 @@ namespace lagnav::sim {
 /// Sinusoids of about 20 m, 2 m and 0.3 m at 0.15–2 rad/s, a quarter as large vertically, with a
 /// wandering heading. The thrust axis lies along the specific force.
 inline Trajectory multirotor(std::uint64_t seed) {
-  using detail::Waves;
-  constexpr std::array<Waves::Band, 3> kPath{{{20, 0.15, 0.4}, {2, 0.7, 1.2}, {0.3, 1.4, 2}}};
-  constexpr std::array<Waves::Band, 3> kTurns{{{1.5, 0.05, 0.15}, {0.4, 0.2, 0.5}, {0.1, 0.6, 1}}};
-  Random random(seed);
-  const std::array<Waves, 3> path{Waves(kPath, 1, random), Waves(kPath, 1, random),
-                                  Waves(kPath, 0.25, random)};
-  const Waves turns(kTurns, 1, random);
-  const double heading = random.uniform(-detail::kHalfTurn, detail::kHalfTurn);
+  return detail::multirotorUntil(seed, std::numeric_limits<double>::infinity(), 0);
+}
 
-  return makeTrajectory([=](Jet t) {
-    const detail::Departure s(t);
-    const auto acceleration = [&](const Waves::Sum& axis) {
-      return axis.curvature * s.pace * s.pace + axis.slope * s.paceRate;
-    };
-    const Waves::Sum x = path[0](s.progress);
-    const Waves::Sum y = path[1](s.progress);
-    const Waves::Sum z = path[2](s.progress);
-    const Jet yaw = heading + turns(s.progress).value;
-    const Jet c = cos(yaw);
-    const Jet n = sin(yaw);
-    const Jet forward = c * acceleration(x) + n * acceleration(y);
-    const Jet left = c * acceleration(y) - n * acceleration(x);
-    const Jet up = acceleration(z) + 9.81;
-    const Jet roll = atan2(-left, sqrt(forward * forward + up * up));
-    return Placement{x.value, y.value, z.value, roll, atan2(forward, up), yaw};
-  });
+/// `multirotor` for a minute. It then stops over 10 s, and sways by about 5 cm.
+inline Trajectory hover(std::uint64_t seed) {
+  return detail::multirotorUntil(seed, 60, 0);
+}
+
+/// `hover`, but rising at 2 m/s.
+inline Trajectory climb(std::uint64_t seed) {
+  return detail::multirotorUntil(seed, 60, 2);
+}
+
+/// A car that reaches 30 m/s in 20 s, and goes straight on.
+inline Trajectory highway(std::uint64_t seed) {
+  return detail::cruise(seed, 30, 0);
+}
+
+/// A car that reaches 15 m/s in 20 s, on a circle of 100 m radius.
+inline Trajectory steadyTurn(std::uint64_t seed) {
+  return detail::cruise(seed, 15, 0.01);
+}
+
+/// A car that stands with its engine running. It creeps at 1 µm/s, so that its IMU vibrates.
+inline Trajectory idling(std::uint64_t seed) {
+  return detail::cruise(seed, 1e-6, 0);
 }
 
 /// Level and never slipping, at about 9 m/s on a road that winds about a wide bend.
@@ -124,7 +208,7 @@ inline Trajectory car(std::uint64_t seed) {
   const double bearing = random.uniform(-detail::kHalfTurn, detail::kHalfTurn);
 
   return makeTrajectory([=](Jet t) {
-    const Jet s = detail::Departure(t).progress;
+    const Jet s = detail::departure(t).progress;
     const Jet distance = kPace * s + surges(s).value;
     const Waves::Sum left = bends(distance);
     const Jet course = bearing + distance / radius;

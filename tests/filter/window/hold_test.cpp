@@ -49,6 +49,7 @@ TEST_CASE("temper believes a weak signal that lasts, and never noise alone") {
     Rows<double, 1, 1> rows(1);
     rows.add()[0] = std::sqrt(ratio);
     hold.tally.fake[0] += 1;
+    hold.segments = segment + 1;
     hold.tally = temper(rows, 1, hold);
     kept = rows.row(0)[0] * rows.row(0)[0];
     CHECK((kept > 0) == (ratio > 1 && segment > 2));

@@ -82,19 +82,6 @@ class StartUp {
  private:
   using Entry = typename Estimator::Entry;
 
-  /// A sensor's own frame is tied to the heading, and would keep what that is made to forget.
-  static void loosenFrames(Estimator& estimator, Scalar sigma) {
-    const auto& sensors = estimator.sensors();
-    for (int sensor = 0; sensor < sensors.count(); ++sensor) {
-      for (int j = 0; sensors[sensor].hasOwnFrame && j < sensors[sensor].parameters; ++j) {
-        if (const int at = sensors[sensor].parameterAt[j];
-            at >= 0 && !sensors.parameter(at).ofMount) {
-          estimator.widenParameter(at, sigma);
-        }
-      }
-    }
-  }
-
   /// The sigma of a heading that is uniformly distributed, rad.
   static constexpr auto kAnyHeading = Scalar(1.8);
 
@@ -166,39 +153,17 @@ void StartUp<Estimator>::track(Estimator& estimator) {
                                            : started_ && sigma <= kAlignedSigma<Scalar>);
 }
 
-// Without level acceleration, whatever a segment seems to say about the heading, or about its rate,
-// is noise. With it, the velocity errs by the term in a·ψ² that linearising leaves out.
 template <class Estimator>
 void StartUp<Estimator>::discount(Estimator& estimator) const {
-  const Scalar acceleration =
-      estimator.knots().acceleration(estimator.window().firstLinked() - 1).level;
   const Scalar seconds = estimator.knots().length();
   if (neglected_.gyro > 0) {
     estimator.prior().widen(block::kRotation, std::sqrt(neglected_.gyro * seconds));
     estimator.prior().widen(block::kVelocity, std::sqrt(neglected_.accel * seconds));
   }
-  if (!started_ || !estimator.config().secondOrder || !estimator.sensors().seeHeading()) {
-    return;
-  }
-  const Scalar heading = estimator.uncertainty().heading;
-  // Precise fixes can fake enough to keep a heading from ever counting as lost, so this comes
-  // sooner.
-  const bool adrift = !estimator.aligned() || heading > Scalar(1.2) * kAlignedSigma<Scalar>;
-  if (acceleration <= 0 && adrift) {
-    constexpr auto kMemory = Scalar(5);  // s
-    estimator.prior().forgetVerticalBias(belief_, seconds / (kMemory + seconds));
-  }
-  if (acceleration > 0 && !estimator.aligned()) {
-    estimator.prior().widen(block::kVelocity,
-                            acceleration * std::min<>(heading * heading, Scalar(2)) * seconds);
-  } else if (acceleration <= 0 && heading > kNegligibleSigma<Scalar> && heading < kAnyHeading) {
-    // Adding the sigma k·σ² takes away the information k², in 1/rad². Noise fakes at most about 2.
-    const Scalar k = adrift ? Scalar(1.5) : Scalar(0.5);
-    const Scalar sigma = heading * std::min<>(k * heading, Scalar(0.5));
-    estimator.prior().widen(block::kRotation, sigma * estimator.window().up());
-    if (Estimator::SensorSet::kAnyOwnFrame && adrift) {
-      loosenFrames(estimator, sigma);
-    }
+  // A sensor's own frame is tied to the heading, and would give back what that had forgotten.
+  if (estimator.priorHeadingSigma() > Scalar(1.1) * kAnyHeading &&
+      !estimator.sensors().anyOwnFrame()) {
+    estimator.prior().limitHeading(kAnyHeading);
   }
 }
 

@@ -15,7 +15,7 @@
 #include <cstddef>
 
 #include "lagnav/filter/window/bounded_solve.hpp"
-#include "lagnav/filter/window/hold.hpp"
+#include "lagnav/filter/window/held_marginal.hpp"
 #include "lagnav/filter/window/layout.hpp"
 #include "lagnav/filter/window/link.hpp"
 #include "lagnav/linear/ring.hpp"
@@ -33,6 +33,7 @@ class Chain {
   using KnotVector = Vector<Scalar, kMaxKnot>;
   using SegmentVector = Vector<Scalar, kMaxSegment>;
   using DelayHold = Hold<Scalar, kMaxDelays>;
+  using Held = HeldMarginal<Scalar, Capacity>;
   using BiasMap = Matrix<Scalar, kNavDof, kBiasDof>;
   template <int Count>
   using SegmentRows = Rows<Scalar, Count, kMaxSegment>;
@@ -61,6 +62,8 @@ class Chain {
   }
 
   [[nodiscard]] int size() const { return links_.size(); }
+
+  [[nodiscard]] int delays() const { return layout_.delays; }
 
   /// Call whenever the prior that `solve` is given has changed.
   void notePriorChange() { touch(0); }
@@ -117,11 +120,15 @@ class Chain {
   }
 
   /// The first half of a solve. It is enough for covariances given the delays.
-  void eliminate(const LinearPrior& prior) { eliminateUpTo(size(), prior); }
+  void eliminate(const LinearPrior& prior) {
+    eliminateUpTo(size(), prior);
+    held_ = false;
+  }
 
   /// The most likely unknowns, with each delay inside its limits. Only the newest link's are worked
   /// out, since most solves are asked for no more.
-  void solve(const LinearPrior& prior, const DelayHold& hold, const DelayLimits& limits);
+  void solve(const LinearPrior& prior, const DelayHold& hold, const DelayLimits& limits,
+             Held* held = nullptr);
 
   /// The same, but the delays keep their last solution and sigmas.
   void solveGivenDelays(const LinearPrior& prior) {
@@ -132,8 +139,23 @@ class Chain {
     solveNewest(z);
   }
 
+  /// Makes `oldestEnd` what the prior and link 0 alone know of (y, g), but for the prior's marginal
+  /// of the delays.
+  void eliminateOldest(const LinearPrior& prior) {
+    touch(1);
+    eliminateUpTo(1, prior);
+  }
+  [[nodiscard]] const KnotFactor& oldestEnd() const { return links_[0].outgoing; }
+
   /// Makes the prior that of link 1's knot. Link 0 needs its handover.
-  void marginaliseOldest(LinearPrior& prior, const DelayHold& hold);
+  void marginaliseOldest(LinearPrior& prior, const DelayHold& hold, Held* held = nullptr);
+
+  /// Takes a function of the prior's unknowns through the first `links`, to what the last of them
+  /// knows of its end. Returns the variance that this leaves behind.
+  Scalar carry(Scalar* function, int links) const;
+
+  /// Whether the last solve held any unknown but the delays.
+  [[nodiscard]] bool held() const { return held_; }
 
   /// Works out the older links' too.
   void completeSolution() {
@@ -283,6 +305,8 @@ class Chain {
   Layout layout_;
   DriftSteps steps_;
   Ring<Link, Capacity::kKnots> links_;
+  bool held_ = false;
+  bool leaving_ = false;  ///< the oldest link is being marginalised, so it has made its steps
   int firstSolved_ = 0;
   int firstStale_ = 0;
   int firstPassed_ = Capacity::kKnots;  ///< from here, only the newest `outgoing` is up to date
@@ -367,17 +391,20 @@ template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const LinearPrior& prior,
                                             const DelayHold& hold) {
   const int size = layout_.knot();
-  Rows<Scalar, kMaxDelays, kMaxKnot> rows(size);
-  for (int k = firstDelay(); k < size; ++k) {
-    std::copy(factor.row(k) + k, factor.row(k) + size + 1, rows.add(firstDelay()) + k);
+  const int first = firstDelay();
+  Rows<Scalar, kMaxDelays, 2 * kMaxDelays> said(layout_.delays);
+  for (int k = first; k < size; ++k) {
+    std::copy(factor.row(k) + k, factor.row(k) + size + 1, said.add() + k - first);
     std::copy(prior.factor.row(k) + k, prior.factor.row(k) + size, factor.row(k) + k);
     factor.row(k)[size] = prior.factor.misfit(k, prior.offset.data());
   }
-  tally_ = temper(rows, layout_.delays, hold);
-  for (int delay = 0; delay < layout_.delays; ++delay) {
-    information_[delay] = 0;
-    for (int i = 0; i < rows.count(); ++i) {
-      information_[delay] += rows.row(i)[firstDelay() + delay] * rows.row(i)[firstDelay() + delay];
+  tally_ = temper(said, layout_.delays, hold);
+  Rows<Scalar, kMaxDelays, kMaxKnot> rows(size);
+  information_ = {};
+  for (int i = 0; i < layout_.delays; ++i) {
+    std::copy_n(said.row(i), layout_.delays + 1, rows.add(first) + first);
+    for (int delay = 0; delay < layout_.delays; ++delay) {
+      information_[delay] += said.row(i)[delay] * said.row(i)[delay];
     }
   }
   factor.fold(rows);
@@ -385,10 +412,14 @@ void Chain<Scalar, Capacity>::addDelayPrior(KnotFactor& factor, const LinearPrio
 
 template <class Scalar, class Capacity>
 void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& hold,
-                                    const DelayLimits& limits) {
+                                    const DelayLimits& limits, Held* held) {
   eliminate(prior);
   posterior_.copyFirstRows(links_.back().outgoing, layout_.knot());
   addDelayPrior(posterior_, prior, hold);
+  held_ = held != nullptr && held->count() > 0;
+  if (held_) {
+    held->apply(*this, prior, size(), posterior_);
+  }
 
   auto z = zeros<SegmentVector>();
   solveWithin(limits, posterior_, layout_.delays, z.data() + kEnd + firstDelay());
@@ -396,14 +427,19 @@ void Chain<Scalar, Capacity>::solve(const LinearPrior& prior, const DelayHold& h
 }
 
 template <class Scalar, class Capacity>
-void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayHold& hold) {
-  touch(1);
-  eliminateUpTo(1, prior);
+void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayHold& hold,
+                                                Held* held) {
+  eliminateOldest(prior);
   Link& link = links_[0];
   if (size() == 1) {
     stepParameters(link);
   }
   addDelayPrior(link.outgoing, prior, hold);
+  if (held != nullptr) {
+    leaving_ = true;
+    held->apply(*this, prior, 1, link.outgoing);
+    leaving_ = false;
+  }
 
   const int size = layout_.knot();
   Rows<Scalar, kNavDof, kMaxKnot> rows(size);
@@ -418,6 +454,32 @@ void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayH
   prior.offset = zeros<KnotVector>();
   links_.pop();
   touch(0);
+}
+
+template <class Scalar, class Capacity>
+Scalar Chain<Scalar, Capacity>::carry(Scalar* function, int links) const {
+  const int size = layout_.knot();
+  Scalar variance = 0;
+  for (int index = 0; index < links; ++index) {
+    const Link& link = links_[index];
+    if (largestOf(function, kNavDof) > 0) {
+      SegmentRows<1> rows(layout_.segment());
+      Scalar* const row = rows.add();
+      std::copy_n(function, kNavDof, row);
+      std::copy(function + kNavDof, function + size + 1, row + kShared);
+      link.conditional.eliminate(row, kNavDof);
+      variance += dot(row, row, 0, kNavDof);
+      std::copy_n(row + kEnd, size + 1, function);
+    }
+    for (int i = 0; (leaving_ || index + 1 < links) && i < drifts(); ++i) {
+      const Scalar weight = link.drift[i].carry(steps_[i], function, size);
+      variance += weight * weight;
+    }
+    if (index + 1 < links) {
+      link.handover.rewrite(function, size);
+    }
+  }
+  return variance;
 }
 
 template <class Scalar, class Capacity>
@@ -481,9 +543,9 @@ void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& 
     }
   }
   const int unknowns = given == Given::Delays ? firstDelay() : layout_.knot();
-  const KnotFactor& last = priorAlone               ? prior->factor
-                           : given == Given::Delays ? links_.back().outgoing
-                                                    : posterior_;
+  const KnotFactor& last = priorAlone                         ? prior->factor
+                           : given == Given::Delays && !held_ ? links_.back().outgoing
+                                                              : posterior_;
   last.template substitute<kWide>(columnOf(kEnd), 0, unknowns);
   addOuterProducts(columnOf(kEnd), unknowns, rows.count(), total);
   for (int j = 0; j < rows.count(); ++j) {

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "lagnav/filter/window/track.hpp"
 #include "lagnav/filter/window/uncertainty.hpp"
@@ -47,10 +48,25 @@ class DelayLearning {
   /// Whether it would be, if there were knots enough.
   [[nodiscard]] bool wantsTrack() const { return wantsTrack_; }
 
+  /// A measurement with an estimated delay has come `seconds` after the time that it describes.
+  void noteAge(Scalar seconds) { newestAge_ = std::max<>(newestAge_, seconds); }
+
+  /// For a window that is to have `least` knots. The track is unbiased only if the measurements
+  /// reach to the end of its kernel, so late ones need a longer window.
+  [[nodiscard]] int knots(int least) const {
+    return wantsTrack_ ? std::clamp(knotsForTrack_, least, int{Capacity::kKnots}) : least;
+  }
+
   /// Call once the chain has marginalised its oldest link, which was `seconds` long.
   void retireLink(const Links& chain, int delays, Scalar seconds) {
-    constexpr auto kMemory = Scalar(5);  // s
+    constexpr Scalar kMemory = kHoldMemory<Scalar>;
     exposures_.pop();
+    if (newestAge_ > 0) {
+      // Stamps scatter, so it takes half a link more to shorten the window again.
+      const Scalar links = (track_.width() / 2 + std::exchange(newestAge_, Scalar(0))) / seconds;
+      knotsForTrack_ = std::clamp(knotsForTrack_, static_cast<int>(links) + 1,
+                                  static_cast<int>(links + Scalar(1.5)));
+    }
     tally_ = chain.tally();
     tally_.fade(kMemory / (kMemory + seconds));
     std::optional<Scalar> faintest;
@@ -103,6 +119,8 @@ class DelayLearning {
   Array<PerDelay, Capacity::kDelays> delays_;
   Tally<Scalar, Links::kMaxDelays> tally_;  ///< of the links that were retired
   Track<Scalar, Capacity> track_;
+  Scalar newestAge_ = 0;  ///< the greatest in the newest link, s
+  int knotsForTrack_ = 0;
   bool paused_ = false;
   bool wantsTrack_ = false;
   bool usesTrack_ = false;
@@ -115,7 +133,8 @@ bool DelayLearning<Scalar, Capacity>::chooseSlope(const Smoother<Scalar, Capacit
                                                   bool frozen) {
   constexpr auto kQuieter = Scalar(3);  // how much, for the track to be worth linearising again
   const int count = smoother.layout().delays;
-  const bool ready = count > 0 && track_.advance(smoother) && !frozen;
+  const bool ready = count > 0 && track_.advance(smoother) && !frozen &&
+                     smoother.chain().size() + 1 >= knotsForTrack_;
   // All delays take the same slope, or the difference between the two would read as information.
   // An uncertain start is no reason for the track, so no more counts than the IMU's noise makes.
   const auto& knots = smoother.knots();
@@ -169,6 +188,7 @@ auto DelayLearning<Scalar, Capacity>::hold(Span span, int delays,
   DelayHold result{true, paused_, unrelated ? Tally<Scalar, Links::kMaxDelays>{} : tally_,
                    usual > Scalar(1e-9) ? 1 / usual : 0};
   result.tally.fake += result.weight * fake;
+  result.segments = result.tally.fake.sum();
   return result;
 }
 

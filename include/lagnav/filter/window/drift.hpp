@@ -60,6 +60,18 @@ class DriftRow {
     }
   }
 
+  /// Takes a function across it, laid out as for SquareRoot::eliminate, and returns its weight on
+  /// this row's unit noise.
+  Scalar carry(const DriftStep<Scalar>& step, Scalar* a, int size) const {
+    if (isZero(a[step.unknown])) {
+      return 0;
+    }
+    step.carry(a, size);
+    const Scalar weight = a[step.unknown] * step.sigma / pivot_;
+    addMultiple(-weight, row_.data(), 0, size + 1, a);
+    return weight;
+  }
+
   /// Takes a solution back across it.
   void solve(const DriftStep<Scalar>& step, Scalar* z, int size) const {
     const Scalar noise = (row_.data()[size] - dot(row_.data(), z, 0, size)) / pivot_;

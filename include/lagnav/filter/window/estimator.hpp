@@ -11,10 +11,12 @@
 #include <optional>
 #include <type_traits>
 
+#include "lagnav/filter/window/calibration_learning.hpp"
 #include "lagnav/filter/window/delay_learning.hpp"
 #include "lagnav/filter/window/flattening.hpp"
 #include "lagnav/filter/window/imu_drift.hpp"
 #include "lagnav/filter/window/linearisation.hpp"
+#include "lagnav/filter/window/noise_learning.hpp"
 #include "lagnav/filter/window/step_control.hpp"
 #include "lagnav/filter/window/uncertainty.hpp"
 
@@ -67,6 +69,9 @@ class Estimator {
     imuDrift_ = ImuDrift<Scalar>(reading);
     learning_.reset(config_.knots, knots().length());
     learning_.openLink();
+    noise_ = {};
+    calibration_.reset();
+    calibration_.openLink();
     links_.clear();
     links_.push() = {};
   }
@@ -106,6 +111,7 @@ class Estimator {
     if (config_.followVibration) {
       smoother_.followVibration();
     }
+    smoother_.scaleNoise(noise_.factors());
     updateMotion();
   }
 
@@ -171,7 +177,8 @@ class Estimator {
   void use(Entry& entry, Linearised& rows, Scalar chiSquare) {
     constexpr auto kSlack = Scalar(4);  // the next knot iterates on less
     add(entry, rows, chiSquare);
-    if (config_.lazy && delaysCanWait(sensors_[entry.sensor].delayAt)) {
+    if (config_.lazy && !smoother_.chain().held() &&
+        delaysCanWait(sensors_[entry.sensor].delayAt)) {
       smoother_.solveGivenDelays();
     } else {
       solveNewest();
@@ -302,6 +309,9 @@ class Estimator {
   [[nodiscard]] int links() const { return links_.size(); }
   [[nodiscard]] bool frozen(int link) const { return links_[link].frozen; }
 
+  /// Of the prior alone, rad. It is 0 without `Config::holdUnknowns`.
+  [[nodiscard]] Scalar priorHeadingSigma() const { return calibration_.headingSigma(); }
+
   /// The attitude has been found, and not lost since.
   [[nodiscard]] bool aligned() const { return aligned_; }
 
@@ -313,6 +323,9 @@ class Estimator {
   [[nodiscard]] bool learning(int delay) const {
     return learning_.learning(smoother_.chain(), delay);
   }
+
+  /// How many the window should have now.
+  [[nodiscard]] int windowKnots() const { return learning_.knots(config_.knots); }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
   [[nodiscard]] bool needsWholeWindow() const { return learning_.wantsTrack(); }
@@ -376,16 +389,21 @@ class Estimator {
                               : typename Links::DelayHold{};
   }
 
-  void solveNewest() { smoother_.solve(hold(Span::Window), delayLimits(smoother_, sensors_)); }
+  void solveNewest() {
+    typename Links::Held held = calibration_.ofWindow(smoother_, sensors_);
+    smoother_.solve(hold(Span::Window), delayLimits(smoother_, sensors_), &held);
+  }
 
   Config<Scalar> config_;
   SensorSet sensors_;
   Window smoother_;
   Measurements measurements_;
   DelayLearning<Scalar, Capacity> learning_;
+  CalibrationLearning<Scalar, Capacity, SensorSet> calibration_;
   Ring<LinkState, Capacity::kKnots> links_;
   Uncertainty<Scalar> uncertainty_;
   ImuDrift<Scalar> imuDrift_;
+  NoiseLearning<Scalar> noise_;
   Array<Scalar, Capacity::kSensors> robustScales_;
 
   Array<Scalar, Capacity::kSensors> armVariances_;  ///< summed over the axes, as of `assess`
@@ -405,7 +423,14 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
     slopeAtEnd = learning_.track().at(1);
   }
   measurements_.retireOldestLink();
-  smoother_.marginaliseOldest(hold(Span::OldestLink), next, slopeAtEnd ? &*slopeAtEnd : nullptr);
+  if (config_.learnNoise && links_[0].measurements > 0) {
+    smoother_.eliminateOldest();
+    noise_.observe(smoother_, uncertainty_.heading);
+  }
+  typename Links::Held held = calibration_.ofOldestLink(smoother_, sensors_);
+  smoother_.marginaliseOldest(hold(Span::OldestLink), next, slopeAtEnd ? &*slopeAtEnd : nullptr,
+                              config_.holdUnknowns && links_[0].measurements > 0 ? &held : nullptr);
+  calibration_.retireLink(held, knots().length());
   links_.pop();
   learning_.retireLink(smoother_.chain(), layout().delays, knots().length());
 
@@ -429,7 +454,7 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
 template <class Scalar, class Limits, class... Models>
 void Estimator<Scalar, Limits, Models...>::open(const NavState<Scalar>& knot,
                                                 const ImuVector<Scalar>& reading) {
-  if (knots().size() == config_.knots) {
+  while (knots().size() >= std::max<>(windowKnots(), links() + 1)) {
     smoother_.forgetOldest();
   }
   // With no link left, hindsight has nothing to solve again.
@@ -444,6 +469,7 @@ void Estimator<Scalar, Limits, Models...>::open(const NavState<Scalar>& knot,
   measurements_.sweep();
   smoother_.open(knot, smoother_.bias(), reading);
   learning_.openLink();
+  calibration_.openLink();
   links_.push() = {};
 }
 
@@ -463,6 +489,9 @@ auto Estimator<Scalar, Limits, Models...>::receive(const Arrival& arrival) -> En
       prior().widenShared(i, priorSigma(i) < sigmas[i] / 2 ? sigmas[i] : 0);
     }
     solveLinear();
+  }
+  if (sensors_[arrival.sensor].delayAt >= 0) {
+    learning_.noteAge(knots().latest() - offsetOf(arrival));
   }
   return measurements_.push(arrival);
 }
@@ -504,6 +533,11 @@ void Estimator<Scalar, Limits, Models...>::add(Entry& entry, Linearised& rows, S
   if (slot.delayAt >= 0) {
     learning_.expose(rows.link(), slot.delayAt, rows.exposure(), weight, slot.dof);
   }
+  calibration_.count(rows.link(), entry.sensor, weight);
+  if (config_.holdUnknowns && calibration_.wants(entry.sensor)) {
+    const Scalar period = calibration_.period(entry.sensor) * knots().length();
+    calibration_.note(entry.sensor, rows.columnNoise(smoother_, sensors_, entry, period));
+  }
   if (!entry.jitterSlope) {
     entry.jitterSlope = rows.slope();
   }
@@ -535,6 +569,7 @@ template <class Scalar, class Limits, class... Models>
 void Estimator<Scalar, Limits, Models...>::clear(int link) {
   smoother_.clearMeasurements(link);
   learning_.clearLink(link);
+  calibration_.clearLink(link);
   links_[link] = {};
 }
 
@@ -635,7 +670,15 @@ void Estimator<Scalar, Limits, Models...>::assess() {
   if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
     uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
   }
+  if (config_.holdUnknowns) {
+    calibration_.assess(smoother_, uncertainty_.tilt);
+  }
   solveLinear();
+  if (smoother_.chain().held()) {
+    const SlopeUncertainty<Scalar> slope = uncertainty_.slope;
+    uncertainty_ = uncertaintyOf(smoother_);
+    uncertainty_.slope = slope;
+  }
   for (int sensor = 0; sensor < sensors_.count(); ++sensor) {
     armVariances_[sensor] = 0;
     for (int axis = 0; sensors_[sensor].looseArm && axis < 3; ++axis) {

@@ -9,7 +9,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <cstddef>
+#include <utility>
 
 #include "lagnav/linear/dense.hpp"
 #include "lagnav/linear/square_root.hpp"
@@ -42,6 +45,10 @@ struct Exposure {
            dot(toAcceleration.data(), slope.acceleration.data(), 0, 9) + fromImuNoise;
   }
 };
+
+/// How long G and F are remembered, s.
+template <class Scalar>
+inline constexpr auto kHoldMemory = Scalar(5);
 
 /// G and F, summed over recent segments. Each segment is weighted so that its F add up to about 1.
 template <class Scalar, int MaxDelays>
@@ -78,103 +85,107 @@ struct Hold {
   bool paused = false;             ///< nothing is
   Tally<Scalar, MaxDelays> tally;  ///< G of earlier segments; F of those and the new ones
   Scalar weight = 1;               ///< of the new ones
+  Scalar segments = 1;             ///< how many the sums are worth
 };
 
-/// Jacobi rotations make the leading `count` rows orthogonal in their first `count` columns.
-template <class Scalar, int Size, int Columns>
-void orthogonalise(Matrix<Scalar, Size, Columns>& rows, int count) {
-  const int sweeps = count > 2 ? 4 : 1;
-  for (int sweep = 0; sweep < sweeps; ++sweep) {
-    for (int a = 0; a < count; ++a) {
-      for (int b = a + 1; b < count; ++b) {
-        Scalar product = 0;
-        Scalar excess = 0;
-        for (int j = 0; j < count; ++j) {
-          product += rows(a, j) * rows(b, j);
-          excess += rows(a, j) * rows(a, j) - rows(b, j) * rows(b, j);
+/// Jacobi rotations make `rows` orthogonal in their first `count` columns.
+template <class Scalar, int MaxRows, int MaxSize>
+void orthogonalise(Rows<Scalar, MaxRows, MaxSize>& rows, int count) {
+  constexpr auto kSquare = Scalar(1e-4);  // the square of a cosine that is near enough to 0
+  bool turned = true;
+  for (int sweep = 0; sweep < (count > 2 ? 4 : 1) && std::exchange(turned, false); ++sweep) {
+    for (int a = 0; a < rows.count(); ++a) {
+      for (int b = a + 1; b < rows.count(); ++b) {
+        Scalar* const upper = rows.row(a);
+        Scalar* const lower = rows.row(b);
+        const Scalar product = dot(upper, lower, 0, count);
+        const Scalar first = dot(upper, upper, 0, count);
+        const Scalar second = dot(lower, lower, 0, count);
+        if (!(product * product > kSquare * kSquare * first * second)) {
+          continue;
         }
-        // The smaller of the two angles whose double has the tangent 2·product/excess.
-        const Scalar cotangent = isZero(product) ? Scalar(1e15) : excess / (2 * product);
+        turned = true;
+        // The smaller of the two angles whose double has this cotangent.
+        const Scalar cotangent = (first - second) / (2 * product);
         const Scalar tangent =
             1 /
             (cotangent + std::copysign(Eigen::numext::sqrt(1 + cotangent * cotangent), cotangent));
         const Scalar cosine = 1 / Eigen::numext::sqrt(1 + tangent * tangent);
         const Scalar sine = tangent * cosine;
-        for (int j = 0; j < Columns; ++j) {
-          const Scalar upper = rows(a, j);
-          rows(a, j) = cosine * upper + sine * rows(b, j);
-          rows(b, j) = cosine * rows(b, j) - sine * upper;
+        for (int j = 0; j <= rows.size(); ++j) {
+          const Scalar before = upper[j];
+          upper[j] = cosine * before + sine * lower[j];
+          lower[j] = cosine * lower[j] - sine * before;
         }
       }
     }
   }
 }
 
-/// Cuts what `rows` say about the delays, which are their last `delays` unknowns, to the honest
-/// amount, and returns the tally with theirs in it. Combinations are judged apart: in a steady
-/// turn two sensors do reveal the difference of their delays, and not the sum.
-template <class Scalar, int MaxDelays, class DelayRows>
-Tally<Scalar, MaxDelays> temper(DelayRows& rows, int delays, const Hold<Scalar, MaxDelays>& hold) {
+/// Cuts what `rows` say about their first `count` unknowns to the honest amount, and
+/// returns the tally with theirs in it. Combinations are judged apart: in a steady turn two sensors
+/// do reveal the difference of their delays, and not the sum. Later columns are scaled with the
+/// right-hand side.
+template <class Scalar, int MaxCount, int MaxSize>
+Tally<Scalar, MaxCount> temper(Rows<Scalar, MaxCount, MaxSize>& rows, int count,
+                               const Hold<Scalar, MaxCount>& hold) {
   if (!hold.active) {
     return hold.tally;
   }
-  const int first = rows.size() - delays;
   if (hold.paused) {
-    for (int a = 0; a < delays; ++a) {
-      std::fill_n(rows.row(a) + first, delays + 1, Scalar(0));
+    for (int a = 0; a < count; ++a) {
+      std::fill_n(rows.row(a), rows.size() + 1, Scalar(0));
     }
     return {};
   }
 
-  // From here on each delay is measured in units that make its F equal to 1.
-  Tally<Scalar, MaxDelays> tally = hold.tally;
-  Vector<Scalar, MaxDelays> unit = Vector<Scalar, MaxDelays>::Ones();
-  auto fresh = zeros<Matrix<Scalar, MaxDelays, MaxDelays + 1>>();
-  SquareRoot<Scalar, MaxDelays> sum;
-  sum.reset(delays);
-  Rows<Scalar, 2 * MaxDelays, MaxDelays> terms(delays);
-  for (int a = 0; a < delays; ++a) {
-    unit[a] = std::sqrt(std::max<>(tally.fake[a], Scalar(1e-12)));
-  }
-  for (int a = 0; a < delays; ++a) {
-    Scalar* const earlier = terms.add();
-    Scalar* const later = terms.add();
-    for (int j = 0; j < delays; ++j) {
-      earlier[j] = tally.found(a, j);
-      later[j] = std::sqrt(hold.weight) * rows.row(a)[first + j];
-      fresh(a, j) = rows.row(a)[first + j] / unit[j];
+  Tally<Scalar, MaxCount> tally = hold.tally;
+  SquareRoot<Scalar, MaxCount> sum;
+  sum.reset(count);
+  Rows<Scalar, MaxCount, MaxCount> fresh(count);
+  for (int a = 0; a < count; ++a) {
+    for (int j = a; j < count; ++j) {
+      sum.row(a)[j] = tally.found(a, j);
     }
-    fresh(a, MaxDelays) = rows.row(a)[rows.size()];
+    addMultiple(std::sqrt(hold.weight), rows.row(a), 0, count, fresh.add());
   }
-  sum.fold(terms);
-  auto combinations = zeros<Matrix<Scalar, MaxDelays>>();
-  for (int a = 0; a < delays; ++a) {
-    for (int j = a; j < delays; ++j) {
-      tally.found(a, j) = sum.row(a)[j];
-      combinations(a, j) = sum.row(a)[j] / unit[j];
+  sum.fold(fresh);
+
+  // From here on each unknown is measured in units that make its F equal to 1.
+  Rows<Scalar, MaxCount, MaxSize> combinations(count);
+  Array<Scalar, MaxCount> unit;
+  for (int j = 0; j < count; ++j) {
+    unit[j] = std::sqrt(std::max<>(tally.fake[j], Scalar(1e-12)));
+  }
+  for (int a = 0; a < count; ++a) {
+    Scalar* const combination = combinations.add();
+    for (int j = 0; j < count; ++j) {
+      tally.found(a, j) = j < a ? 0 : sum.row(a)[j];
+      combination[j] = tally.found(a, j) / unit[j];
+      rows.row(a)[j] /= unit[j];
     }
   }
-  orthogonalise(combinations, delays);
-  orthogonalise(fresh, delays);
+  orthogonalise(combinations, count);
+  orthogonalise(rows, count);
 
   // G/F scatters less the more segments it sums.
-  const Scalar beyondChance = 1 + 4 / std::sqrt(std::max<>(tally.fake.sum(), Scalar(1)));
-  for (int a = 0; a < delays; ++a) {
-    Vector<Scalar, MaxDelays> kept = Vector<Scalar, MaxDelays>::Zero();
+  const Scalar beyondChance = 1 + 4 / std::sqrt(std::max<>(hold.segments, Scalar(1)));
+  for (int a = 0; a < count; ++a) {
+    Scalar* const row = rows.row(a);
+    std::array<Scalar, std::size_t{MaxCount + 4}> kept{};  // `dot` reads in fours
     Scalar noise = 0;
-    for (int i = 0; i < delays; ++i) {
-      const Vector<Scalar, MaxDelays> combination = rowOf<MaxDelays>(combinations, i);
-      if (const Scalar ratio = combination.squaredNorm(); ratio > beyondChance) {
-        const Scalar along = rowOf<MaxDelays>(fresh, a).dot(combination) / ratio;
-        kept += along * combination;
+    for (int i = 0; i < count; ++i) {
+      const Scalar* const combination = combinations.row(i);
+      if (const Scalar ratio = dot(combination, combination, 0, count); ratio > beyondChance) {
+        const Scalar along = dot(row, combination, 0, count) / ratio;
+        addMultiple(along, combination, 0, count, kept.data());
         noise += along * along;
       }
     }
-    const Scalar scale = noise > 0 ? 1 - noise / kept.squaredNorm() : 0;
-    for (int j = 0; j < delays; ++j) {
-      rows.row(a)[first + j] = scale * kept[j] * unit[j];
+    const Scalar scale = noise > 0 ? 1 - noise / dot(kept.data(), kept.data(), 0, count) : 0;
+    for (int j = 0; j <= rows.size(); ++j) {
+      row[j] = scale * (j < count ? kept[static_cast<std::size_t>(j)] * unit[j] : row[j]);
     }
-    rows.row(a)[rows.size()] = scale * fresh(a, MaxDelays);
   }
   return tally;
 }

@@ -47,6 +47,7 @@ class Knots {
     NavVector<Scalar> correction = NavVector<Scalar>::Zero();
     Matrix<Scalar, kNavDof, kBiasDof> byBias = zeros<Matrix<Scalar, kNavDof, kBiasDof>>();
     NoisePower<Scalar> power;
+    NoisePower<Scalar> factors;      ///< that were learnt, and are in `power`
     NoisePower<Scalar> gapVariance;  ///< of attitude and velocity, from gaps in this segment
 
     /// exp(δ)·Φ for the complete segment.
@@ -63,7 +64,8 @@ class Knots {
     gravity_ = config.gravity;
     power_ = {config.imuNoise.gyro * config.imuNoise.gyro,
               config.imuNoise.accel * config.imuNoise.accel};
-    white_ = stated_ = power_;
+    white_ = stated_ = heard_ = power_;
+    factors_ = {1, 1};
     gyroLevel_ = accelLevel_ = {};
     newestKnot_ = firstKnot - spacing_;
   }
@@ -76,6 +78,7 @@ class Knots {
     segment.start = start;
     segment.correction.setZero();
     segment.power = power_;
+    segment.factors = factors_;
     segment.gapVariance = {};
     newestKnot_ += spacing_;
   }
@@ -92,9 +95,21 @@ class Knots {
     if (const std::optional<NoisePower<Scalar>> heard = newest().imu.broadbandPower()) {
       gyroLevel_.add(heard->gyro);
       accelLevel_.add(heard->accel);
-      newest().power = power_ = {std::max<>(stated_.gyro, gyroLevel_.power()),
-                                 std::max<>(stated_.accel, accelLevel_.power())};
+      heard_ = {std::max<>(stated_.gyro, gyroLevel_.power()),
+                std::max<>(stated_.accel, accelLevel_.power())};
     }
+  }
+
+  /// From the newest segment on, the noise is `factors` times what was stated or measured.
+  void scaleNoise(const NoisePower<Scalar>& factors) {
+    newest().factors = factors_ = factors;
+    newest().power = power_ = {std::max<>(stated_.gyro, factors.gyro * heard_.gyro),
+                               std::max<>(stated_.accel, factors.accel * heard_.accel)};
+  }
+
+  /// Those that leave no more than the stated noise.
+  [[nodiscard]] NoisePower<Scalar> leastFactors() const {
+    return {stated_.gyro / heard_.gyro, stated_.accel / heard_.accel};
   }
 
   void pop() { segments_.pop(); }
@@ -154,6 +169,7 @@ class Knots {
                       (2 * kRateReach) -
                   bias;
     result.rate = part(result.mean, 0);
+    result.meanGain = 1 / (2 * kRateReach);
     return result;
   }
 
@@ -230,7 +246,9 @@ class Knots {
   Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
   NoisePower<Scalar> stated_;
   NoiseLevel<Scalar> gyroLevel_, accelLevel_;
-  NoisePower<Scalar> power_;  ///< stated, or with the vibration of late
+  NoisePower<Scalar> heard_;  ///< stated, or with the vibration of late
+  NoisePower<Scalar> factors_;
+  NoisePower<Scalar> power_;  ///< in use
   NoisePower<Scalar> white_;  ///< as measured lately
 };
 

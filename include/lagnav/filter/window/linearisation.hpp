@@ -8,6 +8,7 @@
 #include <limits>
 #include <optional>
 
+#include "lagnav/filter/window/column_noise.hpp"
 #include "lagnav/filter/window/hold.hpp"
 #include "lagnav/filter/window/sensors.hpp"
 #include "lagnav/filter/window/smoother.hpp"
@@ -65,10 +66,16 @@ class Linearisation {
 
   /// The smallest change of the state, in its body axes, that would explain the residual.
   [[nodiscard]] NavVector<Scalar> explanation() const;
-  [[nodiscard]] const Matrix3<Scalar>& attitude() const { return attitude_; }
+  [[nodiscard]] const Matrix3<Scalar>& attitude() const { return state_.attitude; }
 
   /// To the noise of the IMU's slope, if that was used.
   [[nodiscard]] Exposure<Scalar> exposure() const;
+
+  /// Of its other columns. `period` is the time between the sensor's measurements, s.
+  [[nodiscard]] ColumnNoise<Scalar, SensorSet::kMaxParameters> columnNoise(const Window& smoother,
+                                                                           const SensorSet& sensors,
+                                                                           const Entry& measurement,
+                                                                           Scalar period) const;
 
   /// Uses the rows up.
   void addTo(Window& smoother, Scalar weight) {
@@ -87,7 +94,9 @@ class Linearisation {
 
   void writeRows(const Interpolated<Scalar>& point, const typename SensorSet::Slot& slot,
                  const Window& smoother);
-  bool whiten(const Entry& measurement, const SensorSet& sensors, const Vector3<Scalar>& variance);
+  bool whiten(const Entry& measurement, const SensorSet& sensors, const Vector3<Scalar>& variance,
+              const Residual& lagVariances);
+  void whiten(Derivatives& derivatives, int size) const;
 
   bool ok_ = false;
   bool provisional_ = false;
@@ -95,7 +104,7 @@ class Linearisation {
   Derivatives whitened_;
   Matrix<Scalar, kSize> noiseRoot_;
   Residual slope_;
-  Matrix3<Scalar> attitude_;
+  ModelState<Scalar> state_;
   NoisePower<Scalar> meanNoise_;  ///< variances of the smoothed readings
   Scalar trendNoise_ = 0;         ///< variance of the gyro's trend
   typename Window::template SegmentRows<kSize> rows_;
@@ -111,7 +120,9 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
     : rows_(smoother.layout().segment()) {
   const auto& window = smoother.knots();
   const auto& slot = sensors[measurement.sensor];
-  const bool needsSlope = smoothed == nullptr && (slot.delayAt >= 0 || slot.jitter > 0);
+  const bool smoothsRate = slot.looseArm && config.holdUnknowns;
+  const bool needsSlope =
+      smoothsRate || slot.lags || (smoothed == nullptr && (slot.delayAt >= 0 || slot.jitter > 0));
   const SmoothedImu<Scalar> imu =
       needsSlope ? window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma))
                  : window.closeBy(offset, smoother.bias());
@@ -122,24 +133,34 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
           : window.alongImu(
                 offset, config.smoothSlope ? imu.mean : window.readingAt(offset, smoother.bias()));
   provisional_ = geodesic ? point.segment + 1 == window.size() : imu.incomplete;
-  attitude_ = point.state.attitude;
+  state_ = ModelState<Scalar>(point.state, imu.rate, smoother.origin());
   const NoisePower<Scalar> power = window.whitePower(point.segment);
   meanNoise_ = {imu.meanGain * power.gyro, imu.meanGain * power.accel};
   trendNoise_ = imu.trendGain * power.gyro;
 
   Vector3<Scalar> spin = part(imu.trend, 0);
   Vector3<Scalar> jerk = part(imu.trend, 3) + so3::cross(part(imu.mean, 0), part(imu.mean, 3));
+  // A row that is later than the rest misses the fastest motion most, so this needs the IMU's own.
+  const NavVector<Scalar> imuSlope = point.slope;
+  const NavVector<Scalar> imuBend = joined(part(imuSlope, block::kVelocity), jerk, spin);
   if (smoothed != nullptr) {
-    point.slope = smoothed->inAxes(attitude_);
+    point.slope = smoothed->inAxes(state_.attitude);
     spin = part(smoothed->trend, 0);
     jerk = part(smoothed->trend, 3);
   }
 
-  sensors.evaluate(measurement.sensor, measurement.value,
-                   ModelState<Scalar>(point.state, imu.rate, smoother.origin()),
-                   smoother.sharedPoint(), whitened_);
+  const Vector3<Scalar> smoothRate = part(imu.mean, 0);
+  sensors.evaluate(measurement.sensor, measurement.value, state_, smoother.sharedPoint(), whitened_,
+                   smoothsRate ? &smoothRate : nullptr);
+  Residual lagVariances;
   for (int i = 0; i < kSize; ++i) {
     Scalar* const row = derivatives(i);
+    lagVariances[i] = 0;
+    if (const Scalar lag = SensorSet::kAnyLag ? slot.lagSigmas[i] : 0; lag > 0) {
+      const Scalar first = lag * dot(row, imuSlope.data(), 0, kNavDof);
+      const Scalar second = lag * lag * dot(row, imuBend.data(), 0, kNavDof) / 2;
+      lagVariances[i] = first * first + second * second;
+    }
     slope_[i] = row[Derivatives::kByTime] = dot(row, point.slope.data(), 0, kNavDof) +
                                             dot(row + Derivatives::kByRate, spin.data(), 0, 3);
   }
@@ -149,9 +170,10 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
                                   jerk.squaredNorm(), spin.squaredNorm());
   const Scalar spread = neglected.delaySigma * neglected.delaySigma / 2;
   const Vector3<Scalar> swing(neglected.swing, neglected.swing * imu.rate.squaredNorm(), 0);
-  if (!whiten(measurement, sensors,
-              point.variance + smoother.historyVariance(offset) + spread * spread * curvature +
-                  swing)) {
+  if (!whiten(
+          measurement, sensors,
+          point.variance + smoother.historyVariance(offset) + spread * spread * curvature + swing,
+          lagVariances)) {
     return;
   }
   writeRows(point, slot, smoother);
@@ -189,7 +211,8 @@ void Linearisation<Scalar, Capacity, SensorSet>::writeRows(const Interpolated<Sc
 template <class Scalar, class Capacity, class SensorSet>
 bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement,
                                                         const SensorSet& sensors,
-                                                        const Vector3<Scalar>& variance) {
+                                                        const Vector3<Scalar>& variance,
+                                                        const Residual& lagVariances) {
   // Beyond this, squares would overflow in float.
   constexpr auto kLargestSquares = Scalar(1e28);
   const auto& slot = sensors[measurement.sensor];
@@ -220,18 +243,52 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   }
   noiseRoot_ = measurement.covariance;
   addOuterProducts(noises.data(), sources, size, noiseRoot_);
+  for (int i = 0; SensorSet::kAnyLag && i < size; ++i) {
+    noiseRoot_(i, i) += lagVariances[i];
+  }
   if (!cholesky(noiseRoot_, size)) {
     return false;
   }
+  whiten(whitened_, size);
+  return dot(derivatives(0), derivatives(0), 0, size * kWidth) < kLargestSquares;
+}
+
+template <class Scalar, class Capacity, class SensorSet>
+void Linearisation<Scalar, Capacity, SensorSet>::whiten(Derivatives& derivatives, int size) const {
   for (int i = 0; i < size; ++i) {
-    Strip<Scalar, kWidth> row(derivatives(i));
+    Strip<Scalar, kWidth> row(&derivatives.rows(i, 0));
     for (int j = 0; j < i; ++j) {
-      row.add(-noiseRoot_(i, j), derivatives(j));
+      row.add(-noiseRoot_(i, j), &derivatives.rows(j, 0));
     }
     row.scale(1 / noiseRoot_(i, i));
-    row.store(derivatives(i));
+    row.store(&derivatives.rows(i, 0));
   }
-  return dot(derivatives(0), derivatives(0), 0, size * kWidth) < kLargestSquares;
+}
+
+template <class Scalar, class Capacity, class SensorSet>
+LAGNAV_COLD auto Linearisation<Scalar, Capacity, SensorSet>::columnNoise(const Window& smoother,
+                                                                         const SensorSet& sensors,
+                                                                         const Entry& measurement,
+                                                                         Scalar period) const
+    -> ColumnNoise<Scalar, SensorSet::kMaxParameters> {
+  const auto& slot = sensors[measurement.sensor];
+  const auto& knots = smoother.knots();
+  Array<Scalar, SensorSet::kMaxParameters> drifts;
+  for (int j = 0; Capacity::kDrifts > 0 && j < slot.parameters; ++j) {
+    const int at = slot.parameterAt[j];
+    const Scalar step = at < 0 ? 0 : sensors.parameter(at).stepSigma;
+    drifts[j] = step * step / knots.length();
+  }
+  const auto evaluate = [&](const ModelState<Scalar>& state) {
+    Derivatives result;
+    sensors.evaluate(measurement.sensor, measurement.value, state, smoother.sharedPoint(), result);
+    whiten(result, slot.size);
+    return result;
+  };
+  return columnNoiseOf(
+      evaluate, state_, drifts,
+      {knots.power(knots.size() - 1), knots.gravity().norm(), meanNoise_.gyro, period},
+      smoother.up());
 }
 
 template <class Scalar, class Capacity, class SensorSet>
@@ -289,8 +346,8 @@ Exposure<Scalar> Linearisation<Scalar, Capacity, SensorSet>::exposure() const {
   Exposure<Scalar> result;
   for (int i = 0; i < rows_.count(); ++i) {
     const Scalar* const row = derivatives(i);
-    const Vector3<Scalar> byPosition = times(attitude_, triple(row + block::kPosition));
-    const Vector3<Scalar> byVelocity = times(attitude_, triple(row + block::kVelocity));
+    const Vector3<Scalar> byPosition = times(attitude(), triple(row + block::kPosition));
+    const Vector3<Scalar> byVelocity = times(attitude(), triple(row + block::kVelocity));
     addOuterProducts(byPosition.data(), 1, 3, result.toVelocity);
     addOuterProducts(byVelocity.data(), 1, 3, result.toAcceleration);
     result.fromImuNoise += meanNoise_.accel * byVelocity.squaredNorm() +

@@ -34,9 +34,9 @@ class Prior {
 
   /// Takes link 0 of the chain in. `end` is where that link's linearisation ends, `next` is the
   /// following knot, and `reading` is the IMU's there.
-  void absorb(Links& chain, const typename Links::DelayHold& hold, const NavState<Scalar>& end,
-              const NavState<Scalar>& next, const Shared& shared, const ImuVector<Scalar>& reading,
-              const Slope<Scalar>* slopeAtEnd);
+  void absorb(Links& chain, const typename Links::DelayHold& hold, typename Links::Held* held,
+              const NavState<Scalar>& end, const NavState<Scalar>& next, const Shared& shared,
+              const ImuVector<Scalar>& reading, const Slope<Scalar>* slopeAtEnd);
 
   /// Ties the state to the delays along this slope, in place of the linearisation point's, for a
   /// link whose columns have it too. `absorb` must then be given the slope at that link's end.
@@ -79,9 +79,9 @@ class Prior {
     }
   }
 
-  /// Forgets `share` of what it has learnt of the gyro's bias about the vertical, and goes back
-  /// that far towards `first`. The vertical is itself as uncertain as the accelerometer's bias.
-  void forgetVerticalBias(const Belief& first, Scalar share);
+  /// A heading cannot be more unknown than `sigma`, in rad. Beyond that it may have gone round any
+  /// number of times, so finding it again would say nothing of the gyro's bias.
+  void limitHeading(Scalar sigma);
 
   [[nodiscard]] const typename Links::LinearPrior& linear() const { return linear_; }
 
@@ -150,10 +150,11 @@ LAGNAV_COLD void Prior<Scalar, Capacity>::believe(const Layout& layout,
 
 template <class Scalar, class Capacity>
 void Prior<Scalar, Capacity>::absorb(Links& chain, const typename Links::DelayHold& hold,
-                                     const NavState<Scalar>& end, const NavState<Scalar>& next,
-                                     const Shared& shared, const ImuVector<Scalar>& reading,
+                                     typename Links::Held* held, const NavState<Scalar>& end,
+                                     const NavState<Scalar>& next, const Shared& shared,
+                                     const ImuVector<Scalar>& reading,
                                      const Slope<Scalar>* slopeAtEnd) {
-  chain.marginaliseOldest(linear_, hold);
+  chain.marginaliseOldest(linear_, hold, held);
   anchor_ = next;
   axes_ = end.attitude;
   anchorIsGuess_ = false;
@@ -223,18 +224,18 @@ void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to, int first) {
 }
 
 template <class Scalar, class Capacity>
-void Prior<Scalar, Capacity>::forgetVerticalBias(const Belief& first, Scalar share) {
-  const Vector3<Scalar> vertical = transposeTimes(anchor_.attitude, up());
-  const Scalar sigma = first.sigma[0];
-  const Scalar weight = std::sqrt(share) / sigma;
-  linear_.factor.diffuse(block::kGyroBias, std::sqrt(share) * sigma * vertical);
-  widen(block::kGyroBias, std::sqrt(share) * sigma * first.sigma[3] / gravity_.norm());
-  Rows<Scalar, 1, Links::kMaxKnot> pull(layout_.knot());
-  Scalar* const row = pull.add();
-  put<Scalar>(weight * vertical, row + block::kGyroBias);
-  row[layout_.knot()] =
-      weight * vertical.dot(triple(first.mean.data()) - triple(sharedAnchor_.data()));
-  linear_.factor.fold(pull);
+LAGNAV_COLD void Prior<Scalar, Capacity>::limitHeading(Scalar sigma) {
+  constexpr auto kForgotten = Scalar(10);  // sigmas
+  const int size = layout_.knot();
+  const Vector3<Scalar> axis = looseAxis();
+  Rows<Scalar, 1, Links::kMaxKnot> rows(size);
+  Scalar* const row = rows.add();
+  put<Scalar>(transposeTimes(axes_, axis) / sigma, row + block::kRotation);
+  Vector<Scalar, Links::kMaxKnot> mean;
+  linear_.factor.solve(mean.data(), 0, size);
+  row[size] = dot(row, mean.data(), 0, kNavDof);
+  widen(block::kRotation, kForgotten * sigma * axis);
+  linear_.factor.fold(rows);
 }
 
 // By inverse iteration on the attitude's block.

@@ -34,6 +34,7 @@ class Sensors {
   using Derivatives = Evaluation<Scalar, kMaxSize, kMaxParameters>;
   using Shared = SharedVector<Scalar, Capacity>;
   static constexpr bool kAnyOwnFrame = (kDetected<ParametersFromOf, Models, Scalar> || ...);
+  static constexpr bool kAnyLag = (kDetected<LagSigmasOf, Models> || ...);
 
   /// Its place in the variants, or 0 if the filter does not list it.
   template <class Model>
@@ -57,6 +58,8 @@ class Sensors {
     Delay delay;
     int delayAt = -1;  ///< among the estimated ones, or −1
     Scalar jitter = 0;
+    Array<Scalar, kAnyLag ? kMaxSize : 0> lagSigmas;  ///< s
+    bool lags = false;                                ///< some of those are positive
     Scalar gate = 0;
     Loss loss = Loss::None;
 
@@ -84,6 +87,14 @@ class Sensors {
     bool any = false;
     for (int i = 0; i < count_; ++i) {
       any = any || slots_[i].seesHeading;
+    }
+    return any;
+  }
+
+  [[nodiscard]] bool anyOwnFrame() const {
+    bool any = false;
+    for (int i = 0; kAnyOwnFrame && i < count_; ++i) {
+      any = any || slots_[i].hasOwnFrame;
     }
     return any;
   }
@@ -128,11 +139,13 @@ class Sensors {
     return values;
   }
 
-  /// Fills in all but the column for time, with zeros below the model's own rows.
+  /// Fills in all but the column for time, with zeros below the model's own rows. The parameters'
+  /// columns take the `smoothRate` of turn, if there is one.
   void evaluate(int sensor, const Value& value, const ModelState<Scalar>& state,
-                const Shared& shared, Derivatives& result) const {
+                const Shared& shared, Derivatives& result,
+                const Vector3<Scalar>* smoothRate = nullptr) const {
     std::fill_n(result.rows.data(), result.rows.size(), Scalar(0));
-    (evaluateIf<Models>(sensor, value, state, shared, result), ...);
+    (evaluateIf<Models>(sensor, value, state, shared, result, smoothRate), ...);
   }
 
   /// At one fixed state, with no calibration applied. It changes only when the value does.
@@ -172,7 +185,8 @@ class Sensors {
  private:
   template <class Model>
   void evaluateIf(int sensor, const Value& anyValue, const ModelState<Scalar>& state,
-                  const Shared& shared, Derivatives& result) const {
+                  const Shared& shared, Derivatives& result,
+                  [[maybe_unused]] const Vector3<Scalar>* smoothRate) const {
     const Model* const model = modelOf<Model>({sensor});
     const auto* const value = std::get_if<kIndexOf<Model>>(&anyValue);
     if (model == nullptr || value == nullptr) {
@@ -180,8 +194,10 @@ class Sensors {
     }
     if constexpr (parameterCount<Model>() > 0) {
       if (slots_[sensor].calibrated) {
+        ModelState<Scalar> smooth = state;
+        smooth.rate = smoothRate != nullptr ? *smoothRate : state.rate;
         const Model adjusted = result.differentiate(*model, parameters<Model>(sensor, shared),
-                                                    slots_[sensor].parameterAt, state, *value);
+                                                    slots_[sensor].parameterAt, smooth, *value);
         return result.evaluate(adjusted, state, *value);
       }
     }
@@ -265,6 +281,10 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
     const int at = slot.parameterAt[i];
     slot.calibrated = slot.calibrated || at >= 0;
     slot.drifts = slot.drifts || (at >= 0 && parameters_[at].stepSigma > 0);
+  }
+  if constexpr (kDetected<LagSigmasOf, Model>) {
+    std::copy_n(model.lagSigmas().data(), Model::kSize, &slot.lagSigmas[0]);
+    slot.lags = largestOf(&slot.lagSigmas[0], Model::kSize) > 0;
   }
   slot.hasOwnFrame = kDetected<ParametersFromOf, Model, Scalar>;
   if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {

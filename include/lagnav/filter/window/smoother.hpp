@@ -90,6 +90,12 @@ class Smoother {
   }
 
   void followVibration() { knots_.followVibration(); }
+  void scaleNoise(const NoisePower<Scalar>& factors) { knots_.scaleNoise(factors); }
+
+  /// Of y − q, if the biases are those of the linearisation point.
+  [[nodiscard]] NavVector<Scalar> motionMean(int link) const {
+    return biasCorrection(firstLinked() + link) - knots_[firstLinked() + link].correction;
+  }
 
   /// Brings the newest link's IMU constraint up to date with its history.
   void refreshMotion();
@@ -100,7 +106,7 @@ class Smoother {
 
   /// `next` is the knot from `close`, for when no link is left. See Prior::tieAlong for the slope.
   void marginaliseOldest(const typename Links::DelayHold& hold, const NavState<Scalar>& next,
-                         const Slope<Scalar>* slopeAtEnd);
+                         const Slope<Scalar>* slopeAtEnd, typename Links::Held* held = nullptr);
 
   void forgetOldest() { knots_.pop(); }
 
@@ -121,10 +127,12 @@ class Smoother {
 
   /// The first half of a solve. It is enough for covariances given the delays.
   void eliminate() { chain_.eliminate(prior_.linear()); }
+  void eliminateOldest() { chain_.eliminateOldest(prior_.linear()); }
 
   /// For the newest link. All but `state`, `shared` and a Snapshot need `completeSolution` too.
-  void solve(const typename Links::DelayHold& hold, const typename Links::DelayLimits& limits) {
-    chain_.solve(prior_.linear(), hold, limits);
+  void solve(const typename Links::DelayHold& hold, const typename Links::DelayLimits& limits,
+             typename Links::Held* held = nullptr) {
+    chain_.solve(prior_.linear(), hold, limits, held);
     cacheEstimate();
   }
 
@@ -320,7 +328,7 @@ void Smoother<Scalar, Capacity>::refreshMotion() {
     }
     chain_.setMotion(link, error.byBias, error.covariance);
   }
-  chain_.setMotionMean(link, biasCorrection(segment) - knots_.newest().correction);
+  chain_.setMotionMean(link, motionMean(link));
 }
 
 template <class Scalar, class Capacity>
@@ -339,14 +347,15 @@ NavState<Scalar> Smoother<Scalar, Capacity>::close() {
 template <class Scalar, class Capacity>
 void Smoother<Scalar, Capacity>::marginaliseOldest(const typename Links::DelayHold& hold,
                                                    const NavState<Scalar>& next,
-                                                   const Slope<Scalar>* slopeAtEnd) {
+                                                   const Slope<Scalar>* slopeAtEnd,
+                                                   typename Links::Held* held) {
   const auto& oldest = knots_[firstLinked()];
   const NavState<Scalar> end =
       lagnav::propagate(oldest.start, oldest.increment(), knots_.gravity());
   const int following = firstLinked() + 1;
   const ImuVector<Scalar> reading =
       knots_.smoothed(knots_.offsetOf(knots_.knot(following)), ImuVector<Scalar>::Zero()).mean;
-  prior_.absorb(chain_, hold, end, following < knots_.size() ? knots_[following].start : next,
+  prior_.absorb(chain_, hold, held, end, following < knots_.size() ? knots_[following].start : next,
                 shared_, reading, slopeAtEnd);
 }
 
@@ -387,7 +396,7 @@ void Smoother<Scalar, Capacity>::moveTo(const Point& point,
     }
     segment.start = knot;
     segment.correction = point.corrections[link];
-    chain_.setMotionMean(link, biasCorrection(firstLinked() + link) - segment.correction);
+    chain_.setMotionMean(link, motionMean(link));
     if (link + 1 < chain_.size()) {
       const SGal3<Scalar> increment = segment.increment();
       chain_.setHandover(link, {increment.navAdjoint(), NavVector<Scalar>::Zero()});

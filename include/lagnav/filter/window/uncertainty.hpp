@@ -101,6 +101,9 @@ NoisePower<Scalar> neglectedProducts(const Smoother<Scalar, Capacity>& smoother)
   Matrix<Scalar, kRows> covariance = Matrix<Scalar, kRows>::Zero();
   chain.addCovariance(chain.size() - 1, rows, Links::Given::Delays, covariance);
 
+  // The exact terms are sines, which stop growing with the attitude's error.
+  const Scalar saturation =
+      std::min<>(Scalar(1), Scalar(0.5) / (covariance(0, 0) + covariance(1, 1) + covariance(2, 2)));
   // E|a × b|² = tr A·tr B − tr AB, and a third of it falls on each axis.
   const auto power = [&](int bias) {
     Scalar squares = 0;
@@ -110,7 +113,7 @@ NoisePower<Scalar> neglectedProducts(const Smoother<Scalar, Capacity>& smoother)
                    covariance(i, j) * covariance(bias + i, bias + j);
       }
     }
-    return kLasts * std::max<>(squares, Scalar(0)) / 12;
+    return saturation * kLasts * std::max<>(squares, Scalar(0)) / 12;
   };
   return {power(3), power(6)};
 }

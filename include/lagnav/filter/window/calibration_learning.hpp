@@ -1,0 +1,186 @@
+// What the heading and the models' parameters may learn from the window: how much information
+// noise could fake about each, which held_marginal.hpp then takes away.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "lagnav/filter/window/column_noise.hpp"
+#include "lagnav/filter/window/smoother.hpp"
+
+namespace lagnav::detail {
+
+template <class Scalar, class Capacity, class SensorSet>
+class CalibrationLearning {
+ public:
+  using Held = HeldMarginal<Scalar, Capacity>;
+  using Window = Smoother<Scalar, Capacity>;
+  using Noise = ColumnNoise<Scalar, SensorSet::kMaxParameters>;
+
+  void reset() { *this = {}; }
+
+  void openLink() {
+    counts_.push() = {};
+    for (int i = 0; i < Capacity::kSensors; ++i) {
+      sensors_[i].fresh = std::max<>(sensors_[i].fresh - 1, 0);
+    }
+  }
+  void clearLink(int link) { counts_[link] = {}; }
+  void count(int link, int sensor, Scalar weight) { counts_[link][sensor] += weight; }
+
+  /// The noise of its columns is due to be worked out again.
+  [[nodiscard]] bool wants(int sensor) const { return sensors_[sensor].fresh == 0; }
+
+  /// The usual time between its measurements, in links.
+  [[nodiscard]] Scalar period(int sensor) const {
+    Scalar most = 1;
+    for (int link = 0; link < counts_.size(); ++link) {
+      most = std::max<>(most, counts_[link][sensor]);
+    }
+    return 1 / most;
+  }
+
+  /// It serves for twice as long each time, as the estimate settles.
+  void note(int sensor, const Noise& noise) {
+    constexpr int kLongest = 8;  // links
+    PerSensor& own = sensors_[sensor];
+    own.noise = noise;
+    own.fresh = own.lasts = std::clamp(2 * own.lasts, 1, kLongest);
+  }
+
+  /// For the oldest link, as it leaves.
+  [[nodiscard]] Held ofOldestLink(const Window& window, const SensorSet& sensors) {
+    const Fakes fakes = fakesOver(1, window, sensors);
+    for (int i = 0; i < sensors.layout().parameters; ++i) {
+      if (!listed(i) && fakes.parameters[i] > 0) {
+        parameters_.push() = i;
+      }
+    }
+    Held held(verticalOf(window));
+    held.hold().tally = tally_;
+    held.hold().segments = links_ + 1;
+    held.add(block::kRotation, fakes.heading);
+    held.add(block::kGyroBias, fakes.rate);
+    for (int j = 0; j < parameters_.size(); ++j) {
+      held.add(kNavDof + Layout::parameter(parameters_[j]), fakes.parameters[parameters_[j]]);
+    }
+    return held;
+  }
+
+  /// Call once the chain has marginalised that link, which was `seconds` long.
+  void retireLink(Held& held, Scalar seconds) {
+    const Scalar kept = kHoldMemory<Scalar> / (kHoldMemory<Scalar> + seconds);
+    counts_.pop();
+    tally_ = held.hold().tally;
+    tally_.fade(kept);
+    links_ = kept * held.hold().segments;
+  }
+
+  /// Takes note of how wide the prior is. Call whenever that may have changed.
+  void assess(const Window& window, Scalar tilt) {
+    tilt_ = tilt;
+    Held heading(verticalOf(window));
+    heading.add(block::kRotation, 0);
+    const auto& prior = window.prior().linear().factor;
+    headingVariance_ = Marginal<Scalar, Held::kMaxCount, Held::kMaxKnot>(
+                           prior, heading.functions(prior.size()), prior.size())
+                           .covariance()(0, 0);
+    for (int i = 0; i < window.layout().parameters; ++i) {
+      if (listed(i)) {
+        sigmas_[i] = window.prior().sigma(Layout::parameter(i));
+      }
+    }
+  }
+
+  [[nodiscard]] Scalar headingSigma() const { return std::sqrt(headingVariance_); }
+
+  /// For the whole window. What it fakes never adds up, so it matters only to an unknown of which
+  /// the prior knows about as little.
+  [[nodiscard]] Held ofWindow(const Window& window, const SensorSet& sensors) const {
+    constexpr auto kMatters = Scalar(0.05);
+    const Fakes fakes = fakesOver(counts_.size(), window, sensors);
+    Held held(verticalOf(window));
+    held.hold().segments = static_cast<Scalar>(counts_.size());
+    if (fakes.heading * headingVariance_ > kMatters) {
+      held.add(block::kRotation, fakes.heading);
+    }
+    for (int i = 0; i < sensors.layout().parameters; ++i) {
+      if (fakes.parameters[i] * sigmas_[i] * sigmas_[i] > kMatters) {
+        held.add(kNavDof + Layout::parameter(i), fakes.parameters[i]);
+      }
+    }
+    return held;
+  }
+
+ private:
+  struct PerSensor {
+    Noise noise;
+    int fresh = 0;  ///< links for which it still serves
+    int lasts = 0;
+  };
+
+  struct Fakes {
+    Scalar heading = 0;
+    Scalar rate = 0;
+    Array<Scalar, Capacity::kParameters> parameters;
+  };
+
+  [[nodiscard]] bool listed(int parameter) const {
+    bool result = false;
+    for (int j = 0; j < parameters_.size(); ++j) {
+      result = result || parameters_[j] == parameter;
+    }
+    return result;
+  }
+
+  static Vector3<Scalar> verticalOf(const Window& window) {
+    return transposeTimes(window.knots()[window.firstLinked()].start.attitude, window.up());
+  }
+
+  /// Of the oldest `links`. Noise that pulls a parameter one way leaves a bias however long the
+  /// filter runs, so it counts for as much information as would keep that bias within the sigma.
+  [[nodiscard]] Fakes fakesOver(int links, const Window& window, const SensorSet& sensors) const {
+    constexpr auto kLever = Scalar(2);  // s: the time over which a heading's error shows its rate
+    Fakes fakes;
+    Array<Scalar, Capacity::kParameters> pulls;
+    for (int sensor = 0; sensor < sensors.count(); ++sensor) {
+      Scalar count = 0;
+      for (int link = 0; link < links; ++link) {
+        count += counts_[link][sensor];
+      }
+      const Noise& noise = sensors_[sensor].noise;
+      fakes.heading += count * noise.heading;
+      for (int j = 0; Capacity::kParameters > 0 && j < sensors[sensor].parameters; ++j) {
+        if (const int at = sensors[sensor].parameterAt[j];
+            at >= 0 && !sensors.parameter(at).linear) {
+          fakes.parameters[at] += count * noise.fake[j];
+          pulls[at] += count * noise.pull[j];
+        }
+      }
+    }
+    for (int i = 0; i < window.layout().parameters; ++i) {
+      if (sigmas_[i] > 0) {
+        fakes.parameters[i] = std::max<>(fakes.parameters[i], std::abs(pulls[i]) / sigmas_[i]);
+      }
+    }
+    // The level biases show at once, and the vertical is only as well known as the tilt.
+    const auto& knots = window.knots();
+    fakes.rate = kLever * kLever * fakes.heading + 4 * tilt_ * tilt_ * static_cast<Scalar>(links) *
+                                                       knots.length() /
+                                                       knots.power(window.firstLinked()).gyro;
+    // No more than noise can tell of a heading that no sensor sees.
+    fakes.heading *= sensors.seeHeading() ? 1 : Scalar(1e8);
+    return fakes;
+  }
+
+  Ring<Array<Scalar, Capacity::kSensors>, Capacity::kKnots> counts_;  ///< of measurements
+  Array<PerSensor, Capacity::kSensors> sensors_;
+  Ring<int, Capacity::kParameters> parameters_;  ///< that noise reaches, in the tally's order
+  Tally<Scalar, Held::kMaxCount> tally_;         ///< of the links that were retired
+  Scalar tilt_ = 0;                              ///< sigma, rad
+  Scalar links_ = 0;                             ///< in that tally
+  Scalar headingVariance_ = 0;                   ///< in the prior
+  Array<Scalar, Capacity::kParameters> sigmas_;  ///< likewise
+};
+
+}  // namespace lagnav::detail
