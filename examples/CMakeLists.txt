@@ -1,7 +1,7 @@
 find_package(fmt REQUIRED)
 find_package(Threads REQUIRED)
 
-foreach(example quickstart custom_model)
+foreach(example quickstart custom_model car)
   file(GLOB found CONFIGURE_DEPENDS ${example}.cpp)
   if(found)
     string(REPLACE "_" "-" target "lagnav-${example}")

@@ -46,7 +46,7 @@ function(lagnav_add_test_entry name target selection)
                                           LABELS "${ARGN}")
 endfunction()
 
-lagnav_add_folders(lie inertial models filter analysis sim bench packaging docs)
+lagnav_add_folders(lie inertial models filter navigation analysis sim bench packaging docs)
 
 if(LAGNAV_BUILD_EXAMPLES)
   find_package(fmt REQUIRED)

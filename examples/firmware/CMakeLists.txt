@@ -34,7 +34,7 @@ list(TRANSFORM eigen_includes PREPEND -isystem)
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/*.hpp *.hpp)
 
 # Plain -Os would leave Eigen's accessors as calls, and take 40 % more instructions.
-set(flags -std=c++17 -Os --param=max-inline-insns-size=10 -DNDEBUG
+set(flags -std=c++17 -Os --param=max-inline-insns-size=8 -DNDEBUG
           -fno-exceptions -fno-rtti -fno-threadsafe-statics -fno-math-errno
           -ffunction-sections -fdata-sections
           -Wall -Wextra -Wconversion -Wshadow -Wdouble-promotion -Wno-psabi)

@@ -18,7 +18,7 @@ using firmware::Vehicle;
 using Position = lagnav::Position<float>;
 using Velocity = lagnav::Velocity<float>;
 
-/// Five knots, and one receiver at 10 Hz.
+/// Five knots, and one receiver at 10 Hz. Code that the default settings do not run is left out.
 struct Capacity {
   static constexpr int kKnots = 5;
   static constexpr int kSensors = 2;
@@ -26,6 +26,8 @@ struct Capacity {
   static constexpr int kParameters = 0;
   static constexpr int kMeasurements = 36;
   static constexpr int kImuPoints = 16;
+  static constexpr bool kLearnsNoise = false;
+  static constexpr bool kGeodesic = false;
 };
 
 // In static memory: the filter holds all of its storage, and is too large for a task's stack.

@@ -1,4 +1,4 @@
-// What a study runs. Whatever is not named here is as in the paper, or for the two vehicles as in
+// What a study runs. Whatever is not named here is as in the paper, or for the vehicles as in
 // sim::realSettings().
 #pragma once
 
@@ -17,6 +17,7 @@ enum class Aiding : std::uint8_t {
   Pose,
   Position,
   Receiver,  ///< position and velocity as two sensors, for a filter that aligns itself
+  Wheels,    ///< a WheelVelocity alone, with a known delay and an estimated scale
 };
 
 enum class Method : std::uint8_t {
@@ -24,8 +25,9 @@ enum class Method : std::uint8_t {
   Bekf,       ///< the default BufferedEKF
   Paper,      ///< Config::paper()
   Geodesic,   ///< the default, with the paper's interpolation
-  NoHold,     ///< the default, learning about the delay whatever the motion
+  NoHold,     ///< the default, learning about every unknown whatever the motion
   PaperBekf,  ///< BufferedEKF with Config::paper()
+  Learning,   ///< the default, learning the IMU's noise as the presets do
 };
 
 enum class Precision : std::uint8_t { Double, Float };
@@ -47,10 +49,10 @@ enum class Addition : std::uint8_t {
 };
 
 // In the order of the enumerators.
-inline constexpr std::array<std::string_view, 4> kAidingNames{"full", "pose", "position",
-                                                              "receiver"};
-inline constexpr std::array<std::string_view, 6> kMethodNames{"swf",      "bekf",    "paper",
-                                                              "geodesic", "no-hold", "paper-bekf"};
+inline constexpr std::array<std::string_view, 5> kAidingNames{"full", "pose", "position",
+                                                              "receiver", "wheels"};
+inline constexpr std::array<std::string_view, 7> kMethodNames{
+    "swf", "bekf", "paper", "geodesic", "no-hold", "paper-bekf", "learning"};
 inline constexpr std::array<std::string_view, 2> kPrecisionNames{"double", "float"};
 inline constexpr std::array<std::string_view, 6> kErrorNames{"wander",    "scale",   "arm",
                                                              "vibration", "latency", "tone"};
@@ -133,7 +135,7 @@ struct Problem {
 
 struct Estimator {
   Method method = Method::Swf;
-  Precision precision = Precision::Double;  ///< float takes Aiding::Full and Aiding::Receiver
+  Precision precision = Precision::Double;  ///< float takes neither Pose nor Position
   int knots = 5;
   double spacing = 0.3;             ///< s
   Selection<Addition> additions{};  ///< to Config::paper()

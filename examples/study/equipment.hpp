@@ -43,6 +43,7 @@ Config<Scalar> configOf(const Case& row, const sim::FlightSettings& world) {
   if (estimator.method == Method::NoHold) {
     config.holdDelays = config.holdUnknowns = false;
   }
+  config.learnNoise = estimator.method == Method::Learning;
   config.knots = estimator.knots;
   config.knotSpacing = fromSeconds(estimator.spacing);
   const ImuNoise<double>& noise = world.imu.noise;

@@ -9,6 +9,7 @@
 #include "lagnav/filter/buffered_ekf.hpp"
 #include "lagnav/models/full_state.hpp"
 #include "lagnav/models/pose.hpp"
+#include "lagnav/models/wheel_velocity.hpp"
 #include "study/equipment.hpp"
 #include "study/truth.hpp"
 
@@ -45,12 +46,12 @@ auto readingOf(const sim::Fix& fix, const sim::AidingSettings& aiding) {
   }
 }
 
-/// Flies a filter that takes a receiver's two models and `Models`.
+/// Flies a filter that takes a receiver's two models, wheels and `Models`.
 template <class Scalar, class... Models>
 class Pilot {
  public:
   Pilot(const Case& row, const Sampling& sampling, int index)
-      : flight_(flightOf(row.problem, sampling, index)) {
+      : seed_(seedOf(sampling, index)), flight_(flightOf(row.problem, sampling, index)) {
     const Config<Scalar> config = configOf<Scalar>(row, flight_.settings);
     const Method method = row.estimator.method;
     filter_ = method == Method::Bekf || method == Method::PaperBekf
@@ -75,6 +76,25 @@ class Pilot {
     });
   }
 
+  /// From the paper's first guess. The wheels' true scale is 1.
+  Trial flyOnWheels() && {
+    wheels_ = filter_->addSensor(WheelVelocity<Scalar>{}, Delay::known({}));
+    const Status status =
+        wheels_ ? filter_->initialise(firstGuessOf<Scalar>(flight_)) : wheels_.status;
+    if (status != Status::Ok) {
+      return {{}, describe(status), 0};
+    }
+    const double sigma = flight_.settings.aiding.velocitySigma;
+    const Matrix3<Scalar> noise = Scalar(sigma * sigma) * Matrix3<Scalar>::Identity();
+    sim::Random random = sim::Random(seed_).stream(detail::kWheelStream);
+    return play(wheels_, wheels_, [&](const sim::Fix& fix) {
+      const NavState<double> truth = flight_.truthAt(fix.stamp).state;
+      const Vector3<double> velocity =
+          detail::transposeTimes(truth.attitude, truth.velocity) + random.normal3(sigma);
+      filter_->addMeasurement(wheels_, fix.stamp, velocity.cast<Scalar>(), noise);
+    });
+  }
+
   /// With no first guess.
   Trial flyWithReceiver() && {
     const auto gnss =
@@ -92,10 +112,10 @@ class Pilot {
   }
 
  private:
-  using Window =
-      SlidingWindowFilter<Scalar, Capacity, GnssPosition<Scalar>, GnssVelocity<Scalar>, Models...>;
-  using Buffered =
-      BufferedEKF<Scalar, Capacity, GnssPosition<Scalar>, GnssVelocity<Scalar>, Models...>;
+  using Window = SlidingWindowFilter<Scalar, Capacity, GnssPosition<Scalar>, GnssVelocity<Scalar>,
+                                     WheelVelocity<Scalar>, Models...>;
+  using Buffered = BufferedEKF<Scalar, Capacity, GnssPosition<Scalar>, GnssVelocity<Scalar>,
+                               WheelVelocity<Scalar>, Models...>;
 
   template <class AddFix>
   Trial play(SensorId position, SensorId velocity, AddFix addFix) {
@@ -122,7 +142,7 @@ class Pilot {
     const Estimate<Scalar> estimate = filter_->estimate();
     const DelayEstimate<Scalar> delay = filter_->delay(position);
     const DelayEstimate<Scalar> velocityDelay = filter_->delay(velocity);
-    const Belief belief{
+    Belief belief{
         converted<double>(estimate),
         {estimate.bias.gyro.template cast<double>(), estimate.bias.accel.template cast<double>()},
         delay.value,
@@ -130,6 +150,9 @@ class Pilot {
         filter_->covarianceWithDelay(position).value().template cast<double>(),
         velocityDelay.value,
         velocityDelay.sigma};
+    if (const auto wheels = filter_->calibration(wheels_)) {
+      belief.scale = {wheels->model.scale, wheels->sigmas[Mount<Scalar>::kParameters], 1};
+    }
     if (const std::optional<Sample> sample = mark(belief, flight_, estimate.stamp)) {
       trial_.samples.push_back(*sample);
     } else {
@@ -138,8 +161,10 @@ class Pilot {
     resumed_ = threadSeconds();
   }
 
+  std::uint64_t seed_;
   sim::Flight flight_;
   std::unique_ptr<Window> filter_;
+  Sensor<WheelVelocity<Scalar>> wheels_;
   Trial trial_;
   double resumed_ = 0;
 };

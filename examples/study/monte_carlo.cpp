@@ -22,6 +22,9 @@ void addParts(Parts<Spread>& spreads, const Parts<double>& values) {
 }
 
 void addDelay(DelayResult& result, const Trial& trial, DelaySample Sample::*which, double from) {
+  if (!((trial.samples.back().*which).sigma > 0)) {
+    return;
+  }
   Spread nees;
   Spread covered;
   for (const Sample& sample : trial.samples) {
@@ -76,6 +79,7 @@ void Result::add(const Trial& trial) {
   }
 
   Spread state;
+  Spread heading;
   Parts<Spread> parts;
   history.resize(std::max(history.size(), trial.samples.size()));
   auto moment = history.begin();
@@ -83,20 +87,29 @@ void Result::add(const Trial& trial) {
     addParts(wholeRun, sample.error);
     if (sample.time >= std::max(kSettled, markedFrom)) {
       addParts(settled, sample.error);
+      headingError.add(sample.heading.error());
     }
     if (sample.time >= markedFrom) {
       state.add(sample.stateNees);
+      heading.add(sample.heading.nees());
       addParts(parts, sample.nees);
     }
     moment->time = sample.time;
     moment->positionError.add(sample.error.position);
     moment->attitudeError.add(sample.error.attitude);
-    moment->delayError.add(std::abs(sample.delay.error()));
     moment->stateNees.add(sample.stateNees);
-    moment->delayNees.add(sample.delay.nees());
+    if (sample.delay.sigma > 0) {
+      moment->delayError.add(std::abs(sample.delay.error()));
+      moment->delayNees.add(sample.delay.nees());
+    }
     ++moment;
   }
   stateNees.add(state.mean());
+  headingNees.add(heading.mean());
+  if (const std::optional<ScalarSample>& scale = trial.samples.back().scale) {
+    scaleError.add(scale->error());
+    scaleNees.add(scale->nees());
+  }
   addParts(nees, {parts.position.mean(), parts.velocity.mean(), parts.attitude.mean()});
   addDelay(delay, trial, &Sample::delay, markedFrom);
   addDelay(velocityDelay, trial, &Sample::velocityDelay, markedFrom);

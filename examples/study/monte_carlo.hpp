@@ -72,7 +72,10 @@ struct Result {
   // Each trial's mean over time is one value.
   Spread stateNees;
   Parts<Spread> nees;
-  Spread load;  ///< the filter's processor time over the flight's duration
+  Spread headingNees;
+  Spread headingError;           ///< degrees
+  Spread scaleError, scaleNees;  ///< of the wheels, at the end
+  Spread load;                   ///< the filter's processor time over the flight's duration
 
   std::vector<Moment> history;
   Expected stateExpected, delayExpected;  ///< at each time of the history

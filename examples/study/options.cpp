@@ -24,24 +24,27 @@ With no options it runs the design of Kelly's paper. Every row has the same rand
 
 These take comma-separated lists, and every combination is a row of the table:
   --scenario NAME     smooth, excited, aggressive, agile, parked, circle, line or static;
-                      or multirotor or car, with a random journey for each trial
+                      or a vehicle, with a random journey for each trial: multirotor, car, commute,
+                      hover, climb, highway, turn, idling or robot
                       (default smooth,excited,aggressive)
   --delay SECONDS     the true delay, -0.7 to 0.7; filters start from 0 +- 0.2 (default 0.2,0.4,
-                      and for the two vehicles a draw from 0.05 to 0.3)
-  --aiding KIND       full (position, velocity and attitude), pose, position, or receiver: position
-                      and velocity, with no first guess (default full, and receiver for a vehicle)
+                      and for a vehicle a draw from 0.05 to 0.3)
+  --aiding KIND       full (position, velocity and attitude), pose, position, receiver (position
+                      and velocity, with no first guess) or wheels (alone, with no delay)
+                      (default full, wheels for the robot, and receiver for another vehicle)
   --errors NAMES      of a receiver and its IMU, joined by +: wander, scale, arm, vibration, latency
                       or tone; or all, which is the first five (default none)
   --filter NAME       swf       the sliding window filter
                       bekf      the buffered EKF
                       paper     the paper's window filter, with none of lagnav's additions
                       geodesic  swf with the paper's interpolation
-                      no-hold   swf that learns about the delay whatever the motion
+                      no-hold   swf that learns about every unknown whatever the motion
+                      learning  swf that learns the IMU's noise, as the presets do
                       paper-bekf  the paper's buffered EKF, with none of lagnav's additions
                       (default swf,bekf)
   --add NAMES         additions to paper or paper-bekf, joined by +: imu-shape, gate, hold, search,
                       refit, second-order, wait, slope or iteration; or all (default none)
-  --scalar TYPE       double or float; float needs full or receiver aiding (default double)
+  --scalar TYPE       double or float; float needs full, receiver or wheels aiding (default double)
   --knots N           in the window, 2 to 16 (default 5)
   --spacing SECONDS   between knots, 0.05 to 2 (default 0.3)
   --gyro-noise D      white, in rad/s/sqrt(Hz) (default 0.001)
@@ -135,7 +138,7 @@ constexpr std::array<Factor, 9> kFactors{{
        row.problem.scenario = names[item.indexIn(names)];
        if (isVehicle(row.problem.scenario)) {
          row.problem.delay.reset();
-         row.problem.aiding = Aiding::Receiver;
+         row.problem.aiding = row.problem.scenario == "robot" ? Aiding::Wheels : Aiding::Receiver;
        }
      }},
     {"--delay", "0.2,0.4",
@@ -228,9 +231,9 @@ void requireFeasible(const Case& row) {
   constexpr double kRounding = 1e-9;
   constexpr double kLongestDrawn = 0.36;
   const Problem& problem = row.problem;
-  if (problem.aiding != Aiding::Receiver) {
+  if (problem.aiding != Aiding::Receiver && problem.aiding != Aiding::Wheels) {
     if (row.estimator.precision == Precision::Float && problem.aiding != Aiding::Full) {
-      throw UsageError("--scalar float needs --aiding full or receiver");
+      throw UsageError("--scalar float needs --aiding full, receiver or wheels");
     }
     if (problem.errors.bits != 0 || problem.levels.velocityLag) {
       throw UsageError("--errors and --velocity-lag need --aiding receiver");

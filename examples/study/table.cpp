@@ -56,6 +56,32 @@ std::vector<Column> columnsOf(const Result& result, TableLayout layout) {
   return columns;
 }
 
+/// In the CSV, these follow the levels.
+std::vector<Column> calibrationColumnsOf(const Result& result, TableLayout layout) {
+  const auto shown = [](bool wanted, std::string_view heading) { return wanted ? heading : ""; };
+  const bool heading = layout.receiver || layout.wheels;
+  return {
+      {"heading_rms_deg", shown(heading, "head"), "deg", 1, 1, result.headingError.rms()},
+      {"heading_anees", shown(heading, "head"), "ANEES", 1, 2, result.headingNees.mean()},
+      {"wheel_scale_rmse", shown(layout.wheels, "scale"), "%", 100, 2, result.scaleError.rms()},
+      {"wheel_scale_anees", shown(layout.wheels, "scale"), "ANEES", 1, 2, result.scaleNees.mean()}};
+}
+
+std::vector<Column> terminalColumnsOf(const Result& result, TableLayout layout) {
+  std::vector<Column> columns = columnsOf(result, layout);
+  const std::vector<Column> more = calibrationColumnsOf(result, layout);
+  columns.insert(columns.end(), more.begin(), more.end());
+  return columns;
+}
+
+std::string csvCells(const std::vector<Column>& columns) {
+  std::string text;
+  for (const Column& column : columns) {
+    text += std::isnan(column.value) ? "," : fmt::format(",{:.7g}", column.value);
+  }
+  return text;
+}
+
 std::string labels(std::string_view scenario, std::string_view delay, std::string_view aiding,
                    std::string_view filter, std::string_view scalar, std::string_view window) {
   return fmt::format("{:<10} {:>5} {:<8} {:<10} {:<6} {:<7}", scenario, delay, aiding, filter,
@@ -89,15 +115,17 @@ std::string cell(const Column& column, std::string_view text) {
 }  // namespace
 
 TableLayout layoutFor(const std::vector<Case>& cases, bool timing) {
-  return {timing, std::any_of(cases.begin(), cases.end(), [](const Case& row) {
-            return row.problem.aiding == Aiding::Receiver;
-          })};
+  const auto has = [&](Aiding aiding) {
+    return std::any_of(cases.begin(), cases.end(),
+                       [&](const Case& row) { return row.problem.aiding == aiding; });
+  };
+  return {timing, has(Aiding::Receiver), has(Aiding::Wheels)};
 }
 
 std::string tableHead(TableLayout layout) {
   std::string headings = labels("scenario", "delay", "aiding", "filter", "scalar", "window");
   std::string units = labels("", "ms", "", "", "", "s");
-  for (const Column& column : columnsOf({}, layout)) {
+  for (const Column& column : terminalColumnsOf({}, layout)) {
     headings += cell(column, column.heading);
     units += cell(column, column.unit);
   }
@@ -106,7 +134,7 @@ std::string tableHead(TableLayout layout) {
 
 std::string tableRow(const Result& result, TableLayout layout) {
   std::string line = labelsOf(result.row);
-  for (const Column& column : columnsOf(result, layout)) {
+  for (const Column& column : terminalColumnsOf(result, layout)) {
     const double value = column.scale * column.value;
     line += cell(column, std::isnan(value) ? "-" : fmt::format("{:.{}f}", value, column.decimals));
   }
@@ -125,6 +153,7 @@ std::string tableNotes(const std::vector<Result>& results) {
                   [](const Result& row) { return row.markedFrom > 0; })) {
     notes +=
         "vRMSE, ...     the same for the velocity's delay\n"
+        "head           the heading\n"
         "receiver       the filter aligns itself, and is marked from a third of the way through\n";
   }
   for (const Result& result : results) {
@@ -146,19 +175,21 @@ std::string csv(const std::vector<Result>& results, bool timing) {
   for (const Level& level : kLevels) {
     text += fmt::format(",{}", level.csvKey);
   }
+  for (const Column& column : calibrationColumnsOf({}, {})) {
+    text += fmt::format(",{}", column.key);
+  }
   for (const Result& result : results) {
     const auto& [problem, estimator] = result.row;
     text +=
         fmt::format("\n{},{},{},{},{},{},{},{}", problem.scenario, csvField(problem.delay),
                     nameOf(problem.aiding), nameOf(estimator.method), nameOf(estimator.precision),
                     estimator.knots, estimator.spacing, result.trials);
-    for (const Column& column : columnsOf(result, {timing})) {
-      text += std::isnan(column.value) ? "," : fmt::format(",{:.7g}", column.value);
-    }
+    text += csvCells(columnsOf(result, {timing}));
     text += fmt::format(",{},{}", problem.errors.name, estimator.additions.name);
     for (const Level& level : kLevels) {
       text += "," + csvField(problem.levels.*level.member);
     }
+    text += csvCells(calibrationColumnsOf(result, {}));
   }
   return text + '\n';
 }

@@ -12,6 +12,7 @@ namespace lagnav::study {
 struct TableLayout {
   bool timing = false;
   bool receiver = false;  ///< the velocity's delay, and an ANEES for each part of the state
+  bool wheels = false;    ///< their scale
 };
 
 TableLayout layoutFor(const std::vector<Case>& cases, bool timing);

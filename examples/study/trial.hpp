@@ -1,14 +1,15 @@
 // One filter on one simulated flight.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "study/design.hpp"
 
 namespace lagnav::study {
 
-/// An estimate of a delay, beside the truth. All are in s.
-struct DelaySample {
+/// An estimate of one number, beside the truth.
+struct ScalarSample {
   double value = 0;
   double sigma = 1;
   double truth = 0;
@@ -16,6 +17,8 @@ struct DelaySample {
   [[nodiscard]] double error() const { return value - truth; }
   [[nodiscard]] double nees() const { return error() * error() / (sigma * sigma); }
 };
+
+using DelaySample = ScalarSample;  ///< s
 
 /// One figure for each part of the navigation state.
 template <class Figure>
@@ -31,6 +34,8 @@ struct Sample {
   double stateNees = 0;  ///< of navigation, biases and delay together
   Parts<double> nees{};
   DelaySample velocityDelay{};  ///< the same as `delay` unless the velocity has its own
+  ScalarSample heading{};       ///< its error, in degrees
+  std::optional<ScalarSample> scale = std::nullopt;  ///< of the wheels
 };
 
 struct Trial {
@@ -41,7 +46,7 @@ struct Trial {
 
 Trial runInDouble(const Case& row, const Sampling& sampling, int index);
 
-/// Fails unless the aiding is the full state or a receiver.
+/// Fails unless the aiding is the full state, a receiver or wheels.
 Trial runInFloat(const Case& row, const Sampling& sampling, int index);
 
 }  // namespace lagnav::study

@@ -7,6 +7,9 @@ Trial runInDouble(const Case& row, const Sampling& sampling, int index) {
   if (row.problem.aiding == Aiding::Full) {
     return std::move(pilot).fly<FullState<>>();
   }
+  if (row.problem.aiding == Aiding::Wheels) {
+    return std::move(pilot).flyOnWheels();
+  }
   if (row.problem.aiding == Aiding::Receiver) {
     return std::move(pilot).flyWithReceiver();
   }

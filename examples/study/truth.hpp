@@ -1,6 +1,7 @@
 // The simulated world, and how an estimate is marked against it.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 
 #include "lagnav/analysis/bound.hpp"
@@ -20,8 +21,10 @@ struct Belief {
   Matrix<double, kSubstateDof> covariance;  ///< of (ρ, ν, φ, biases, delay)
   double velocityDelay = delay;
   double velocityDelaySigma = delaySigma;
+  std::optional<ScalarSample> scale = std::nullopt;  ///< of the wheels
 };
 
+std::uint64_t seedOf(const Sampling& sampling, int index);
 sim::FlightSettings settingsOf(const Problem& problem, const Sampling& sampling, int index);
 sim::Flight flightOf(const Problem& problem, const Sampling& sampling, int index);
 

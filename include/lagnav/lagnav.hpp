@@ -27,3 +27,4 @@
 #include "lagnav/models/velocity.hpp"
 #include "lagnav/models/wheel_velocity.hpp"
 #include "lagnav/presets.hpp"
+#include "lagnav/vehicle/ground_vehicle.hpp"

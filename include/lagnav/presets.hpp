@@ -11,6 +11,7 @@
 #include "lagnav/filter/config.hpp"
 #include "lagnav/filter/estimate.hpp"
 #include "lagnav/models/gnss.hpp"
+#include "lagnav/vehicle/ground_vehicle.hpp"
 
 namespace lagnav::presets {
 
@@ -98,6 +99,42 @@ Receiver<Scalar> rtkReceiver() {
   Receiver<Scalar> receiver = ordinaryReceiver<Scalar>();
   receiver.position.noise = {20, Scalar(0.005), Scalar(0.01)};
   return receiver;
+}
+
+/// A car, van or lorry whose rear wheels do not steer, with the IMU anywhere and any way up.
+template <class Scalar = double>
+VehicleSettings<Scalar> roadVehicle() {
+  VehicleSettings<Scalar> car;
+  car.axle.placeSigmas = {Scalar(1.5), Scalar(0.5), 0};
+  car.axle.angleSigma = Scalar(0.25);
+  car.axle.slipGain = car.axle.slipGainSigma = Scalar(0.006);  // about 3° for each g
+  car.axle.pitchGain = car.axle.pitchGainSigma = Scalar(0.004);
+  car.slipNoise = {Scalar(0.02), Scalar(0.0015), Scalar(0.05)};
+  car.liftNoise = {Scalar(0.05), Scalar(0.008), Scalar(0.05)};
+  car.speedNoise = {Scalar(0.05), Scalar(0.005), Scalar(0.2)};
+  car.speed.lagSigma = Scalar(0.02);
+  car.slowestCruise = 3;
+  return car;
+}
+
+/// A differential-drive or skid-steer robot whose wheels report its speed and its rate of turn.
+/// Its axle is the line about which it turns.
+template <class Scalar = double>
+VehicleSettings<Scalar> groundRobot() {
+  VehicleSettings<Scalar> robot;
+  robot.axle.placeSigmas = {Scalar(0.3), Scalar(0.2), 0};
+  robot.axle.angleSigma = Scalar(0.5);
+  robot.slipNoise = {Scalar(0.02), Scalar(0.02), Scalar(0.1)};
+  robot.liftNoise = {Scalar(0.02), Scalar(0.03), Scalar(0.05)};
+  robot.wheels = Wheels::SpeedAndTurn;
+  robot.speed.scaleSigma = Scalar(0.05);
+  robot.speedNoise = {Scalar(0.02), Scalar(0.03), Scalar(0.1)};
+  robot.speed.lagSigma = robot.turn.lagSigma = Scalar(0.2);
+  robot.turn.scaleSigma = Scalar(0.5);
+  robot.turn.scaleDrift.walk = Scalar(0.01);
+  robot.turn.curvatureSigma = Scalar(0.02);
+  robot.turnNoise = {Scalar(0.01), Scalar(0.05), Scalar(0.3)};
+  return robot;
 }
 
 }  // namespace lagnav::presets

@@ -1,5 +1,6 @@
 lagnav_add_test(filter-parts SOURCES window/chain_test.cpp window/hold_test.cpp
-                window/knots_test.cpp window/prior_test.cpp window/smoother_test.cpp
+                window/knots_test.cpp window/marginal_test.cpp window/prior_test.cpp
+                window/smoother_test.cpp
                 window/square_root_test.cpp window/store_test.cpp window/track_test.cpp)
 
 lagnav_add_test(filter SOURCES rig_double.cpp rig_float.cpp field_cases_test.cpp

@@ -1,4 +1,4 @@
-lagnav_add_test(models SOURCES models_test.cpp autopilot_models_test.cpp)
+lagnav_add_test(models SOURCES models_test.cpp autopilot_models_test.cpp vehicle_models_test.cpp)
 lagnav_add_test(models-recovery SOURCES recovery_test.cpp)
 
 # One compilation shows every complaint about the wrong models, in the order of the file.

@@ -22,7 +22,27 @@ struct DefaultCapacity {
   static constexpr int kParameters = 16;    ///< calibration parameters that are estimated
   static constexpr int kMeasurements = 96;  ///< open to relinearisation, or held
   static constexpr int kImuPoints = 32;     ///< of IMU history between two knots
+
+  /// Without these, the code for Config::learnNoise or Interpolant::Geodesic is left out. A
+  /// capacity that does not declare them has both.
+  static constexpr bool kLearnsNoise = true;
+  static constexpr bool kGeodesic = true;
 };
+
+namespace detail {
+
+template <class Capacity, class = void>
+inline constexpr bool kHasNoiseLearning = true;
+template <class Capacity>
+inline constexpr bool kHasNoiseLearning<Capacity, std::enable_if_t<!Capacity::kLearnsNoise>> =
+    false;
+
+template <class Capacity, class = void>
+inline constexpr bool kHasGeodesic = true;
+template <class Capacity>
+inline constexpr bool kHasGeodesic<Capacity, std::enable_if_t<!Capacity::kGeodesic>> = false;
+
+}  // namespace detail
 
 /// How the state between two knots is found.
 enum class Interpolant : std::uint8_t {
@@ -158,6 +178,10 @@ struct Config {
     if (knots < 2 || knots > Capacity::kKnots) {
       return "knots must be 2 to Capacity::kKnots";
     }
+    if ((learnNoise && !detail::kHasNoiseLearning<Capacity>) ||
+        (interpolant == Interpolant::Geodesic && !detail::kHasGeodesic<Capacity>)) {
+      return "the Capacity leaves out learnNoise or the geodesic";
+    }
     if (knotSpacing < 10ms || knotSpacing > 10s || longestGap <= 0s || longestGap > 10s) {
       return "knotSpacing must be 10 ms to 10 s, and longestGap positive and at most 10 s";
     }
@@ -180,6 +204,13 @@ struct SensorOptions {
 
   std::optional<Duration> lockout = std::nullopt;  ///< in place of Config::lockout
   bool reference = false;                          ///< it wins a conflict with other sensors
+
+  /// It reports only now and then, so it is never Doubt::Silent.
+  bool intermittent = false;
+
+  /// Its readings are an assumption about the motion, such as no side slip. While they fail the
+  /// gate it is set aside as Doubt::Conflict. The estimate never gives way to it.
+  bool assumed = false;
 };
 
 /// What a restart keeps. Each includes those before it.

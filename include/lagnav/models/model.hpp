@@ -14,6 +14,8 @@
 //                                               leaves the white part of a stated covariance, and
 //                                               may note the rest in the value
 //   Vector<Scalar, kSize> lagSigmas() const;    how much later than the delay each row may be, s
+//   Scalar averagingTime() const;               if positive, a reading is a mean over this long, s.
+//                                               So is the state's rate, and its noise is counted
 //
 //   static constexpr int kParameters;           calibration for the filter to estimate
 //   Vector<Scalar, kParameters> parameterSigmas() const;       0 keeps a parameter fixed
@@ -127,6 +129,8 @@ using ParametersFromOf = decltype(std::declval<const Model&>().parametersFrom(
     std::declval<const ModelState<Scalar>&>(), std::declval<const ValueOf<Model>&>()));
 template <class Model>
 using LagSigmasOf = decltype(std::declval<const Model&>().lagSigmas());
+template <class Model>
+using AveragingOf = decltype(std::declval<const Model&>().averagingTime());
 template <class Model>
 using ValidateModelOf = decltype(std::declval<Model&>().validate());
 template <class Model>

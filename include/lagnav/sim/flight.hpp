@@ -20,6 +20,7 @@ inline constexpr std::uint64_t kAidingStream = 2;
 inline constexpr std::uint64_t kCalibrationStream = 3;
 inline constexpr std::uint64_t kDelayStream = 4;
 inline constexpr std::uint64_t kJourneyStream = 5;
+inline constexpr std::uint64_t kWheelStream = 6;
 
 inline Matrix3<double> drawScaleError(sim::Random& random, double scale, double crossAxis) {
   Matrix3<double> error;

@@ -9,3 +9,4 @@
 #include "lagnav/sim/scenarios.hpp"
 #include "lagnav/sim/trajectory.hpp"
 #include "lagnav/sim/vehicles.hpp"
+#include "lagnav/sim/wheels.hpp"

@@ -1,5 +1,5 @@
-// Random journeys of two vehicles, in a z-up world. Each waits at the origin for 10 s, then reaches
-// its pace over 4 s. The body's x axis points forward and its z axis up.
+// Random journeys of vehicles, in a z-up world. Most wait at the origin for 10 s, and then reach
+// their pace smoothly. The body's x axis points forward and its z axis up.
 #pragma once
 
 #include <array>
@@ -194,6 +194,14 @@ inline Trajectory idling(std::uint64_t seed) {
   return detail::cruise(seed, 1e-6, 0);
 }
 
+/// A robot on a straight line at 1 m/s from the start. Its speed swings by `swing` m/s at 0.5
+/// rad/s.
+inline Trajectory trundle(std::uint64_t seed, double swing = 0) {
+  const double bearing = Random(seed).uniform(-detail::kHalfTurn, detail::kHalfTurn);
+  return makeTrajectory(
+      [=](Jet t) { return detail::alongArc(t + 2 * swing * (1 - cos(0.5 * t)), bearing, 0); });
+}
+
 /// Level and never slipping, at about 9 m/s on a road that winds about a wide bend.
 inline Trajectory car(std::uint64_t seed) {
   using detail::Waves;
@@ -219,6 +227,46 @@ inline Trajectory car(std::uint64_t seed) {
                      0,
                      0,
                      course + atan2(left.slope, reach / radius)};
+  });
+}
+
+/// A car on a winding road, which drives at about 10 m/s and stands for 12 s in every 70. Its rear
+/// axle is up to 2 m behind the IMU. Its tyres slip, and its body pitches, with the acceleration
+/// and with the road.
+inline Trajectory commute(std::uint64_t seed) {
+  using detail::Ramp, detail::Waves;
+  constexpr double kPace = 10, kCycle = 70, kBrakesAt = 50, kRamp = 8;  // m/s, s, s and s
+  constexpr std::array<Waves::Band, 3> kBends{
+      {{20, 0.016, 0.028}, {3, 0.04, 0.06}, {0.2, 0.08, 0.12}}};
+  constexpr std::array<Waves::Band, 3> kRoad{
+      {{1e-3, 0.02, 0.05}, {1e-3, 0.1, 0.2}, {1e-3, 0.4, 0.8}}};
+  Random random(seed);
+  const Waves bends(kBends, 1, random);
+  const Waves camber(kRoad, 1, random);
+  const Waves bumps(kRoad, 2, random);
+  const double bearing = random.uniform(-detail::kHalfTurn, detail::kHalfTurn);
+  const double ahead = random.uniform(0, 2);
+  const double slipGain = random.uniform(0.003, 0.012);  // rad for each m/s²
+  const double pitchGain = random.uniform(0.002, 0.007);
+
+  return makeTrajectory([=](Jet t) {
+    const double cycles = std::floor(std::fmax(t.value - detail::kWait, 0) / kCycle);
+    const double start = detail::kWait + cycles * kCycle;
+    Ramp s(t, start, kRamp);
+    s -= Ramp(t, start + kBrakesAt, kRamp);
+    const Jet along = kPace * (s.progress + cycles * kBrakesAt);
+    const Waves::Sum left = bends(along);
+    const Jet stretch = sqrt(1 + left.slope * left.slope);
+    const Jet bending = kPace * kPace * s.pace * s.pace * left.curvature / stretch;
+    const Jet gaining = kPace * s.paceRate * stretch + bending * left.slope;
+    const Jet yaw = bearing + atan2(left.slope, Jet(1)) + slipGain * bending + camber(along).value;
+    const Jet pitch = bumps(along).value - pitchGain * gaining;
+    return Placement{along * std::cos(bearing) - left.value * std::sin(bearing) + ahead * cos(yaw),
+                     along * std::sin(bearing) + left.value * std::cos(bearing) + ahead * sin(yaw),
+                     -ahead * pitch,
+                     0,
+                     pitch,
+                     yaw};
   });
 }
 

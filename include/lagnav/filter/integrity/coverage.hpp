@@ -33,10 +33,15 @@ constexpr Quantities withImplied(Quantities measured, bool accelerating) {
   return (all & kLevelVelocity) == 0 ? all : all | kTilt | (accelerating ? kHeading : 0U);
 }
 
-/// It has an unknown frame, or one row with one unknown, which is taken for an offset.
-template <class Slot>
-bool isRelative(const Slot& slot) {
-  return slot.calibrated && (slot.hasOwnFrame || (slot.size == 1 && slot.parameters == 1));
+/// It has an unknown frame, or one row whose one unknown is an offset. Until its first reading
+/// shows otherwise, that unknown may be one.
+template <class SensorSet>
+bool isRelative(const SensorSet& sensors, int sensor) {
+  const auto& slot = sensors[sensor];
+  return SensorSet::kMaxParameters > 0 && slot.calibrated &&
+         (slot.hasOwnFrame ||
+          (slot.size == 1 && slot.parameters == 1 &&
+           (!slot.probed || sensors.parameter(slot.parameterAt[0]).offsetGain > 0)));
 }
 
 template <int Size>
@@ -82,7 +87,7 @@ LAGNAV_COLD Coverage<Size> coverageOf(const Estimator& estimator,
 
   Coverage<Size> coverage;
   coverage.known = true;
-  coverage.relative = isRelative(slot);
+  coverage.relative = isRelative(estimator.sensors(), arrival.sensor);
   const Vector3<Scalar> up = transposeTimes(state.attitude, estimator.window().up());
   Matrix3<Scalar> turns = Matrix3<Scalar>::Zero();
   for (int i = 0; i < slot.size; ++i) {

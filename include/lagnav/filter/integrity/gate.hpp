@@ -44,6 +44,7 @@ class Gate {
     return trial_.estimator.measurements().record(trial_.entry.sensor).counts[Status::Outlier];
   }
 
+  bool holds();
   bool stale();
   bool outOfDate();
   bool endsStreak();
@@ -70,7 +71,11 @@ void Gate<Estimator>::offer() {
   measurements.noteInnovation(entry.sensor, trial_.test->innovation);
 
   Status status = Status::Ok;
-  if (trial_.slot().gate > 0) {
+  if (trial_.slot().gate > 0 && trial_.witness.assumed) {
+    if (!holds()) {
+      return measurements.discard(entry, Status::Outlier);
+    }
+  } else if (trial_.slot().gate > 0) {
     if (stale()) {
       return measurements.discard(entry, Status::Outlier);
     }
@@ -93,6 +98,14 @@ void Gate<Estimator>::offer() {
   measurements.admit(entry, status,
                      trial_.witness.isUnusuallyWide(trial_.test->widening, trial_.slot().dof));
   estimator.use(entry, trial_.rows, trial_.test->innovation.chiSquare);
+}
+
+/// An assumption that keeps failing is set aside, until it has passed several times in a row.
+template <class Estimator>
+bool Gate<Estimator>::holds() {
+  auto& witness = trial_.witness;
+  trial_.passes() ? witness.pass() : witness.strike(now());
+  return trial_.passes() && !witness.inConflict();
 }
 
 template <class Estimator>

@@ -65,8 +65,9 @@ LAGNAV_COLD Health<Scalar> healthOf(const Witnesses<Scalar, Size, Count>& witnes
   using namespace quantity;
   Health<Scalar> health;
   for (int i = 0; i < sensors; ++i) {
-    unsure |= contestedBy(i, witnesses, standings);
-    if (const Doubt doubt = witnesses[i].doubt(witnesses.now); doubt > health.doubt) {
+    unsure |= standings[i].assumed ? 0U : contestedBy(i, witnesses, standings);
+    const Doubt doubt = witnesses[i].doubt(witnesses.now, standings[i].intermittent);
+    if (doubt > health.doubt) {
       health.doubted = SensorId{i};
       health.doubt = doubt;
     }

@@ -37,7 +37,7 @@ class Integrity {
   void addSensor(int sensor, const SensorOptions& options, const Config<Scalar>& config) {
     constexpr Duration kForEver = std::chrono::hours(24 * 365);
     standings_[sensor] = {std::min<>(options.lockout.value_or(config.lockout), kForEver),
-                          options.reference};
+                          options.reference, options.intermittent, options.assumed};
   }
 
   /// Gives an estimator that was just started its prior. With `eager`, a usable first guess is
@@ -86,7 +86,7 @@ class Integrity {
 
   /// A sensor's offset or own frame has changed.
   Status resetFrame(Estimator& estimator, int sensor, bool running) {
-    if (!isRelative(estimator.sensors()[sensor])) {
+    if (!isRelative(estimator.sensors(), sensor)) {
       return Status::InvalidModel;
     }
     if (!running) {
@@ -115,7 +115,9 @@ class Integrity {
   [[nodiscard]] Lost lost() const { return lost_; }
   [[nodiscard]] const Belief& firstBelief() const { return startUp_.belief(); }
   [[nodiscard]] std::uint32_t delayChanges(int delay) const { return delays_.changes(delay); }
-  [[nodiscard]] Doubt doubt(int sensor) const { return witnesses_[sensor].doubt(witnesses_.now); }
+  [[nodiscard]] Doubt doubt(int sensor) const {
+    return witnesses_[sensor].doubt(witnesses_.now, standings_[sensor].intermittent);
+  }
 
   /// `attitude` and `covariance` are those at the newest IMU sample.
   [[nodiscard]] Health<Scalar> health(const Estimator& estimator, const Matrix3<Scalar>& attitude,
@@ -344,6 +346,7 @@ template <class Estimator>
 LAGNAV_COLD void Integrity<Estimator>::meet(Estimator& estimator, const Entry& entry) {
   const bool wasLevelled = witnesses_.levelled();
   const auto& coverage = witnesses_[entry.sensor].coverage = coverageOf(estimator, entry);
+  witnesses_[entry.sensor].assumed = standings_[entry.sensor].assumed;
   const bool overturns = locator_.meet(coverage, witnesses_.now);
   const bool isNew = !std::exchange(standings_[entry.sensor].met, true);
   if (isNew && overturns) {
@@ -411,8 +414,9 @@ void Integrity<Estimator>::examine(Estimator& estimator) {
   }
   for (int i = 0; i < estimator.sensors().count(); ++i) {
     // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
-    if (witnesses_[i].inConflict() && witnesses_[i].streak.since() > tumbledAt_ &&
-        witnesses_.now - tumbledAt_ < kProbation && !witnesses_.vouchedFor(i)) {
+    if (witnesses_[i].inConflict() && !witnesses_[i].assumed &&
+        witnesses_[i].streak.since() > tumbledAt_ && witnesses_.now - tumbledAt_ < kProbation &&
+        !witnesses_.vouchedFor(i)) {
       lost_ = Lost::Attitude;
     }
     if (Estimator::SensorSet::kAnyOwnFrame && witnesses_[i].lostFrame) {

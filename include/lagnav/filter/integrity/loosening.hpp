@@ -28,14 +28,18 @@ LAGNAV_COLD void loosenState(Estimator& estimator, const typename Estimator::Lin
   }
 }
 
-/// By its first sigmas, or by `least` if that is more.
+/// By its first sigmas. An offset is widened by enough to move the readings by `shift`, if that is
+/// more.
 template <class Estimator, class Scalar = typename Estimator::Scalar>
-LAGNAV_COLD void loosenCalibration(Estimator& estimator, int sensor, Scalar least = 0) {
+LAGNAV_COLD void loosenCalibration(Estimator& estimator, int sensor, Scalar shift = 0) {
   const auto& slot = estimator.sensors()[sensor];
   for (int i = 0; Estimator::Capacity::kParameters > 0 && i < slot.parameters; ++i) {
     if (const int at = slot.parameterAt[i]; at >= 0) {
+      const auto& parameter = estimator.sensors().parameter(at);
+      // Before its first reading, a sensor's only parameter is taken to be in the reading's units.
+      const Scalar gain = slot.probed ? parameter.offsetGain : 1;
       estimator.prior().widenShared(Layout::parameter(at),
-                                    std::max<>(estimator.sensors().parameter(at).sigma, least));
+                                    std::max<>(parameter.sigma, gain > 0 ? shift / gain : 0));
     }
   }
 }

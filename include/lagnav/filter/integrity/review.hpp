@@ -1,8 +1,8 @@
 // Hindsight. While the state or a delay is uncertain, the gate passes almost anything, and
 // Gauss–Newton may settle on the wrong swing of a periodic motion. So before such measurements are
-// marginalised, the window's fit is checked. If it is contested, robust solves from several
-// starting points compete with the present solution, and the winner says which measurements are
-// outliers.
+// marginalised, the window's fit is checked. If it is contested, or may show an unknown heading,
+// robust solves from several starting points compete with the present solution, and the winner says
+// which measurements are outliers.
 //
 //   Check ─▶ Baseline ─▶ (Move ─▶ Linearise ─▶ Step… ─▶ Score) for each start ─▶ Judge ─▶ Solve
 //
@@ -32,7 +32,8 @@ class Review {
 
   [[nodiscard]] static bool possible(const Estimator& estimator) {
     bool result =
-        estimator.measurements().any([](const Entry& entry) { return entry.unverified(); });
+        estimator.measurements().any([](const Entry& entry) { return entry.unverified(); }) ||
+        estimator.seeksHeading();
     for (int link = 0; link < estimator.links(); ++link) {
       result = result && !estimator.frozen(link);
     }
@@ -83,7 +84,7 @@ class Review {
 
   static bool contested(Estimator& estimator) {
     estimator.measureMisfits();
-    return estimator.measurements().any([&](const Entry& entry) {
+    return estimator.seeksHeading() || estimator.measurements().any([&](const Entry& entry) {
       const bool mayAct =
           estimator.sensors()[entry.sensor].gate > 0 || estimator.config().searchDelays;
       return mayAct && (entry.rejected() || entry.misfit.value_or(0) > threshold(estimator, entry));

@@ -60,7 +60,7 @@ class StartUp {
   template <class HeldBack>
   [[nodiscard]] static bool urgent(const Estimator& estimator, HeldBack heldBack) {
     const auto& window = estimator.knots();
-    return window.size() == estimator.config().knots &&
+    return window.size() >= estimator.config().knots &&
            estimator.measurements().any([&](const Entry& entry) {
              const Scalar doubt =
                  2 * toSeconds<Scalar>(estimator.sensors()[entry.sensor].delay.sigma);

@@ -28,6 +28,8 @@ inline constexpr Duration kToProve = std::chrono::milliseconds(800);
 struct Standing {
   Duration lockout{};
   bool reference = false;
+  bool intermittent = false;
+  bool assumed = false;
   bool met = false;  ///< it has reported since the last restart
 };
 
@@ -59,6 +61,7 @@ struct Witness {
   bool jumped = false;     ///< its conflict began with a leap that the IMU did not see
   bool lostFrame = false;  ///< its own frame is to be found anew
   bool newOffset = false;  ///< the user has said so, and no reading has fitted since
+  bool assumed = false;    ///< see SensorOptions; it has no say in a conflict
 
   /// Three failures in a row, or more than one in five for long, are no longer single outliers.
   [[nodiscard]] bool inConflict() const { return strikes >= 12; }
@@ -124,12 +127,12 @@ struct Witness {
   [[nodiscard]] Quantities upholds(Stamp now) const {
     const Quantities lost =
         (inConflict() ? disputed : 0U) | (now < overruledUntil ? overruled : 0U);
-    return now - passedAt < kLately ? coverage.all & ~lost : 0U;
+    return now - passedAt < kLately && !assumed ? coverage.all & ~lost : 0U;
   }
 
-  [[nodiscard]] Doubt doubt(Stamp now) const {
+  [[nodiscard]] Doubt doubt(Stamp now, bool intermittent = false) const {
     if (now - heardAt > 2 * kLately) {
-      return Doubt::Silent;
+      return intermittent ? Doubt::None : Doubt::Silent;
     }
     if (repeats.frozen()) {
       return Doubt::Frozen;
@@ -312,7 +315,7 @@ struct Witnesses : Array<Witness<Scalar, Size>, Count> {
         result.first = rows > 0 ? std::min<>(result.first, i) : result.first;
         result.indirect = result.indirect || rows == 0;
         result.reference = result.reference || standings[i].reference;
-      } else if (i != sensor && other.doubt(now) == Doubt::Conflict) {
+      } else if (i != sensor && !other.assumed && other.doubt(now) == Doubt::Conflict) {
         result.dissent += other.votesOn(other.disputed & disputed);
       }
     }

@@ -56,7 +56,7 @@ class CalibrationLearning {
         parameters_.push() = i;
       }
     }
-    Held held(verticalOf(window));
+    Held held(verticalOf(window), blind_);
     held.hold().tally = tally_;
     held.hold().segments = links_ + 1;
     held.add(block::kRotation, fakes.heading);
@@ -76,9 +76,11 @@ class CalibrationLearning {
     links_ = kept * held.hold().segments;
   }
 
-  /// Takes note of how wide the prior is. Call whenever that may have changed.
-  void assess(const Window& window, Scalar tilt) {
+  /// Takes note of how wide the prior is, and of the motion. Call whenever either may have changed.
+  void assess(const Window& window, const SensorSet& sensors, Scalar tilt, bool aligned) {
     tilt_ = tilt;
+    blind_ = !sensors.seeHeading();
+    forced_ = !blind_ && accelerates(window.knots());
     Held heading(verticalOf(window));
     heading.add(block::kRotation, 0);
     const auto& prior = window.prior().linear().factor;
@@ -90,7 +92,31 @@ class CalibrationLearning {
         sigmas_[i] = window.prior().sigma(Layout::parameter(i));
       }
     }
+
+    // A level force that stands well above its noise ties the heading to the tilt and the biases.
+    // That much is real, and a heading that was held would drag them along. Without such a force,
+    // the little that gets through by chance is a lot to a heading that is lost.
+    constexpr auto kUnderForce = Scalar(0.1);
+    constexpr auto kWhenLost = Scalar(4);
+    headingFactor_ = forced_ ? kUnderForce : aligned ? 1 : kWhenLost;
+    if (forced_ && headingSigma() > kTooWide) {
+      // The first seconds of the force are all that tells the heading from the tilt.
+      headingFactor_ = tally_.fake[0] = tally_.fake[1] = 0;
+      tally_.found(0, 0) = tally_.found(0, 1) = tally_.found(1, 1) = 0;
+    }
   }
+
+  /// The sensors could show the heading, but the prior knows too little of it to linearise by.
+  [[nodiscard]] bool lacksHeading() const {
+    bool measured = false;
+    for (int sensor = 0; sensor < Capacity::kSensors; ++sensor) {
+      measured = measured || sensors_[sensor].lasts > 0;
+    }
+    return measured && !blind_ && headingSigma() > kTooWide;
+  }
+
+  /// The vehicle is accelerating on the level, which shows the heading.
+  [[nodiscard]] bool forced() const { return forced_; }
 
   [[nodiscard]] Scalar headingSigma() const { return std::sqrt(headingVariance_); }
 
@@ -99,9 +125,9 @@ class CalibrationLearning {
   [[nodiscard]] Held ofWindow(const Window& window, const SensorSet& sensors) const {
     constexpr auto kMatters = Scalar(0.05);
     const Fakes fakes = fakesOver(counts_.size(), window, sensors);
-    Held held(verticalOf(window));
+    Held held(verticalOf(window), blind_);
     held.hold().segments = static_cast<Scalar>(counts_.size());
-    if (fakes.heading * headingVariance_ > kMatters) {
+    if (blind_ ? fakes.heading > 0 : !forced_ && fakes.heading * headingVariance_ > kMatters) {
       held.add(block::kRotation, fakes.heading);
     }
     for (int i = 0; i < sensors.layout().parameters; ++i) {
@@ -113,6 +139,9 @@ class CalibrationLearning {
   }
 
  private:
+  /// A heading with a wider sigma is no point to linearise about, rad.
+  static constexpr auto kTooWide = Scalar(0.5);
+
   struct PerSensor {
     Noise noise;
     int fresh = 0;  ///< links for which it still serves
@@ -131,6 +160,15 @@ class CalibrationLearning {
       result = result || parameters_[j] == parameter;
     }
     return result;
+  }
+
+  /// On the level, in most of the complete segments or over all of them.
+  static bool accelerates(const Knots<Scalar, Capacity>& knots) {
+    int lead = 0;
+    for (int i = 0; i + 1 < knots.size(); ++i) {
+      lead += knots.acceleration(i).level > 0 ? 1 : -1;
+    }
+    return knots.size() > 1 && (lead > 0 || knots.acceleration(0, knots.size() - 1).level > 0);
   }
 
   static Vector3<Scalar> verticalOf(const Window& window) {
@@ -168,8 +206,8 @@ class CalibrationLearning {
     fakes.rate = kLever * kLever * fakes.heading + 4 * tilt_ * tilt_ * static_cast<Scalar>(links) *
                                                        knots.length() /
                                                        knots.power(window.firstLinked()).gyro;
-    // No more than noise can tell of a heading that no sensor sees.
-    fakes.heading *= sensors.seeHeading() ? 1 : Scalar(1e8);
+    fakes.heading *= headingFactor_;
+    fakes.rate *= headingFactor_;
     return fakes;
   }
 
@@ -177,9 +215,12 @@ class CalibrationLearning {
   Array<PerSensor, Capacity::kSensors> sensors_;
   Ring<int, Capacity::kParameters> parameters_;  ///< that noise reaches, in the tally's order
   Tally<Scalar, Held::kMaxCount> tally_;         ///< of the links that were retired
-  Scalar tilt_ = 0;                              ///< sigma, rad
-  Scalar links_ = 0;                             ///< in that tally
-  Scalar headingVariance_ = 0;                   ///< in the prior
+  bool blind_ = false;                           ///< no sensor tells one heading from another
+  bool forced_ = false;
+  Scalar headingFactor_ = 1;    ///< on what noise could fake of it, and of its rate
+  Scalar tilt_ = 0;             ///< sigma, rad
+  Scalar links_ = 0;            ///< in that tally
+  Scalar headingVariance_ = 0;  ///< in the prior
   Array<Scalar, Capacity::kParameters> sigmas_;  ///< likewise
 };
 

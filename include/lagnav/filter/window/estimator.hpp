@@ -324,8 +324,19 @@ class Estimator {
     return learning_.learning(smoother_.chain(), delay);
   }
 
-  /// How many the window should have now.
-  [[nodiscard]] int windowKnots() const { return learning_.knots(config_.knots); }
+  /// How many the window should have now. What is marginalised at a wrong heading bends the tilt
+  /// and the biases for good, so the window is as long as it can be until the heading has been
+  /// found. It then shrinks by one at each knot.
+  [[nodiscard]] int windowKnots() const {
+    return calibration_.lacksHeading() ? int{Capacity::kKnots}
+                                       : std::max<>(learning_.knots(config_.knots), links() - 1);
+  }
+
+  /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a
+  /// turn away.
+  [[nodiscard]] bool seeksHeading() const {
+    return calibration_.lacksHeading() && calibration_.forced();
+  }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
   [[nodiscard]] bool needsWholeWindow() const { return learning_.wantsTrack(); }
@@ -423,7 +434,7 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
     slopeAtEnd = learning_.track().at(1);
   }
   measurements_.retireOldestLink();
-  if (config_.learnNoise && links_[0].measurements > 0) {
+  if (Capacity::kLearnsNoise && config_.learnNoise && links_[0].measurements > 0) {
     smoother_.eliminateOldest();
     noise_.observe(smoother_, uncertainty_.heading);
   }
@@ -671,7 +682,7 @@ void Estimator<Scalar, Limits, Models...>::assess() {
     uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
   }
   if (config_.holdUnknowns) {
-    calibration_.assess(smoother_, uncertainty_.tilt);
+    calibration_.assess(smoother_, sensors_, uncertainty_.tilt, aligned_);
   }
   solveLinear();
   if (smoother_.chain().held()) {

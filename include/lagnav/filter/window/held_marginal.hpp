@@ -25,8 +25,10 @@ class HeldMarginal {
   using Factor = SquareRoot<Scalar, kMaxKnot>;
   using Functions = Rows<Scalar, kMaxCount, kMaxKnot>;
 
-  /// `vertical` is in the body axes of the window's first knot.
-  explicit HeldMarginal(const Vector3<Scalar>& vertical) : vertical_(vertical) {
+  /// `vertical` is in the body axes of the window's first knot. If the sensors are `blind` to the
+  /// heading, whatever they seem to say of it comes from linearising, and is left out.
+  explicit HeldMarginal(const Vector3<Scalar>& vertical, bool blind = false)
+      : vertical_(vertical), blind_(blind) {
     hold_.active = true;
   }
 
@@ -67,6 +69,7 @@ class HeldMarginal {
                 Factor& factor) const;
 
   Vector3<Scalar> vertical_;
+  bool blind_;
   Ring<int, kMaxCount> unknowns_;
   Hold<Scalar, kMaxCount> hold_;
 };
@@ -103,6 +106,9 @@ void HeldMarginal<Scalar, Capacity>::apply(const Chain& chain,
   }
   lost.factorise(least.data());
   Said said = takeBack(after, lost, old, free, factor);
+  for (int j = 0; blind_ && unknowns_[0] == block::kRotation && j < count(); ++j) {
+    said.row(j)[0] = 0;
+  }
   hold_.tally = temper(said, count(), hold_);
 
   Functions kept(size);

@@ -1,11 +1,11 @@
-// Keeps a delay from learning out of noise.
+// Keeps an unknown from learning out of noise.
 //
-// A measurement's column for its delay is the rate of change of the state, and that is estimated:
-// from noisy IMU readings and an uncertain velocity. Its errors read as information about the
-// delay, even at rest. Their expected size F follows from the covariances. If a solve finds the
-// information G, only G − F of it is real while all of it carries noise, so the honest amount is
-// (G − F)²/G. Where G is within chance of F, nothing is kept. One segment is too short to tell, so
-// both are summed over the last few seconds.
+// A measurement's column for a delay is the rate of change of the state. Its column for a heading,
+// a scale or a lever arm is a force, a velocity or a rate of turn. All of these are estimated from
+// noisy IMU readings, and their errors read as information, even at rest. The expected size F of
+// that follows from the covariances. If a solve finds the information G, only G − F of it is real
+// while all of it carries noise, so the honest amount is (G − F)²/G. Where G is within chance of F,
+// nothing is kept. One segment is too short to tell, so both are summed over the last few seconds.
 #pragma once
 
 #include <algorithm>
@@ -91,7 +91,7 @@ struct Hold {
 /// Jacobi rotations make `rows` orthogonal in their first `count` columns.
 template <class Scalar, int MaxRows, int MaxSize>
 void orthogonalise(Rows<Scalar, MaxRows, MaxSize>& rows, int count) {
-  constexpr auto kSquare = Scalar(1e-4);  // the square of a cosine that is near enough to 0
+  constexpr auto kSquare = Scalar(1e-12);  // of a cosine that is near enough to 0
   bool turned = true;
   for (int sweep = 0; sweep < (count > 2 ? 4 : 1) && std::exchange(turned, false); ++sweep) {
     for (int a = 0; a < rows.count(); ++a) {
@@ -101,7 +101,7 @@ void orthogonalise(Rows<Scalar, MaxRows, MaxSize>& rows, int count) {
         const Scalar product = dot(upper, lower, 0, count);
         const Scalar first = dot(upper, upper, 0, count);
         const Scalar second = dot(lower, lower, 0, count);
-        if (!(product * product > kSquare * kSquare * first * second)) {
+        if (!(product * product > kSquare * first * second)) {
           continue;
         }
         turned = true;

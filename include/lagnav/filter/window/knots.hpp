@@ -179,15 +179,19 @@ class Knots {
     return segments_[segment].imu.reading(offset - startOf(segment)) - bias;
   }
 
-  /// The mean over a segment.
-  [[nodiscard]] Acceleration<Scalar> acceleration(int index) const {
-    const Segment& segment = segments_[index];
-    const Vector3<Scalar> inBody =
-        segment.imu.head().velocity() + part(segment.correction, block::kVelocity);
-    const Vector3<Scalar> mean =
-        (times(segment.start.attitude, inBody) + segment.imu.elapsed() * gravity_) / length_;
+  /// The mean over `count` segments.
+  [[nodiscard]] Acceleration<Scalar> acceleration(int first, int count = 1) const {
+    Vector3<Scalar> gain(0, 0, 0);
+    for (int i = first; i < first + count; ++i) {
+      const Segment& segment = segments_[i];
+      const Vector3<Scalar> inBody =
+          segment.imu.head().velocity() + part(segment.correction, block::kVelocity);
+      gain += times(segment.start.attitude, inBody) + segment.imu.elapsed() * gravity_;
+    }
+    const Scalar seconds = static_cast<Scalar>(count) * length_;
+    const Vector3<Scalar> mean = gain / seconds;
     const Vector3<Scalar> down = gravity_ / gravity_.norm();
-    const Scalar least = 4 * std::sqrt(power(index).accel / length_) + Scalar(0.03);
+    const Scalar least = 4 * std::sqrt(power(first + count - 1).accel / seconds) + Scalar(0.03);
     const auto beyondNoise = [least](Scalar size) { return size > least ? size : 0; };
     return {beyondNoise(so3::cross(mean, down).norm()), beyondNoise(std::abs(mean.dot(down)))};
   }

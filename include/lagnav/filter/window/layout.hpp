@@ -7,6 +7,7 @@
 // Delays come last, so the last rows of a triangular factor are their marginal.
 #pragma once
 
+#include "lagnav/filter/config.hpp"
 #include "lagnav/inertial/nav_state.hpp"
 
 namespace lagnav::detail {
@@ -24,6 +25,8 @@ struct Sizes {
   static constexpr int kDrifts = AnyDrift ? kParameters : 0;
   static constexpr int kMeasurements = Capacity::kMeasurements;
   static constexpr int kImuPoints = Capacity::kImuPoints;
+  static constexpr bool kLearnsNoise = kHasNoiseLearning<Capacity>;
+  static constexpr bool kGeodesic = kHasGeodesic<Capacity>;
 };
 
 template <class Capacity>

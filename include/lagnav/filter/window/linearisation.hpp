@@ -95,7 +95,7 @@ class Linearisation {
   void writeRows(const Interpolated<Scalar>& point, const typename SensorSet::Slot& slot,
                  const Window& smoother);
   bool whiten(const Entry& measurement, const SensorSet& sensors, const Vector3<Scalar>& variance,
-              const Residual& lagVariances);
+              const Residual& rowVariances);
   void whiten(Derivatives& derivatives, int size) const;
 
   bool ok_ = false;
@@ -123,17 +123,21 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
   const bool smoothsRate = slot.looseArm && config.holdUnknowns;
   const bool needsSlope =
       smoothsRate || slot.lags || (smoothed == nullptr && (slot.delayAt >= 0 || slot.jitter > 0));
+  const bool averaged = SensorSet::kAnyAveraging && slot.averaging > 0;
   const SmoothedImu<Scalar> imu =
-      needsSlope ? window.smoothed(offset, smoother.bias(), window.reachFor(neglected.delaySigma))
-                 : window.closeBy(offset, smoother.bias());
-  const bool geodesic = config.interpolant == Interpolant::Geodesic;
+      needsSlope || averaged
+          ? window.smoothed(offset, smoother.bias(),
+                            averaged ? slot.averaging / 2 : window.reachFor(neglected.delaySigma))
+          : window.closeBy(offset, smoother.bias());
+  const bool geodesic = kHasGeodesic<Capacity> && config.interpolant == Interpolant::Geodesic;
   Interpolated<Scalar> point =
       geodesic
           ? window.alongGeodesic(offset)
           : window.alongImu(
                 offset, config.smoothSlope ? imu.mean : window.readingAt(offset, smoother.bias()));
   provisional_ = geodesic ? point.segment + 1 == window.size() : imu.incomplete;
-  state_ = ModelState<Scalar>(point.state, imu.rate, smoother.origin());
+  state_ =
+      ModelState<Scalar>(point.state, averaged ? part(imu.mean, 0) : imu.rate, smoother.origin());
   const NoisePower<Scalar> power = window.whitePower(point.segment);
   meanNoise_ = {imu.meanGain * power.gyro, imu.meanGain * power.accel};
   trendNoise_ = imu.trendGain * power.gyro;
@@ -152,14 +156,17 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
   const Vector3<Scalar> smoothRate = part(imu.mean, 0);
   sensors.evaluate(measurement.sensor, measurement.value, state_, smoother.sharedPoint(), whitened_,
                    smoothsRate ? &smoothRate : nullptr);
-  Residual lagVariances;
+  Residual rowVariances;
   for (int i = 0; i < kSize; ++i) {
     Scalar* const row = derivatives(i);
-    lagVariances[i] = 0;
+    rowVariances[i] = 0;
     if (const Scalar lag = SensorSet::kAnyLag ? slot.lagSigmas[i] : 0; lag > 0) {
       const Scalar first = lag * dot(row, imuSlope.data(), 0, kNavDof);
       const Scalar second = lag * lag * dot(row, imuBend.data(), 0, kNavDof) / 2;
-      lagVariances[i] = first * first + second * second;
+      rowVariances[i] = first * first + second * second;
+    }
+    if (averaged) {
+      rowVariances[i] += meanNoise_.gyro * triple(row + Derivatives::kByRate).squaredNorm();
     }
     slope_[i] = row[Derivatives::kByTime] = dot(row, point.slope.data(), 0, kNavDof) +
                                             dot(row + Derivatives::kByRate, spin.data(), 0, 3);
@@ -173,7 +180,7 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
   if (!whiten(
           measurement, sensors,
           point.variance + smoother.historyVariance(offset) + spread * spread * curvature + swing,
-          lagVariances)) {
+          rowVariances)) {
     return;
   }
   writeRows(point, slot, smoother);
@@ -212,7 +219,7 @@ template <class Scalar, class Capacity, class SensorSet>
 bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement,
                                                         const SensorSet& sensors,
                                                         const Vector3<Scalar>& variance,
-                                                        const Residual& lagVariances) {
+                                                        const Residual& rowVariances) {
   // Beyond this, squares would overflow in float.
   constexpr auto kLargestSquares = Scalar(1e28);
   const auto& slot = sensors[measurement.sensor];
@@ -243,8 +250,8 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   }
   noiseRoot_ = measurement.covariance;
   addOuterProducts(noises.data(), sources, size, noiseRoot_);
-  for (int i = 0; SensorSet::kAnyLag && i < size; ++i) {
-    noiseRoot_(i, i) += lagVariances[i];
+  for (int i = 0; (SensorSet::kAnyLag || SensorSet::kAnyAveraging) && i < size; ++i) {
+    noiseRoot_(i, i) += rowVariances[i];
   }
   if (!cholesky(noiseRoot_, size)) {
     return false;

@@ -17,6 +17,9 @@ struct EstimatedParameter {
   Scalar curvature = 0;  ///< see Drift
   bool ofMount = false;  ///< a lever arm or a turn of the sensor, so fixed in the body
   bool linear = false;   ///< no derivative depends on it, as found by `probe`
+  /// For an offset, which shifts the readings alike at any state: by how much for each of its own
+  /// units. It is 0 for any other parameter, and is also found by `probe`.
+  Scalar offsetGain = 0;
 };
 
 /// Empty if a figure is out of range. Knots are `seconds` apart.

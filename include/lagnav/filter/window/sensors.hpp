@@ -35,6 +35,7 @@ class Sensors {
   using Shared = SharedVector<Scalar, Capacity>;
   static constexpr bool kAnyOwnFrame = (kDetected<ParametersFromOf, Models, Scalar> || ...);
   static constexpr bool kAnyLag = (kDetected<LagSigmasOf, Models> || ...);
+  static constexpr bool kAnyAveraging = (kDetected<AveragingOf, Models> || ...);
 
   /// Its place in the variants, or 0 if the filter does not list it.
   template <class Model>
@@ -60,6 +61,7 @@ class Sensors {
     Scalar jitter = 0;
     Array<Scalar, kAnyLag ? kMaxSize : 0> lagSigmas;  ///< s
     bool lags = false;                                ///< some of those are positive
+    Scalar averaging = 0;                             ///< s
     Scalar gate = 0;
     Loss loss = Loss::None;
 
@@ -264,6 +266,10 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
   if constexpr (kDetected<ValidateModelOf, Model>) {
     valid = valid && model.validate();
   }
+  if constexpr (kDetected<AveragingOf, Model>) {
+    slot.averaging = model.averagingTime();
+    valid = valid && slot.averaging >= 0 && slot.averaging <= 1;
+  }
   if (!valid) {
     return Status::InvalidModel;
   }
@@ -400,11 +406,25 @@ void Sensors<Scalar, Capacity, Models...>::probeParameters(int sensor, const Val
                                                            const Derivatives& nominal) {
   constexpr auto kRounding = Scalar(1e-3);
   const Slot& slot = slots_[sensor];
+  Derivatives elsewhere;
+  evaluate(sensor, value,
+           ModelState<Scalar>({state.attitude, state.position, state.velocity}, state.velocity),
+           Shared::Zero(), elsewhere);
   for (int i = 0; i < slot.parameters; ++i) {
     const int at = slot.parameterAt[i];
     if (at < 0) {
       continue;
     }
+    Scalar squares = 0;
+    Scalar changes = 0;
+    for (int row = 0; row < slot.size; ++row) {
+      const Scalar slope = nominal.rows(row, Derivatives::kByParameter + i);
+      squares += slope * slope;
+      changes += std::abs(elsewhere.rows(row, Derivatives::kByParameter + i) - slope);
+    }
+    const Scalar gain = std::sqrt(squares);
+    parameters_[at].offsetGain = changes < Scalar(0.05) * gain ? gain : 0;
+
     Shared moved = Shared::Zero();
     moved[Layout::parameter(at)] = 1;
     Derivatives changed;

@@ -1,0 +1,81 @@
+// The presets on recorded vehicles, live, and told no delay. The limits for outages are those of a
+// textbook EKF that was told the delays and the mounting, and was tuned on the log.
+#include "navigation/recorded.hpp"
+
+#include "navigation/builds.hpp"
+#include "support/logs.hpp"
+
+namespace lagnav::navigation {
+namespace {
+
+PlaceFigures outagesOf(const RtkDrive& log, const Kit& kit, double length) {
+  PlaceFigures figures;
+  for (const double first : {110, 135}) {
+    log.drive(kit, {length, first}, figures.error, figures.nees);
+  }
+  return figures;
+}
+
+TEST_CASE("a car's outages, with and without the vehicle's constraints", "[logs]") {
+  const RtkDrive log(test::requireLog("car_rtk"));
+  const Build build = GENERATE(Build{false, false}, Build{true, true});
+  const auto [length, textbook, withNoSlip] =
+      GENERATE(table<double, double, double>({{10, 2.8, 1.9}, {30, 49, 7.3}, {60, 315, 37}}));
+  const PlaceFigures free = outagesOf(log, {build}, length);
+  const PlaceFigures car = outagesOf(log, carKit(build), length);
+  WARN(nameOf(build) << ", " << length << " s: " << free.error.rms() << " m (" << free.nees.mean()
+                     << "), as a car " << car.error.rms() << " m (" << car.nees.mean() << ")");
+  CHECK(free.error.rms() < 1.1 * textbook);
+  CHECK((free.nees.mean() > 0.5 && free.nees.mean() < 2));
+  CHECK(car.error.rms() < withNoSlip);
+  CHECK(car.nees.mean() < 2);
+}
+
+TEST_CASE("a car's antenna and delays, however late the fixes are handed over", "[logs]") {
+  const RtkDrive log(test::requireLog("car_rtk"));
+  Mean unused;
+  const RtkDrive::Outcome prompt = log.drive({}, {}, unused, unused);
+  const RtkDrive::Outcome late = log.drive({}, {}, unused, unused, 0.6);
+  const Vec measured(0, -0.05, 0);
+  for (int axis = 0; axis < 3; ++axis) {
+    CHECK(std::abs(prompt.learnt.antenna[axis] - measured[axis]) <
+          3 * prompt.learnt.antennaSigmas[axis]);
+  }
+  CHECK(prompt.report.positionDelay.sigmasFrom(RtkDrive::kPositionDelay) < 3);
+  CHECK(prompt.report.positionDelay.sigmasFrom(late.report.positionDelay.value) < 1);
+  CHECK(prompt.report.velocityDelay.sigmasFrom(late.report.velocityDelay.value) < 1);
+}
+
+TEST_CASE("a car's IMU is found to face backwards, and its stops are real", "[logs]") {
+  Mean unused;
+  const RtkDrive::Outcome outcome =
+      RtkDrive(test::requireLog("car_rtk")).drive(carKit(eachBuild()), {30}, unused, unused);
+  // The log's source gives a pitch of 6.79° and a yaw of 5.35° from straight back.
+  const Vec forward(-0.9887, -0.0926, 0.1182);
+  const Matrix3<double> mounting = outcome.learnt.mounting.value_or(Matrix3<double>::Zero());
+  CHECK((detail::column(mounting, 0) - forward).norm() < 1 * kDegree);
+  CHECK(outcome.stoppedSpeed.count() > 100);
+  CHECK(outcome.stoppedSpeed.most() < 0.1);
+}
+
+TEST_CASE("wheel speed carries a car along a highway", "[logs]") {
+  const double outage = GENERATE(20, 25);
+  const HighwayOutcome outcome = driveHighway(test::requireLog("comma_highway"),
+                                              carKit(eachBuild(), Wheels::UnsignedSpeed), outage);
+  const StatusCounts& counts = outcome.learnt.wheelCounts;
+  CHECK(outcome.error < 0.01 * outcome.distance);
+  CHECK(outcome.nees < 4);
+  CHECK(50 * counts.rejected() < counts.used());
+  CHECK(outcome.learnt.scale.sigmasFrom(0.991) < 3);
+  CHECK(outcome.learnt.wheelDelay.sigmasFrom(-0.036) < 3);
+  CHECK(outcome.stops == 0);
+}
+
+TEST_CASE("positions alone give an honest attitude in fast motion", "[logs]") {
+  const HandOutcome outcome = swingByHand(test::requireLog("broad_hand"), {eachBuild()});
+  CHECK(outcome.error.rms() < 1 * kDegree);
+  CHECK((outcome.nees.mean() > 0.25 && outcome.nees.mean() < 4));
+}
+
+}  // namespace
+}  // namespace lagnav::navigation
