@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "lagnav/filter/window/column_noise.hpp"
-#include "lagnav/filter/window/smoother.hpp"
+#include "lagnav/filter/window/delay_learning.hpp"
 
 namespace lagnav::detail {
 
@@ -77,10 +77,12 @@ class CalibrationLearning {
   }
 
   /// Takes note of how wide the prior is, and of the motion. Call whenever either may have changed.
-  void assess(const Window& window, const SensorSet& sensors, Scalar tilt, bool aligned) {
-    tilt_ = tilt;
+  void assess(const Window& window, const SensorSet& sensors,
+              const Uncertainty<Scalar>& uncertainty, bool aligned) {
+    tilt_ = uncertainty.tilt;
     blind_ = !sensors.seeHeading();
-    forced_ = !blind_ && accelerates(window.knots());
+    forced_ = !blind_ && accelerates(window.knots()) &&
+              changesVelocity(window, uncertainty.slope.velocity);
     Held heading(verticalOf(window));
     heading.add(block::kRotation, 0);
     const auto& prior = window.prior().linear().factor;
@@ -101,8 +103,7 @@ class CalibrationLearning {
     headingFactor_ = forced_ ? kUnderForce : aligned ? 1 : kWhenLost;
     if (forced_ && headingSigma() > kTooWide) {
       // The first seconds of the force are all that tells the heading from the tilt.
-      headingFactor_ = tally_.fake[0] = tally_.fake[1] = 0;
-      tally_.found(0, 0) = tally_.found(0, 1) = tally_.found(1, 1) = 0;
+      headingFactor_ = tally_.fake[0] = tally_.found(0, 0) = 0;
     }
   }
 
@@ -201,13 +202,13 @@ class CalibrationLearning {
         fakes.parameters[i] = std::max<>(fakes.parameters[i], std::abs(pulls[i]) / sigmas_[i]);
       }
     }
+    fakes.heading *= headingFactor_;
     // The level biases show at once, and the vertical is only as well known as the tilt.
     const auto& knots = window.knots();
-    fakes.rate = kLever * kLever * fakes.heading + 4 * tilt_ * tilt_ * static_cast<Scalar>(links) *
-                                                       knots.length() /
-                                                       knots.power(window.firstLinked()).gyro;
-    fakes.heading *= headingFactor_;
-    fakes.rate *= headingFactor_;
+    const Scalar ofLevelBias =
+        static_cast<Scalar>(links) * knots.length() / knots.power(window.firstLinked()).gyro;
+    fakes.rate = kLever * kLever * fakes.heading +
+                 std::max<>(headingFactor_, Scalar(1)) * 4 * tilt_ * tilt_ * ofLevelBias;
     return fakes;
   }
 

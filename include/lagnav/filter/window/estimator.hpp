@@ -682,7 +682,7 @@ void Estimator<Scalar, Limits, Models...>::assess() {
     uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
   }
   if (config_.holdUnknowns) {
-    calibration_.assess(smoother_, sensors_, uncertainty_.tilt, aligned_);
+    calibration_.assess(smoother_, sensors_, uncertainty_, aligned_);
   }
   solveLinear();
   if (smoother_.chain().held()) {
