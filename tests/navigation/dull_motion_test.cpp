@@ -89,11 +89,12 @@ TEST_CASE("noise is learnt where it moves the estimate, and a tone is not taken 
   Journey journey = realJourney({eachBuild()}, sim::car, 200, 2001);
   journey.settings.imu.vibration = {};
   const auto learnt = [&] { return journey.travel([](auto&&...) {}).noise; };
-  // A bias that walks fast is smooth from sample to sample, so only the innovations show it.
-  journey.settings.imu.noise.gyroWalk = 1e-3;
-  CHECK(learnt().gyro > 1.5 * journey.settings.imu.noise.gyro);
+  // It is smooth from sample to sample, so only the innovations show it. Once integrated, it is
+  // white noise of 0.004 rad/s/√Hz.
+  journey.slowGyroNoise = 0.004;
+  CHECK(learnt().gyro == Approx(0.004).epsilon(0.4));
 
-  journey.settings.imu.noise.gyroWalk = 0;
+  journey.slowGyroNoise = 0;
   journey.settings.imu.vibration.toneGyro = 0.1;
   journey.settings.imu.vibration.toneAccel = 2;
   // As white noise, those would be 0.01 rad/s/√Hz and 0.2 m/s²/√Hz.

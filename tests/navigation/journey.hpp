@@ -72,6 +72,8 @@ struct Journey {
   sim::WheelSettings wheels{};
   double scale = 1;  ///< of the extra sensor; its excess is a magnetometer's hard iron along x
   double outageFrom = 0, outageTo = 0;  ///< of the receiver, s
+  /// rad/s. The gyro has a further error of this sigma, which is drawn anew each second.
+  double slowGyroNoise = 0;
 
   /// Calls `look` after each fix is due, with the truth.
   using Look = std::function<void(double t, const Navigator&, const NavState<>& truth)>;
@@ -102,9 +104,14 @@ inline Learnt Journey::travel(const Look& look) const {
   sim::Random random = sim::Random(seed).stream(100);
   auto wheel = readings.begin();
   Stamp now{};
+  Vec gyroError(0, 0, 0);
   flight.play(
-      [&](const ImuSample<>& sample) {
+      [&](ImuSample<> sample) {
         now = sample.stamp;
+        if (slowGyroNoise > 0 && now % std::chrono::seconds(1) == Duration::zero()) {
+          gyroError = random.normal3(slowGyroNoise);
+        }
+        sample.gyro += gyroError;
         navigator->imu(sample);
         for (; wheel != readings.end() && wheel->stamp <= now; ++wheel) {
           const bool hasSign = kit.wheels != Wheels::UnsignedSpeed;

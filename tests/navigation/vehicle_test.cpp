@@ -37,9 +37,9 @@ TEST_CASE("no side slip holds the heading on a highway", "[slow]") {
 }
 
 TEST_CASE("a smooth cruise is not a stop, however long the receiver is silent", "[slow]") {
-  const Route route = GENERATE(
-      sim::highway, +[](std::uint64_t seed) { return detail::cruise(seed, 4, 0); });
-  Journey journey = drawnJourney(carKit({}), route, 400, 2001);
+  const double speed = GENERATE(4, 30);
+  Journey journey = drawnJourney(carKit({}), sim::highway, 400, 2001);
+  journey.vehicle = detail::cruise(1, speed, 0);
   journey.settings.imu.vibration = {};
   journey.outageFrom = 60;
   journey.outageTo = 400;

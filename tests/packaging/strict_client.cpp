@@ -7,6 +7,7 @@
 #include <array>
 #include <chrono>
 #include <cmath>
+#include <complex>
 #include <functional>
 #include <limits>
 #include <optional>
@@ -50,13 +51,22 @@ struct Client {
       ln::FullState<float>, ln::BodyVelocity<float>, ln::Direction<float>, ln::Range<float>, \
       ln::Altitude<float>, ln::GnssPosition<float>, ln::GnssVelocity<float>,                 \
       ln::WheelVelocity<float>, ln::DualAntennaHeading<float>, ln::MagneticField<float>,     \
-      ln::TrueAirspeed<float>, ln::OpticalFlowRate<float>, ln::OdometryPose<float>
+      ln::TrueAirspeed<float>, ln::OpticalFlowRate<float>, ln::OdometryPose<float>,          \
+      ln::AxleConstraint<float>, ln::AxleSpeed<float>, ln::AxleTurnRate<float>
 
 // Every member, whether or not it is called.
 template class ln::SlidingWindowFilter<float, ln::DefaultCapacity, LAGNAV_STOCK_MODELS>;
 template struct Client<LAGNAV_STOCK_MODELS>;
 template class ln::SGal3<float>;
 template class ln::Earth<float>;
+
+bool drives(Client<LAGNAV_STOCK_MODELS>::Window& filter) {
+  auto car = ln::presets::roadVehicle<float>().with(ln::Wheels::Speed).addTo(filter);
+  auto robot = ln::presets::groundRobot<float>().addTo(filter);
+  return ln::accepted(car.addImu(filter, {})) && ln::accepted(car.addImuDelta(filter, {})) &&
+         ln::accepted(robot.addWheels(filter, {}, 1, 0)) && car.mounting(filter) &&
+         !car.sliding(filter);
+}
 
 /// The public functions take Eigen expressions, and quaternions for rotations.
 bool takesExpressions(const Eigen::Vector3f& v, const Eigen::Quaternionf& q) {

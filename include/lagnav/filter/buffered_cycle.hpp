@@ -48,8 +48,10 @@ struct BufferedCycle {
   static constexpr Cycle<Estimator> kCycle{seed, reachKnot};
 
  private:
+  /// The prior must have the heading too, since the window is all that holds it until then.
   static bool buffering(const Estimator& estimator, const Integrity<Estimator>& integrity) {
-    return integrity.started() && estimator.aligned() && !estimator.needsWholeWindow();
+    return integrity.started() && estimator.aligned() && !estimator.needsWholeWindow() &&
+           estimator.priorHeadingSigma() < kAlignedSigma<Scalar>;
   }
 
   static void freezeIfTight(Estimator& estimator, const Integrity<Estimator>& integrity) {

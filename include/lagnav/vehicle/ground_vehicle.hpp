@@ -238,7 +238,8 @@ void GroundVehicle<Scalar>::endPeriod(AnyFilter& filter, const typename Stops::M
   turnRate_ = up.dot(detail::part(imu.value, 0) - estimate.bias.gyro);
   wheelsUnheard_ = std::min<>(wheelsUnheard_ + 1, kPatience);
   stops_.add(imu);
-  stopped_ = !std::exchange(wheelsTurned_, false) && stands(filter, estimate);
+  stopped_ = stops_.confirm(!std::exchange(wheelsTurned_, false) && stands(filter, estimate),
+                            wheelsUnheard_ < kPatience, filter.imuNoise());
   if (!axes_) {
     findMounting(filter, estimate, up, imu.value);
   }

@@ -4,7 +4,9 @@
 // one in takes wheels that do not turn, or an estimated velocity that no cruise could have.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/vehicle/body_axes.hpp"
@@ -49,6 +51,25 @@ class StopDetector {
                  part(change, 3).squaredNorm() / (noise.accel * noise.accel);
     }
     return squares * toSeconds<Scalar>(kVehiclePeriod) < kLimit;
+  }
+
+  /// Call for each period, with whether all else says that the vehicle `stands`. A start may be so
+  /// gentle that each second looks steady, and the filter takes it for a tilt. So a stop also ends
+  /// once the force has moved from where it began. Unless `wheels` vouch for the next, that must
+  /// wait until a start would have shown in the velocity.
+  bool confirm(bool stands, bool wheels, const ImuNoise<Scalar>& noise) {
+    constexpr int kWait = 4 * kPeriods;
+    wait_ = std::max<>(wait_ - 1, 0);
+    if (stands && (wheels || wait_ == 0)) {
+      const Vector3<Scalar> force = part(overall(), 3);
+      firstForce_ = firstForce_.value_or(force);
+      if (couldBeZero({force - *firstForce_, 6 * noise.accel * noise.accel / seconds()})) {
+        return true;
+      }
+    }
+    wait_ = firstForce_ ? kWait : wait_;
+    firstForce_.reset();
+    return false;
   }
 
   /// For steady readings: they show neither a turn nor an acceleration.
@@ -97,6 +118,8 @@ class StopDetector {
   }
 
   Ring<Mean, kPeriods> means_;
+  std::optional<Vector3<Scalar>> firstForce_;  ///< of the present stop, m/s²
+  int wait_ = 0;                               ///< periods
 };
 
 }  // namespace lagnav::detail

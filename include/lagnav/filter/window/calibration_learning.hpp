@@ -79,10 +79,14 @@ class CalibrationLearning {
   /// Takes note of how wide the prior is, and of the motion. Call whenever either may have changed.
   void assess(const Window& window, const SensorSet& sensors,
               const Uncertainty<Scalar>& uncertainty, bool aligned) {
-    tilt_ = uncertainty.tilt;
+    // While the tilt is looser than this, the level biases are unknown too, and have little to
+    // lend.
+    tilt_ = std::min<>(uncertainty.tilt, kNegligibleSigma<Scalar>);
     blind_ = !sensors.seeHeading();
+    // Until alignment the knots lag the estimate, and their velocities scatter more than it does.
     forced_ = !blind_ && accelerates(window.knots()) &&
-              changesVelocity(window, uncertainty.slope.velocity);
+              changesVelocity(
+                  window, Matrix3<Scalar>(Scalar(aligned ? 1 : 3) * uncertainty.slope.velocity));
     Held heading(verticalOf(window));
     heading.add(block::kRotation, 0);
     const auto& prior = window.prior().linear().factor;

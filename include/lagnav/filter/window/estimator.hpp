@@ -678,8 +678,14 @@ void Estimator<Scalar, Limits, Models...>::assess() {
                   !changesVelocity(smoother_, uncertainty_.slope.velocity));
   // The newest knot is dead-reckoned past the last measurement. With a loose attitude, that makes
   // its velocity far less certain than it is where the measurements lie.
-  if (uncertainty_.attitude > kNegligibleSigma<Scalar>) {
-    uncertainty_.slope = uncertaintyOf(smoother_, links() / 2).slope;
+  // Measurements that come late leave it further behind.
+  int back = 0;
+  while (back + 2 < links() && links_[links() - 2 - back].measurements == 0) {
+    ++back;
+  }
+  back = std::max<>(back, uncertainty_.attitude > kNegligibleSigma<Scalar> ? links() / 2 : 0);
+  if (back > 0) {
+    uncertainty_.slope = uncertaintyOf(smoother_, back).slope;
   }
   if (config_.holdUnknowns) {
     calibration_.assess(smoother_, sensors_, uncertainty_, aligned_);
