@@ -15,6 +15,8 @@ struct DelayParameter {
     Automatic,     ///< it is 0, so the autopilot uses its driver's default until it is set
     DriverStamps,  ///< the driver stamps each reading itself, so the parameter is ignored
     Fixed,         ///< this firmware has no such parameter, and `name` is empty
+    Pps,           ///< a pulse per second times each fix, so the parameter is ignored
+    OtherDevice,   ///< the parameter is for another receiver, and this one gets a default
   };
 
   std::string name;             ///< in this firmware, such as EKF2_GPS_DELAY or GPS1_DELAY_MS
@@ -26,6 +28,12 @@ struct DelayParameter {
   std::optional<double> assumed;
 
   std::vector<std::size_t> sensors;  ///< those that it governs, in Settings::sensors
+
+  /// The values that it takes as a delay, s.
+  double least = 0;
+  double most = 0.3;
+
+  std::string remedy{};  ///< with Effect::OtherDevice: what makes the parameter apply
 };
 
 struct Autopilot {
@@ -39,6 +47,9 @@ struct Autopilot {
   /// relative to the logged IMU, so the value to set is the estimate plus this.
   double imuLag = 0;
   std::string imuLagCause;  ///< "the 20 Hz low-pass filter of INS_ACCEL_FILTER"
+
+  /// PX4's EKF2_DELAY_MAX in s, if the log has it. Its estimator cannot allow for a longer delay.
+  std::optional<double> longestDelay{};
 };
 
 }  // namespace lagnav::replay

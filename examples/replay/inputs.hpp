@@ -34,6 +34,13 @@ class Source {
 /// Counts by the name of a reason.
 using Counts = std::map<std::string, std::size_t>;
 
+/// A place where the stamps fell back, and from which the reader has moved them forward again.
+struct StampFall {
+  Stamp at{};         ///< of the first row after it, as moved
+  Duration size{};    ///< added to that row's stamp and to all later ones
+  bool wrap = false;  ///< a counter returned to zero, so the size is exact
+};
+
 struct StreamSummary {
   std::string file;
   std::string format;
@@ -43,6 +50,8 @@ struct StreamSummary {
   double period = 0;      ///< the typical step, leaving out gaps, s; 0 for a single row
   double longestGap = 0;  ///< s
   Counts skipped;
+  std::vector<StampFall> falls;
+  double rounding = 0;  ///< m: the grid that its positions lie on, if that is coarse
 };
 
 template <class Row>

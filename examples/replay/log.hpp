@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "replay/autopilot.hpp"
+#include "replay/diagnosis.hpp"
 #include "replay/inputs.hpp"
 #include "replay/settings.hpp"
 
@@ -23,6 +24,7 @@ struct Log {
   Settings settings;
   Inputs inputs;
   std::vector<std::optional<ReferenceDelay>> references;  ///< as Settings::sensors
+  std::vector<Diagnosis> diagnoses;                       ///< likewise
   std::optional<Vec3> origin;  ///< in degrees and m, if a sensor gave latitude and longitude
   std::optional<Autopilot> autopilot;
   Warnings warnings;
@@ -33,6 +35,7 @@ struct Log {
     settings.sensors.push_back(sensor);
     inputs.sensors.push_back(std::move(stream));
     references.push_back(reference);
+    diagnoses.emplace_back();
   }
 };
 

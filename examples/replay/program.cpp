@@ -2,17 +2,18 @@
 
 #include <fmt/format.h>
 
+#include <new>
 #include <sstream>
 
 #include "replay/check/mistakes.hpp"
 #include "replay/cli/command_line.hpp"
 #include "replay/demo.hpp"
+#include "replay/diagnosed_run.hpp"
 #include "replay/error.hpp"
 #include "replay/read/load.hpp"
 #include "replay/read/text/imu_table.hpp"
 #include "replay/read/text/sensor_table.hpp"
 #include "replay/text.hpp"
-#include "replay/velocity_lag.hpp"
 #include "replay/write/report.hpp"
 #include "replay/write/summary.hpp"
 #include "replay/write/trajectory.hpp"
@@ -88,7 +89,7 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   History history{{}, std::vector<SensorHistory>(log.settings.sensors.size())};
   Progress progress(console.showProgress ? &console.error : nullptr);
   Recorder recorder(trajectory, history, progress);
-  const RunResult result = runWithLagsApart(engine, log.settings, log.inputs, recorder);
+  const RunResult result = runDiagnosed(engine, log, recorder);
   progress.clear();
 
   addPositionFixes(log, result, history);
@@ -194,6 +195,10 @@ int runProgram(const std::vector<std::string>& arguments, const Engine& engine,
     printLines(console.error, "lagnav-replay: ", error.what());
     console.error << "lagnav-replay --help lists the options.\n";
     return 2;
+  } catch (const std::bad_alloc&) {
+    console.error << "lagnav-replay: out of memory. Close other programs, raise the limit on "
+                     "memory, or replay a shorter part of the log\n";
+    return 1;
   } catch (const std::exception& error) {
     printLines(console.error, "lagnav-replay: ", error.what());
     return 1;

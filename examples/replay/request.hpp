@@ -31,6 +31,13 @@ struct SensorRequest {
   bool leverArmGiven = false;
   std::optional<int> gnssInstance;  ///< for an autopilot's log
   bool delayForEach = false;        ///< each quantity is a sensor of its own
+  bool vision = false;              ///< an autopilot's external vision, in place of its receiver
+  bool steadyClock = false;
+  bool unsignedSpeed = false;
+  bool inverseOrientation = false;
+
+  /// Turns a position or a velocity, or the world of an orientation, into the run's axes.
+  PerQuantity<std::optional<Eigen::Matrix3d>> axes;
 };
 
 enum class Action { Replay, Check, Demo, Help, Version };
@@ -46,6 +53,8 @@ struct Request {
   FileSpec imu;
   FileSpec gyro;  ///< with `accel`, in place of `imu`, whose units they take
   FileSpec accel;
+  std::optional<Eigen::Matrix3d> gyroAxes;  ///< turns its readings into the IMU's axes
+  std::optional<Eigen::Matrix3d> accelAxes;
 
   /// A log or folder that is named alone. It gives the IMU and the first sensors.
   std::optional<SensorRequest> recording;

@@ -3,12 +3,9 @@
 #pragma once
 
 #include "replay/program.hpp"
+#include "replay/read/own_lag.hpp"
 
 namespace lagnav::replay {
-
-/// How much later a sensor's velocity is than its position, s, from its own rows alone. The sigma
-/// is infinite if they cannot tell.
-Estimated<double> velocityLag(Source<SensorRow>& rows);
 
 /// As `engine`, with a result for each of `settings.sensors`. Where the two clearly differ, that is
 /// the sharper quantity's, and has the other's delay in `apart`.

@@ -17,3 +17,4 @@ lagnav_add_test(replay-engine
 set_property(TEST replay-engine.logs APPEND PROPERTY LABELS slow)
 
 add_subdirectory(read)
+add_subdirectory(causes)

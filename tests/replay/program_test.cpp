@@ -353,5 +353,38 @@ TEST_CASE("a history stays small and even, and keeps both ends") {
   CHECK(std::vector(items.begin(), items.end() - 1) == even);
 }
 
+TEST_CASE("advice stays within what the firmware accepts, and takes no unknown default for 0") {
+  using Effect = DelayParameter::Effect;
+  Log log;
+  log.add({}, {});
+  DelayParameter parameter{"GPS1_DELAY_MS", 0.0, Effect::Automatic, std::nullopt, {0}, 0.001, 0.25};
+  const auto adviceOn = [&](double delay) {
+    log.autopilot = {"ArduCopter", "4.6", {parameter}, 0, "", 0.2};
+    RunResult result;
+    result.sensors.emplace_back().delay = {delay, 0.002};
+    result.sensors[0].determined = true;
+    return advise(log, result).at(0);
+  };
+  CHECK(adviceOn(0).newValue == 0.001);
+  CHECK(has(adviceOn(0).sentence, "default, which the log does not tell"));
+  CHECK(adviceOn(0.4).newValue == 0.25);
+  CHECK(has(adviceOn(0.22).sentence, "Raise EKF2_DELAY_MAX from 200 to at least 220"));
+  CHECK_FALSE(has(adviceOn(0.18).sentence, "EKF2_DELAY_MAX"));
+  CHECK(has(adviceOn(0.18).sentence, "reboot"));
+  log.diagnoses[0].clock.corrected = true;
+  CHECK_FALSE(adviceOn(0.18).newValue);
+  log.diagnoses[0].clock.corrected = false;
+  parameter.effect = Effect::Pps;
+  CHECK_FALSE(adviceOn(0.18).newValue);
+}
+
+TEST_CASE("running out of memory is said in words") {
+  Program program;
+  program.finish = [](RunResult& /*result*/, Observer& /*observer*/) { throw std::bad_alloc(); };
+  const Replay replay = program("--imu IMU --aid AID");
+  CHECK(replay.status == 1);
+  CHECK(has(replay.error, "out of memory"));
+}
+
 }  // namespace
 }  // namespace lagnav::test

@@ -4,10 +4,15 @@
 
 #include <algorithm>
 
+#include "replay/check/axes_search.hpp"
+#include "replay/check/clocks.hpp"
+#include "replay/check/frames.hpp"
 #include "replay/check/motion_vote.hpp"
+#include "replay/check/sensor_faults.hpp"
 #include "replay/error.hpp"
 #include "replay/histogram.hpp"
 #include "replay/text.hpp"
+#include "replay/write/clock_report.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -109,31 +114,58 @@ Mistakes checkAccelerometer(const std::string& file, double force, double gravit
                   file, force, gravity, advice)};
 }
 
+/// With the IMU in the right units. Wrong axes can pass for a clock that changes, and the reverse,
+/// so the clocks are only corrected if no axes fit better.
+std::optional<Explanation> explainOrCorrect(Log& log) {
+  constexpr int kMostImuSteps = 6;
+  Evidence evidence(log);
+  if (examineSensors(log, evidence)) {
+    evidence = Evidence(log);
+  }
+  fitClocks(log, evidence);
+  for (int step = 0; step < kMostImuSteps && closeImuGap(log); ++step) {
+    evidence = Evidence(log);
+    fitClocks(log, evidence);
+  }
+  std::optional<Explanation> explanation = explainFrames(log, evidence);
+  explanation = explanation ? explanation : explainAxes(log, evidence);
+  if (!explanation) {
+    correctClocks(log);
+    return std::nullopt;
+  }
+  for (Diagnosis& diagnosis : log.diagnoses) {
+    diagnosis.clock = {};
+  }
+  for (const std::size_t sensor : explanation->sensors) {
+    log.diagnoses[sensor].fault = explanation->text;
+  }
+  return explanation;
+}
+
 Mistakes checkReadings(Log& log) {
   constexpr double kFastestGyro = 35;  // rad/s; the widest usual range is 2000 deg/s
-  const std::string& imuFile = log.inputs.imu.summary.file;
+  const std::string imuFile = log.inputs.imu.summary.file;
   const Magnitudes typical = measure(log.inputs.imu);
   Mistakes mistakes = checkAccelerometer(imuFile, typical.force, log.settings.gravity);
   const bool forceIsSound = mistakes.empty();
   bool degrees = typical.fastRate > kFastestGyro;
 
+  std::vector<MotionVerdict> verdicts;
   for (std::size_t i = 0; forceIsSound && i < log.settings.sensors.size(); ++i) {
-    const MotionVerdict verdict = judgeMotion(log, i);
-    degrees = degrees || verdict.gyroInDegrees;
-    const bool enu = log.settings.frame == Frame::Enu;
+    verdicts.push_back(judgeMotion(log, i));
+    degrees = degrees || verdicts.back().gyroInDegrees;
+  }
+  if (forceIsSound && !degrees) {
+    if (const std::optional<Explanation> explanation = explainOrCorrect(log)) {
+      return {explanation->text};
+    }
+  }
+  for (std::size_t i = 0; i < verdicts.size(); ++i) {
+    const MotionVerdict verdict =
+        log.diagnoses[i].clock.corrected ? judgeMotion(log, i) : verdicts[i];
     // Latitude and longitude leave no doubt about the frame.
     const bool negated = verdict.forceNegated || (verdict.otherFrame && log.origin);
-    const std::string mistake =
-        negated ? fmt::format(
-                      "{}: the motion only matches if the accelerometer is negated. It must read "
-                      "specific force, which points up at rest",
-                      imuFile)
-                : fmt::format(
-                      "{}: the motion only matches the IMU's if z points {}, so the data look like "
-                      "{}, not {}; give --frame {}. If they are not, the accelerometer is negated: "
-                      "it must read specific force, which points up at rest",
-                      log.inputs.sensors[i].summary.file, enu ? "down" : "up", enu ? "NED" : "ENU",
-                      enu ? "ENU" : "NED", enu ? "ned" : "enu");
+    const std::string mistake = negated ? negatedForceText(log) : otherFrameText(log, i);
     if ((negated || verdict.otherFrame) &&
         std::count(mistakes.begin(), mistakes.end(), mistake) == 0) {
       mistakes.push_back(mistake);
@@ -163,10 +195,21 @@ void checkForMistakes(Log& log, bool force) {
     throw InputError(imu.file + ": there is only one row of IMU data");
   }
   report(checkImuRate(imu));
+  alignWraps(log);
+  for (const std::string& fall : describeFalls(log)) {
+    log.warnings.push_back(fall);
+  }
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
     checkOverlap(imu, log.inputs.sensors[i].summary, log.settings.sensors[i].delay, log.warnings);
   }
-  report(checkReadings(log));
+  const Mistakes mistakes = checkReadings(log);
+  report(mistakes);
+  for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
+    const std::string& fault = log.diagnoses[i].fault;
+    if (!fault.empty() && std::count(mistakes.begin(), mistakes.end(), fault) == 0) {
+      log.warnings.push_back(printable(log.settings.sensors[i].name) + ": " + fault);
+    }
+  }
 }
 
 }  // namespace lagnav::replay

@@ -19,8 +19,8 @@ constexpr std::string_view kUsage = R"(Usage:
 
 Estimates each aiding sensor's delay, and the trajectory, from a recorded log. It reads PX4
 and ArduPilot logs, ROS 1 and 2 recordings, NMEA, GPX, and tables such as CSV, EuRoC, TUM,
-RTKLIB and phones' exports. It writes report.html, summary.json, trajectory.csv and
-trajectory.tum. Values are SI. Of a list of choices the first is the default,
+RTKLIB, KITTI and phones' exports. It writes report.html, summary.json, trajectory.csv
+and trajectory.tum. Values are SI. Of a list of choices the first is the default,
 and settings with no default are chosen to suit the log.
 )";
 

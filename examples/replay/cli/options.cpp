@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "replay/axes.hpp"
 #include "replay/cli/choices.hpp"
 #include "replay/error.hpp"
 #include "replay/read/world.hpp"
@@ -24,6 +25,22 @@ SensorSettings& sensor(Target& t) {
 template <Quantity Which>
 void setSigma(Target& t, Arg a) {
   sensor(t).sigma[Which] = a.sigma();
+}
+
+Mat3 axesIn(Arg a) {
+  const std::optional<Mat3> axes = parseAxes(a.text());
+  if (!axes) {
+    a.refuse("x, y and z once each, in any order and with any minus signs, as in y,x,-z");
+  }
+  return *axes;
+}
+
+template <Quantity Which>
+void setAxes(Target& t, Arg a) {
+  if (Which == Quantity::Orientation && axesIn(a).determinant() < 0) {
+    a.refuse("right-handed axes");
+  }
+  t.sensor->axes[Which] = axesIn(a);
 }
 
 template <Action Which>
@@ -91,6 +108,13 @@ void setInstance(Target& t, Arg a) {
   t.sensor->gnssInstance = a.integer(0, 255);
 }
 
+void setVision(Target& t, Arg /*a*/) {
+  if (!t.request.recording || t.file != &t.request.recording->file) {
+    throw UsageError("--vision applies to an autopilot's log; put it after FLIGHT.ulg");
+  }
+  t.sensor->vision = true;
+}
+
 void addColumns(Target& t, Arg a) {
   for (const std::string& entry : split(a.text(), ',')) {
     t.file->columns.push_back(entry);
@@ -143,6 +167,11 @@ std::vector<Option> runOptions() {
        [](Target& t, Arg a) { t.request.imu.gyroUnit = a.unit(Dimension::Rate); }},
       {kScope, "--accel-unit", "UNIT", "g", "m/s2, g or mg. Default: the header's, or m/s2.",
        [](Target& t, Arg a) { t.request.imu.accelUnit = a.unit(Dimension::Acceleration); }},
+      {kScope, "--gyro-axes", "AXES", "x,y,-z",
+       "Which of the gyro's axes to take as x, y and z, with a minus for one that is negated.",
+       [](Target& t, Arg a) { t.request.gyroAxes = axesIn(a); }},
+      {kScope, "--accel-axes", "AXES", "y,x,z", "Likewise for the accelerometer.",
+       [](Target& t, Arg a) { t.request.accelAxes = axesIn(a); }},
       {kScope, "--gravity", "G", "9.797", "Its magnitude, m/s^2. Default: 9.81.",
        [](Target& t, Arg a) {
          run(t).gravity = a.number(0, 100);
@@ -213,6 +242,18 @@ std::vector<Option> sensorOptions() {
       {kScope, "--flow-sigma", "S", "0.05", "In rad/s.", setSigma<Quantity::Flow>},
       {kScope, "--magnetic-field-sigma", "S", "0.02", "As a part of a typical reading's length.",
        setSigma<Quantity::MagneticField>},
+      {kScope, "--position-axes", "AXES", "x,-z,y",
+       "Which of the position's axes to take as x, y and z, with a minus for one that is negated.",
+       setAxes<Quantity::Position>},
+      {kScope, "--velocity-axes", "AXES", "y,x,-z", "Likewise for the velocity.",
+       setAxes<Quantity::Velocity>},
+      {kScope, "--orientation-axes", "AXES", "x,-z,y",
+       "Likewise for the world that the orientation turns into.", setAxes<Quantity::Orientation>},
+      {kScope, "--inverse-orientation", "", "", "The quaternion turns the world into the sensor.",
+       [](Target& t, Arg) { t.sensor->inverseOrientation = true; }},
+      {kScope, "--unsigned-speed", "", "",
+       "The speed has no sign. Between any two stops it gets the one that the IMU shows.",
+       [](Target& t, Arg) { t.sensor->unsignedSpeed = true; }},
       {kScope, "--derotated", "", "", "The sensor has taken its own rate of turn out of the flow.",
        [](Target& t, Arg) { sensor(t).derotated = true; }},
       {kScope, "--lever-arm", "X,Y,Z", "0.1,0,-0.2",
@@ -248,6 +289,8 @@ std::vector<Option> sensorOptions() {
        setDelayRange},
       {kScope, "--delay-walk", "DENSITY", "0.002", "Drift of the delay, s/sqrt(s). Default: 0.",
        [](Target& t, Arg a) { sensor(t).delay.walk = a.number(0, 1); }},
+      {kScope, "--steady-clock", "", "", "Do not look for a rate or steps of its clock.",
+       [](Target& t, Arg) { t.sensor->steadyClock = true; }},
       {kScope, "--share-delay", "SENSOR", "1",
        "Have the same delay as an earlier sensor, given by name or number.",
        [](Target& t, Arg a) { t.sensor->shareDelay = a.text(); }},
@@ -258,6 +301,10 @@ std::vector<Option> sensorOptions() {
        [](Target& t, Arg a) { sensor(t).withholdEvery = a.integer(2, 1000000); }},
       {kScope, "--gnss-instance", "N", "1",
        "Which of an autopilot's receivers, from 0. Default: the one that it used.", setInstance},
+      {kScope, "--vision", "", "",
+       "An autopilot's external vision or motion capture, in place of its receiver. Default: only "
+       "if no receiver has a fix.",
+       setVision},
   };
 }
 

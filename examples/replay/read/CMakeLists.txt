@@ -2,13 +2,13 @@
 add_library(lagnav-replay-read STATIC
   ../text.cpp
   bytes.cpp folder.cpp format.cpp imu_track.cpp input_file.cpp line_reader.cpp load.cpp number.cpp
-  spool.cpp stream_builder.cpp track.cpp units.cpp world.cpp
+  own_lag.cpp spool.cpp stamp_unwrapper.cpp stream_builder.cpp track.cpp units.cpp world.cpp
   autopilot/ardupilot.cpp autopilot/ardupilot_setup.cpp autopilot/dataflash.cpp autopilot/flight.cpp
   autopilot/px4.cpp autopilot/px4_receiver.cpp autopilot/ulog.cpp autopilot/ulog_formats.cpp
   ros/bag.cpp ros/db3.cpp ros/mcap.cpp ros/messages.cpp ros/recording.cpp ros/topic.cpp
-  ros/unpack.cpp
+  ros/unpack.cpp ros/vendor_messages.cpp
   text/dialect.cpp text/exports.cpp text/fields.cpp text/gpx.cpp text/imu_table.cpp text/layout.cpp
-  text/nmea.cpp text/sensor_table.cpp text/table.cpp text/time_unit.cpp)
+  text/kitti.cpp text/nmea.cpp text/sensor_table.cpp text/table.cpp text/time_unit.cpp)
 target_include_directories(lagnav-replay-read PUBLIC "${PROJECT_SOURCE_DIR}/examples")
 target_link_libraries(lagnav-replay-read PUBLIC lagnav::lagnav PRIVATE fmt::fmt)
 lagnav_strict(lagnav-replay-read)

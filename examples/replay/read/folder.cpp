@@ -4,9 +4,12 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <fstream>
+#include <map>
 #include <utility>
 
 #include "replay/error.hpp"
+#include "replay/read/input_file.hpp"
 #include "replay/text.hpp"
 
 namespace lagnav::replay {
@@ -47,9 +50,40 @@ std::string onlyFile(const std::string& folder, std::initializer_list<std::strin
   return "";
 }
 
-/// What stands before a part's number: "run" in run_3.mcap.
+/// A part's name without the counter and the time around it: "run" in run_3.mcap and in
+/// 3_run_2025_03_14-10_15_00.mcap.
 std::string_view seriesOf(std::string_view path) {
-  return path.substr(0, path.find_last_not_of("0123456789-_", path.rfind('.') - 1) + 1);
+  constexpr std::string_view kNumbering = "0123456789-_";
+  std::string_view name = fileName(path.substr(0, path.rfind('.')));
+  name.remove_prefix(std::min(name.size(), name.find_first_not_of(kNumbering)));
+  return name.substr(0, name.find_last_not_of(kNumbering) + 1);
+}
+
+/// Sorts the parts as rosbag2's index lists them. False unless it lists them all.
+bool sortByIndex(const std::string& folder, std::vector<std::string>& paths) {
+  constexpr std::size_t kLargestIndex = 4U << 20U;
+  std::string index(kLargestIndex, '\0');
+  std::ifstream in(folder + "/metadata.yaml");
+  index.resize(static_cast<std::size_t>(in.read(index.data(), kLargestIndex).gcount()));
+  const auto place = [&](const std::string& path) {
+    std::size_t first = std::string::npos;
+    for (const char before : {' ', '/', '"', '\'', '['}) {
+      first = std::min(first, index.find(before + std::string(fileName(path))));
+    }
+    return first;
+  };
+  std::map<std::size_t, std::string> listed;
+  for (const std::string& path : paths) {
+    listed[place(path)] = path;
+  }
+  if (listed.count(std::string::npos) > 0) {
+    return false;
+  }
+  paths.clear();
+  for (const auto& entry : listed) {
+    paths.push_back(entry.second);
+  }
+  return true;
 }
 
 }  // namespace
@@ -63,8 +97,9 @@ std::vector<std::string> rosFilesIn(const std::string& folder) {
   // A compressed part is listed so that it is named for what it is.
   for (const std::string_view ending : {".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd"}) {
     std::vector<std::string> paths = filesEndingIn(folder, ending);
+    const bool indexed = paths.size() > 1 && sortByIndex(folder, paths);
     for (const std::string& path : paths) {
-      if (!endsWith(ending, "zstd") && seriesOf(path) != seriesOf(paths.front())) {
+      if (!indexed && !endsWith(ending, "zstd") && seriesOf(path) != seriesOf(paths.front())) {
         throw InputError(fmt::format("{}: it holds several recordings, such as {} and {}; name one",
                                      folder, paths.front(), path));
       }

@@ -98,7 +98,7 @@ std::string asciiOf(std::string_view opening) {
 bool hasNmeaSentence(std::string_view text) {
   for (std::size_t at = text.find('$'); at != kAnywhere; at = text.find('$', at + 1)) {
     const std::string_view type = text.substr(std::min(at + 3, text.size()), 4);
-    if (type == "gga," || type == "rmc," || type == "gsv," || type == "gsa,") {
+    if (type == "gga," || type == "gns," || type == "rmc," || type == "gsv," || type == "gsa,") {
       return true;
     }
   }
@@ -142,7 +142,7 @@ Format identify(std::string_view opening, const std::string& path) {
   refuseAnyOf(kUnreadableBinaries, opening, path);
   if (isTelemetryLog(opening)) {
     throw InputError(path +
-                     ": this is a MAVLink telemetry log, whose IMU data are too sparse. Download "
+                     ": this is a MAVLink telemetry log, which is not read. Download "
                      "the autopilot's own log: .bin for ArduPilot, .ulg for PX4");
   }
   // A log that was read from a flash chip may start in the middle of a message.

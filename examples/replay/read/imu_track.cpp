@@ -13,18 +13,6 @@ namespace {
 /// A step this many times the usual one has lost a row.
 constexpr double kLostRow = 1.5;
 
-template <class Change>
-Stream<ImuRow> changed(Stream<ImuRow>& stream, Change change) {
-  auto spool = std::make_unique<Spool<ImuRow>>();
-  stream.source->rewind();
-  while (std::optional<ImuRow> row = stream.source->next()) {
-    change(*row);
-    spool->append(*row);
-  }
-  spool->rewind();
-  return {std::move(spool), stream.summary};
-}
-
 }  // namespace
 
 void ImuTrack::add(const ImuRow& row, std::size_t number, double interval) {
@@ -86,13 +74,6 @@ Stream<ImuRow> ImuTrack::finishIncrements(const std::string& format, Loading& lo
   });
 }
 
-Stream<ImuRow> shifted(Stream<ImuRow>& stream, Duration by) {
-  Stream<ImuRow> result = changed(stream, [&](ImuRow& row) { row.stamp += by; });
-  result.summary.first += by;
-  result.summary.last += by;
-  return result;
-}
-
 Stream<ImuRow> inStatedUnits(Stream<ImuRow>& stream, const FileSpec& file) {
   const double rate = scaleOf(file.gyroUnit, Dimension::Rate).value_or(1);
   const double force = scaleOf(file.accelUnit, Dimension::Acceleration).value_or(1);
@@ -136,6 +117,7 @@ Stream<ImuRow> merged(Stream<ImuRow>& gyro, Stream<ImuRow>& accel, Warnings& war
   }
   Stream<ImuRow> stream = builder.finish(gyro.summary.format, warnings);
   stream.summary.skipped = gyro.summary.skipped;
+  stream.summary.falls = gyro.summary.falls;
   if (accel.summary.file != gyro.summary.file) {
     stream.summary.format += ", with " + accel.summary.file;
     for (const auto& [reason, rows] : accel.summary.skipped) {

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "replay/read/loading.hpp"
+#include "replay/read/restream.hpp"
 #include "replay/read/stream_builder.hpp"
 
 namespace lagnav::replay {
@@ -44,9 +45,6 @@ class ImuTrack {
   Histogram intervals_;
   std::size_t afterGaps_ = 0;
 };
-
-/// A copy of the stream, `by` later.
-Stream<ImuRow> shifted(Stream<ImuRow>& stream, Duration by);
 
 /// A copy of the stream in SI, if the file's options give other units.
 Stream<ImuRow> inStatedUnits(Stream<ImuRow>& stream, const FileSpec& file);

@@ -5,15 +5,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <filesystem>
 
 #include "replay/error.hpp"
 #include "replay/read/autopilot/ardupilot.hpp"
 #include "replay/read/autopilot/px4.hpp"
 #include "replay/read/folder.hpp"
 #include "replay/read/input_file.hpp"
+#include "replay/read/reorient.hpp"
 #include "replay/read/ros/recording.hpp"
 #include "replay/read/text/gpx.hpp"
 #include "replay/read/text/imu_table.hpp"
+#include "replay/read/text/kitti.hpp"
 #include "replay/read/text/nmea.hpp"
 #include "replay/read/text/sensor_table.hpp"
 
@@ -111,17 +114,51 @@ void readAid(const SensorRequest& aid, Progress& progress, Loading& loading) {
   }
 }
 
+/// A data logger's one table, which is read once for its IMU and once for its other sensor.
+bool readWholeTable(const Request& request, NamedLog& named, Progress& progress, Loading& loading) {
+  const SensorRequest& sensor = *request.recording;
+  std::error_code error;
+  try {
+    if (!std::filesystem::is_regular_file(sensor.file.path, error) ||
+        !holdsImuAndSensor(named.stream(), sensor.file)) {
+      return false;
+    }
+  } catch (const InputError&) {
+    return false;  // it is no table at all, which the caller says
+  }
+  FileSpec imu = sensor.file;
+  imu.gyroUnit = request.imu.gyroUnit;
+  imu.accelUnit = request.imu.accelUnit;
+  imu.timeOffset = {};
+  loading.log.inputs.imu = readImu(imu, ImuPart::Both, progress, loading);
+  readAid(sensor, progress, loading);
+  return true;
+}
+
 SecondarySensors readRecording(const Request& request, Progress& progress, Loading& loading) {
   const SensorRequest& sensors = *request.recording;
   const std::string& path = sensors.file.path;
+  if (const std::optional<std::string> oxts = oxtsFolderIn(path)) {
+    readOxts(*oxts, sensors, loading);
+    return {};
+  }
   NamedLog named(sensors.file, progress);
   if (named.format() == Format::Empty) {
     throw InputError(path + ": the file is empty");
   }
+  if ((sensors.gnssInstance || sensors.vision) && !isAutopilotLog(named.format())) {
+    throw UsageError(
+        "--gnss-instance applies to an autopilot's log, as does --vision; --topic picks a ROS "
+        "topic");
+  }
+  if (named.format() == Format::Table && readWholeTable(request, named, progress, loading)) {
+    return {};
+  }
   if (!isRos(named.format()) && !isAutopilotLog(named.format())) {
-    throw InputError(path +
-                     ": this is not a ULog, a DataFlash log or a ROS recording. A table, NMEA or "
-                     "GPX file goes after --imu or --aid");
+    throw InputError(
+        path +
+        ": this is not a ULog, a DataFlash log, a ROS recording, or a table with both an "
+        "IMU and a sensor. Any other table, NMEA or GPX file goes after --imu or --aid");
   }
   const bool hasUnits = !request.imu.gyroUnit.empty() || !request.imu.accelUnit.empty();
   if (hasUnits && isAutopilotLog(named.format())) {
@@ -133,9 +170,6 @@ SecondarySensors readRecording(const Request& request, Progress& progress, Loadi
   }
   if (isAutopilotLog(named.format())) {
     return readArduPilotLog(named.stream(), named.format(), sensors, loading);
-  }
-  if (sensors.gnssInstance) {
-    throw UsageError("--gnss-instance applies to an autopilot's log; --topic picks a ROS topic");
   }
   RosRecording recording = named.readRos(loading);
   Stream<ImuRow> imu = recording.imu();
@@ -241,14 +275,21 @@ void shareDelay(std::vector<SensorSettings>& sensors, std::size_t index, const s
 
 Log load(const Request& request, Progress& progress) {
   if (request.recording && isFolder(request.recording->file.path) &&
-      rosFilesIn(request.recording->file.path).empty()) {
+      rosFilesIn(request.recording->file.path).empty() &&
+      !oxtsFolderIn(request.recording->file.path)) {
     return load(withTablesOfFolder(request), progress);
   }
   Loading loading(request);
   Log& log = loading.log;
   std::vector<std::string> shares;
-  // Where a file gives several sensors, only the last is sure to have an earlier one to share with.
-  const auto share = [&](const SensorRequest& sensors) {
+  const auto applyOptions = [&](const SensorRequest& sensors) {
+    for (std::size_t i = shares.size(); i < log.settings.sensors.size(); ++i) {
+      reorient(log.inputs.sensors[i], sensors);
+      log.diagnoses[i].steadyClock = sensors.steadyClock;
+      log.diagnoses[i].unsignedSpeed = sensors.unsignedSpeed;
+    }
+    // Where a file gives several sensors, only the last is sure to have an earlier one to share
+    // with.
     if (log.settings.sensors.size() > shares.size()) {
       shares.resize(log.settings.sensors.size());
       shares.back() = sensors.shareDelay;
@@ -257,14 +298,15 @@ Log load(const Request& request, Progress& progress) {
   SecondarySensors secondary;
   if (request.recording) {
     secondary = readRecording(request, progress, loading);
-    share(*request.recording);
+    applyOptions(*request.recording);
   } else {
     log.inputs.imu = readImu(request, progress, loading);
   }
   for (const SensorRequest& aid : request.aids) {
     readAid(aid, progress, loading);
-    share(aid);
+    applyOptions(aid);
   }
+  reorient(log.inputs.imu, request);
   nameSensors(loading);
   for (std::size_t i = 0; i < shares.size(); ++i) {
     requireFittingOptions(log.settings.sensors[i]);

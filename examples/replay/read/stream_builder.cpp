@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "replay/error.hpp"
 
@@ -27,15 +28,40 @@ Duration medianOf(Window& values, std::size_t size) {
   return values.at(size / 2);
 }
 
+double fingerprintOf(const ImuRow& row) {
+  return row.gyro.sum() + row.accel.sum();
+}
+
+double fingerprintOf(const SensorRow& row) {
+  double sum = row.altitude.value_or(0) + row.range.value_or(0) + row.heading.value_or(0) +
+               row.orientation.value_or(Quat::Identity()).coeffs().sum();
+  for (const std::optional<Vec3>* const value : {&row.position, &row.velocity, &row.bodyVelocity,
+                                                 &row.direction, &row.flow, &row.magneticField}) {
+    sum += value->value_or(Vec3::Zero()).sum();
+  }
+  return sum;
+}
+
 }  // namespace
 
 template <class Row>
 void StreamBuilder<Row>::add(const Row& row, std::size_t number) {
+  unwrapper_.add(row.stamp, fingerprintOf(row));
+  wrapped_.push_back({row, number});
+  if (wrapped_.size() > StampUnwrapper::kLookAhead) {
+    unwrapOldest();
+  }
+}
+
+template <class Row>
+void StreamBuilder<Row>::unwrapOldest() {
   if (neighbours_.size() == kNeighbours) {
     neighbours_.pop_front();
     --judged_;
   }
-  neighbours_.push_back({row, number});
+  neighbours_.push_back(wrapped_.front());
+  neighbours_.back().row.stamp = unwrapper_.take();
+  wrapped_.pop_front();
   while (neighbours_.size() == kNeighbours && judged_ <= kNeighbours / 2) {
     judge(neighbours_[judged_++]);
   }
@@ -72,8 +98,8 @@ void StreamBuilder<Row>::judge(const Numbered& entry) {
     firstLate_ = lateInARow_++ == 0 ? entry.number : firstLate_;
     if (lateInARow_ >= kJumpRows) {
       throw InputError(fmt::format(
-          "{}: the stamps go back in time here and stay there. If the clock restarted, split the "
-          "file at this row; otherwise sort it by time",
+          "{}: the stamps go back in time here, in one jump, and stay there. If the clock "
+          "restarted, split the file at this row; otherwise sort it by time",
           tally_.place(firstLate_)));
     }
   } else {
@@ -106,6 +132,7 @@ void StreamBuilder<Row>::releaseOldest() {
   } else {
     const double step = toSeconds(row.stamp - summary_.last);
     steps_.add(step);
+    wholeSeconds_ = wholeSeconds_ && step == std::round(step);
     summary_.longestGap = std::max(summary_.longestGap, step);
   }
   summary_.last = row.stamp;
@@ -124,6 +151,9 @@ void StreamBuilder<Row>::refuseIfCommon(const char* reason, const char* advice) 
 
 template <class Row>
 Stream<Row> StreamBuilder<Row>::finish(const std::string& format, Warnings& warnings) {
+  while (!wrapped_.empty()) {
+    unwrapOldest();
+  }
   while (judged_ < neighbours_.size()) {
     judge(neighbours_[judged_++]);
   }
@@ -137,8 +167,11 @@ Stream<Row> StreamBuilder<Row>::finish(const std::string& format, Warnings& warn
   }
   refuseIfCommon(kLate, "Sort the file by time");
   refuseIfCommon(kRepeatedStamp,
-                 "The stamps have too few digits, as when a spreadsheet rounds them to exponent "
-                 "form; export them again in full");
+                 wholeSeconds_ && std::round(steps_.median()) == 1
+                     ? "The stamps are whole seconds, so they do not say when in its second each "
+                       "row was taken. Record or export the log with fractions of a second"
+                     : "The stamps have too few digits, as when a spreadsheet rounds them to "
+                       "exponent form; export them again in full");
   if (reordered_ > 0) {
     notes.push_back(fmt::format("{}: sorted {} that came out of order", tally_.path(),
                                 counted(reordered_, "row")));
@@ -152,6 +185,7 @@ Stream<Row> StreamBuilder<Row>::finish(const std::string& format, Warnings& warn
   summary_.format = format;
   summary_.period = steps_.median();
   summary_.skipped = tally_.counts();
+  summary_.falls = unwrapper_.falls();
   spool_->rewind();
   return {std::move(spool_), summary_};
 }

@@ -10,6 +10,7 @@
 
 #include "replay/histogram.hpp"
 #include "replay/read/spool.hpp"
+#include "replay/read/stamp_unwrapper.hpp"
 #include "replay/read/tally.hpp"
 
 namespace lagnav::replay {
@@ -18,8 +19,9 @@ namespace lagnav::replay {
 inline constexpr Duration kSortingSpan = std::chrono::seconds(5);
 inline constexpr std::size_t kSortingRows = 8192;
 
-/// For ImuRow and SensorRow. A row is first compared with its neighbours in the file, which exposes
-/// a wild stamp, and then waits until no earlier one is likely to follow.
+/// For ImuRow and SensorRow. A row's stamp is first unwrapped, then compared with its neighbours
+/// in the file, which exposes a wild stamp. The row then waits until no earlier one is likely to
+/// follow.
 template <class Row>
 class StreamBuilder {
  public:
@@ -37,6 +39,7 @@ class StreamBuilder {
     std::size_t number = 0;
   };
 
+  void unwrapOldest();
   [[nodiscard]] bool isWild(Stamp stamp) const;
   void judge(const Numbered& entry);
   void sort(const Numbered& entry);
@@ -44,12 +47,15 @@ class StreamBuilder {
   void refuseIfCommon(const char* reason, const char* advice) const;
 
   Tally& tally_;
+  StampUnwrapper unwrapper_;
+  std::deque<Numbered> wrapped_;
   std::deque<Numbered> neighbours_;
   std::size_t judged_ = 0;  ///< of neighbours_
   std::map<Stamp, Row> waiting_;
   std::size_t lateInARow_ = 0;
   std::size_t firstLate_ = 0;
   std::size_t reordered_ = 0;
+  bool wholeSeconds_ = true;  ///< every step so far is a whole number of them
 
   std::unique_ptr<Spool<Row>> spool_ = std::make_unique<Spool<Row>>();
   StreamSummary summary_;

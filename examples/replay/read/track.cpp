@@ -113,6 +113,16 @@ void Track::add(const Reading& reading) {
     counts_[quantity] += holds(reading, quantity) ? 1U : 0U;
     withVertical_[quantity] += isWorldVector(quantity) && hasVertical(reading, quantity) ? 1U : 0U;
   }
+  for (std::size_t axis = 0; axis < movesAlong_.size(); ++axis) {
+    const auto index = static_cast<Eigen::Index>(axis);
+    const std::optional<Vec3>& velocity = reading.row.velocity;
+    movesAlong_.at(axis) = movesAlong_.at(axis) || (velocity && std::abs((*velocity)[index]) > 0);
+    if (axis < degreeGrids_.size() && reading.place) {
+      degreeGrids_.at(axis).add((*reading.place)[index]);
+    } else if (axis < metreGrids_.size() && reading.row.position) {
+      metreGrids_.at(axis).add((*reading.row.position)[index]);
+    }
+  }
   if (size_++ > 0 && reading.row.stamp != last_) {
     ++(reading.row.stamp > last_ ? stepsForward_ : stepsBack_);
   }
@@ -181,12 +191,16 @@ std::optional<SensorRow> Track::convert(const Reading& reading, const SensorSett
 std::optional<std::size_t> Track::heldRows(const SensorSettings& sensor) {
   constexpr double kFewestRuns = 3;
   Histogram lengths;
+  Histogram whole;  // the file may start within the first run
   double runs = 0;
   double length = 0;
   std::optional<SensorRow> before;
   forEach([&](const Reading& reading) {
     if (const std::optional<SensorRow> row = convert(reading, sensor)) {
       if (before && !sameValues(*before, *row)) {
+        if (runs > 0) {
+          whole.add(length);
+        }
         lengths.add(std::exchange(length, 0));
         ++runs;
       }
@@ -194,17 +208,34 @@ std::optional<std::size_t> Track::heldRows(const SensorSettings& sensor) {
       before = row;
     }
   });
-  const bool held = runs + 1 >= kFewestRuns && lengths.median() > 1;
+  // Rounding repeats values too, but in runs of any length.
+  const bool even = rounding() == 0 || 2 * whole.quantile(0.1) > whole.median();
+  const bool held = runs + 1 >= kFewestRuns && lengths.median() > 1 && even;
   return held ? std::optional(static_cast<std::size_t>(lengths.median())) : std::nullopt;
+}
+
+/// The spacing of the positions' grid in m, or 0 if it is finer than a receiver's noise.
+double Track::rounding() const {
+  constexpr double kMetresInDegree = 111e3;
+  constexpr double kCoarse = 0.9;  // m
+  const double spacing = std::max({kMetresInDegree * degreeGrids_[0].spacing(),
+                                   kMetresInDegree * degreeGrids_[1].spacing(),
+                                   metreGrids_[0].spacing(), metreGrids_[1].spacing()});
+  return spacing > kCoarse ? spacing : 0;
 }
 
 Stream<SensorRow> Track::finish(SensorSettings& sensor, const Options& options) {
   Tally tally = tally_;
   for (const Quantity quantity : sensor.use) {
     bool& level = sensor.horizontalOnly[quantity];
-    level = isWorldVector(quantity) && (level || 2 * withVertical_[quantity] < counts_[quantity]);
+    // A driver that does not measure the vertical speed writes zeros.
+    const bool zeros = quantity == Quantity::Velocity && movesAlong_[0] && movesAlong_[1] &&
+                       !movesAlong_[2] && withVertical_[quantity] > 0;
+    level = isWorldVector(quantity) &&
+            (level || zeros || 2 * withVertical_[quantity] < counts_[quantity]);
     if (level) {
-      loading_.note(fmt::format("{}: the {} has no vertical part", tally.path(), nameOf(quantity)));
+      loading_.note(fmt::format("{}: the {} has no vertical part{}", tally.path(), nameOf(quantity),
+                                zeros ? ", since its z is always exactly 0" : ""));
     }
   }
   if (uses(sensor, Quantity::MagneticField)) {
@@ -247,12 +278,17 @@ Stream<SensorRow> Track::finish(SensorSettings& sensor, const Options& options) 
       release();
       waiting = row;
       waiting->stamp += options.offset;
+      if (waiting->velocity && !options.velocityAxes.isIdentity(0)) {
+        waiting->velocity = Vec3(options.velocityAxes * *waiting->velocity);
+      }
       number = reading.number;
       repeats = 0;
     }
   });
   release();
-  return builder.finish(options.format, loading_.log.warnings);
+  Stream<SensorRow> stream = builder.finish(options.format, loading_.log.warnings);
+  stream.summary.rounding = uses(sensor, Quantity::Position) ? rounding() : 0;
+  return stream;
 }
 
 void Track::addToLog(const SensorSettings& sensor, bool oneForEach, const Options& options) {

@@ -1,6 +1,7 @@
 // One sensor's readings as a file has them, kept until it is known what the whole file holds.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <limits>
 #include <optional>
@@ -8,6 +9,7 @@
 #include <vector>
 
 #include "replay/read/loading.hpp"
+#include "replay/read/rounding.hpp"
 #include "replay/read/spool.hpp"
 #include "replay/read/tally.hpp"
 
@@ -48,6 +50,9 @@ class Track {
     std::string format;
     Duration offset{};       ///< added to every stamp
     bool mayBeHeld = false;  ///< a logger may have repeated each reading until the next
+
+    /// Turns the velocities into the world's axes, if they are not in them yet.
+    Eigen::Matrix3d velocityAxes = Eigen::Matrix3d::Identity();
   };
 
   /// The readings that have all of `sensor.use`, in the world frame and with the sensor's sigmas.
@@ -62,6 +67,7 @@ class Track {
   void forEach(Use use);
   std::optional<SensorRow> convert(const Reading& reading, const SensorSettings& sensor);
   std::optional<std::size_t> heldRows(const SensorSettings& sensor);
+  [[nodiscard]] double rounding() const;
 
   Tally tally_;
   Loading& loading_;
@@ -69,6 +75,9 @@ class Track {
   std::size_t size_ = 0;
   PerQuantity<std::size_t> counts_;
   PerQuantity<std::size_t> withVertical_;
+  std::array<bool, 3> movesAlong_{};  ///< some velocity's x, y or z is not exactly 0
+  std::array<Grid, 2> degreeGrids_;   ///< of latitude and longitude
+  std::array<Grid, 2> metreGrids_;    ///< of x and y
   Stamp last_{};
   std::size_t stepsForward_ = 0;
   std::size_t stepsBack_ = 0;

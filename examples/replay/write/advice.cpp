@@ -52,15 +52,51 @@ std::string presentSetting(const DelayParameter& parameter) {
       break;
     case DelayParameter::Effect::Automatic:
       return fmt::format("{} is 0, for the driver's default{}", name,
-                         assumed.empty() ? "" : " of " + assumed);
+                         assumed.empty() ? ", which the log does not tell" : " of " + assumed);
     case DelayParameter::Effect::DriverStamps:
       return fmt::format("{} is ignored, because the driver stamps each reading{}", name,
                          assumed.empty() ? "" : ", and " + assumed + " is already applied");
+    case DelayParameter::Effect::Pps:
+      return fmt::format("{} is ignored, because a PPS input times each fix{}", name,
+                         assumed.empty() ? "" : ", and " + assumed + " is already applied");
+    case DelayParameter::Effect::OtherDevice:
+      return fmt::format(
+          "{} is ignored, because no slot has this receiver's device ID, so {} is assumed", name,
+          assumed);
     case DelayParameter::Effect::Fixed:
       return "this firmware has no parameter for the delay" +
              (assumed.empty() ? "" : ", and assumes " + assumed);
   }
   return name + " is " + (parameter.value ? inMilliseconds(*parameter.value) : "not in the log");
+}
+
+/// "Set it to 245: this log measures …", with all else that the new value needs to take effect.
+std::string settingFor(Advice& advice, const std::string& measured, const Autopilot& autopilot) {
+  const DelayParameter& parameter = advice.parameter;
+  const double wanted = std::round(1000 * advice.measured->value) / 1000;
+  const double value = std::clamp(wanted, parameter.least, parameter.most) + 0.0;
+  const std::string limit =
+      fmt::format("the parameter's limit of {}", inMilliseconds(parameter.most));
+  if (wanted > parameter.most && parameter.assumed == value) {
+    return fmt::format("Change nothing: this log measures {}, which is beyond {}.", measured,
+                       limit);
+  }
+  advice.newValue = value;
+  std::string text = fmt::format("Set it to {:.0f}: this log measures {}", 1000 * value, measured);
+  if (wanted > parameter.most) {
+    text += ", which is beyond " + limit;
+  } else if (wanted < parameter.least && parameter.least > 0) {
+    text += ", and 0 would mean the driver's default";
+  }
+  text += ".";
+  if (!parameter.remedy.empty()) {
+    text += fmt::format(" For it to apply, {}.", parameter.remedy);
+  }
+  if (autopilot.longestDelay && value > *autopilot.longestDelay) {
+    text += fmt::format(" Raise EKF2_DELAY_MAX from {:.0f} to at least {:.0f} too.",
+                        1000 * *autopilot.longestDelay, 1000 * value);
+  }
+  return text + " Then reboot the autopilot.";
 }
 
 Advice adviceFor(const DelayParameter& parameter, const Log& log, const RunResult& run) {
@@ -84,20 +120,27 @@ Advice adviceFor(const DelayParameter& parameter, const Log& log, const RunResul
                                 : "");
   const bool clocks = std::any_of(parameter.sensors.begin(), parameter.sensors.end(),
                                   [&](std::size_t i) { return run.sensors[i].clocksDiffer; });
-  const double assumed = parameter.assumed.value_or(0);
-  const bool differs = std::abs(value - assumed) > std::max(kSupported * sigma, kWorthwhile);
+  const bool differs = !parameter.assumed || std::abs(value - *parameter.assumed) >
+                                                 std::max(kSupported * sigma, kWorthwhile);
   const bool settable = parameter.effect == DelayParameter::Effect::Applied ||
-                        parameter.effect == DelayParameter::Effect::Automatic;
-  if (clocks || value < -std::max(kSupported * sigma, kWorthwhile)) {
+                        parameter.effect == DelayParameter::Effect::Automatic ||
+                        parameter.effect == DelayParameter::Effect::OtherDevice;
+  const bool changes = std::any_of(
+      parameter.sensors.begin(), parameter.sensors.end(),
+      [&](std::size_t i) { return i < log.diagnoses.size() && log.diagnoses[i].clock.corrected; });
+  if (changes) {
+    advice.sentence += fmt::format(
+        "Change nothing: this log measures {} at its start, but the delay does not stay so.",
+        measured);
+  } else if (clocks || value < -std::max(kSupported * sigma, kWorthwhile)) {
     advice.sentence += fmt::format(
         "Change nothing: this log measures {}, which is an offset between its clocks.", measured);
   } else if (!settable) {
-    advice.sentence += fmt::format("Change nothing: this log measures {}{}.", measured,
-                                   differs ? ", but no parameter can allow for that" : "");
-  } else if (differs) {
-    advice.newValue = std::max(std::round(1000 * value) / 1000, 0.0);
     advice.sentence +=
-        fmt::format("Set it to {:.0f}: this log measures {}.", 1000 * *advice.newValue, measured);
+        fmt::format("Change nothing: this log measures {}{}.", measured,
+                    differs && parameter.assumed ? ", but no parameter can allow for that" : "");
+  } else if (differs) {
+    advice.sentence += settingFor(advice, measured, autopilot);
   } else {
     advice.sentence +=
         fmt::format("This log gives no reason to change it: it measures {}.", measured);

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "replay/text.hpp"
+#include "replay/write/clock_report.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -89,7 +90,11 @@ std::string_view revealingMotion(const SensorSettings& sensor) {
 }
 
 /// The motion is the cause only if the model fits, and the likelihood is flat all the same.
-std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& result) {
+std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& result,
+                            const Diagnosis& diagnosis) {
+  if (!diagnosis.fault.empty()) {
+    return printable(diagnosis.fault);
+  }
   if (!result.overlaps) {
     return "none of its readings lie within a few seconds of unbroken IMU data";
   }
@@ -107,6 +112,9 @@ std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& re
   }
   if (sensor.delay.sigma < DelaySettings().sigma / 4) {
     return "it adds little to the --delay-sigma that was given";
+  }
+  if (!diagnosis.weakness.empty()) {
+    return diagnosis.weakness;
   }
   const std::string_view cause =
       result.delay.sigma > 0.95 * sensor.delay.sigma
@@ -224,8 +232,11 @@ Answer answerFor(std::size_t index, const Log& log, const RunResult& run) {
                                       withSigma({sensor.delay.guess, sensor.delay.sigma})));
     answer.figure = "not determined";
     answer.sentence = fmt::format("{} has a delay that this log cannot reveal: {}.", name,
-                                  whyUndetermined(sensor, result));
+                                  whyUndetermined(sensor, result, log.diagnoses[index]));
     answer.settled = false;
+  }
+  if (log.diagnoses[index].clock.corrected && result.determined) {
+    answer.details.emplace_back("That is at the start of the log, since its clock changes.");
   }
   if (sensor.sharesDelayWith) {
     answer.details.push_back(
@@ -287,7 +298,7 @@ Findings interpret(const Log& log, const RunResult& result) {
   Findings findings;
   findings.advice = advise(log, result);
   findings.cpp = settingsAsCpp(log.settings, result);
-  Warnings& warnings = findings.warnings;
+  Warnings& warnings = findings.warnings = describeChanges(log);
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
     findings.answers.push_back(answerFor(i, log, result));
     warnOfSensor(log.settings.sensors[i], result.sensors[i], warnings);

@@ -5,6 +5,7 @@
 #include "plot/markup.hpp"
 #include "replay/cli/choices.hpp"
 #include "replay/write/charts.hpp"
+#include "replay/write/clock_report.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -215,6 +216,8 @@ std::string reportHtml(const Outcome& outcome) {
                   "The answer is where the whole log's likelihood peaks. Each part of the log also "
                   "gives its own, and if those scatter too much the error bar is widened to match.",
                   eachSensor(outcome, evidenceFigure));
+  html += section("Clock", "The delay along the log, before any correction of the stamps.",
+                  eachSensor(outcome, clockFigure));
   html += section("Delay over time",
                   "The filter's own estimate, from the data up to each time. It starts at the "
                   "answer, and its band narrows where the motion reveals the delay.",

@@ -6,6 +6,7 @@
 
 #include "replay/cli/choices.hpp"
 #include "replay/text.hpp"
+#include "replay/write/clock_report.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -203,6 +204,7 @@ Json sensor(const Outcome& outcome, std::size_t index) {
   }
   return object.add("sigma", sigmas.json())
       .add("wander", wanders.json())
+      .add("clock", clockJson(outcome.log, index))
       .add("jitter_s", number(result.jitter.value))
       .add("input", input(outcome.log.inputs.sensors[index].summary))
       .json();

@@ -5,7 +5,7 @@
 #include <complex>
 #include <cstdint>
 
-#include "replay/read/loaded.hpp"
+#include "replay/read/dataflash_writer.hpp"
 #include "support/logs.hpp"
 
 namespace lagnav::test {
@@ -15,51 +15,6 @@ using namespace replay;
 using namespace std::chrono_literals;
 using Effect = DelayParameter::Effect;
 using Parameters = std::map<std::string, double>;
-
-/// Writes the same messages as a binary log and as Mission Planner's text.
-class DataFlashWriter {
- public:
-  void define(const std::string& name, const std::string& types, const std::string& labels) {
-    const auto id = static_cast<std::uint8_t>(formats_.size());
-    formats_[name] = {id, types};
-    std::size_t size = 3;
-    for (const char type : types) {
-      size += encode(type, "0").size();
-    }
-    binary += "\xA3\x95\x80" + pack(id, static_cast<std::uint8_t>(size)) + encode('n', name) +
-              encode('N', types) + encode('Z', labels);
-    text += fmt::format("FMT, {}, {}, {}, {}, {}\r\n", id, size, name, types, labels);
-  }
-
-  /// "NAME, value, value, …"
-  void write(const std::string& line) {
-    const std::vector<std::string> cells = split(line, ',');
-    const auto& [id, types] = formats_.at(cells[0]);
-    binary += "\xA3\x95" + pack(id);
-    for (std::size_t i = 0; i < types.size(); ++i) {
-      binary += encode(types[i], std::string(trim(cells.at(i + 1))));
-    }
-    text += line + "\r\n";
-  }
-
-  Bytes binary;
-  std::string text;
-
- private:
-  static Bytes encode(char type, const std::string& cell) {
-    if (has("nNZ", {type})) {
-      return (cell + Bytes(64, '\0')).substr(0, type == 'n' ? 4 : type == 'N' ? 16 : 64);
-    }
-    if (type == 'f') {
-      return pack(std::stof(cell));
-    }
-    const double scale = type == 'L' ? 1e7 : has("cCeE", {type}) ? 100 : 1;
-    const std::size_t size = type == 'Q' ? 8 : type == 'B' ? 1 : has("cChH", {type}) ? 2 : 4;
-    return pack(std::llround(scale * std::stod(cell))).substr(0, size);
-  }
-
-  std::map<std::string, std::pair<std::uint8_t, std::string>> formats_;
-};
 
 /// Two seconds in the messages of version 4, with two IMUs and two receivers, of which the second
 /// is in use. The first IMU's x axes read the time, and it clips just before 1.5 s.
@@ -246,6 +201,14 @@ TEST_CASE("ArduCopter 3.3 stamps its fixes in T, and has a parameter for each de
   CHECK(autopilot.parameters.at(1).name == "EKF_VEL_DELAY");
   CHECK(autopilot.parameters[1].value == 0.2);
   CHECK(autopilot.parameters[1].sensors == std::vector<std::size_t>{1});
+}
+
+TEST_CASE("a delay of 0 is the default of the receiver's driver") {
+  const auto [type, assumed] = GENERATE(table<double, std::optional<double>>(
+      {{5, 0.2}, {9, 0.2}, {10, 0.08}, {17, 0.16}, {18, 0.16}, {24, 0.14}, {1, std::nullopt}}));
+  const Loaded loaded =
+      loadFlash(version4({{"GPS1_DELAY_MS", 0}, {"GPS1_TYPE", type}}).binary, " --gnss-instance 0");
+  CHECK(loaded.log.autopilot.value().parameters.at(0).assumed == assumed);
 }
 
 }  // namespace

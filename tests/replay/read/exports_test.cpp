@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <filesystem>
 #include <functional>
 
 #include "replay/read/loaded.hpp"
@@ -197,6 +198,32 @@ TEST_CASE("a folder from ulog2csv is one log, in PX4's units", "[logs]") {
   CHECK(near(loaded.rows[1].at(0).velocity, {0.019, -0.017, 0.048}));
   CHECK(near(loaded.rows[1][0].sigma[Quantity::Velocity], {0.154, 0.154, 0.154}));
   CHECK(loaded.sensor(2).throughAir);
+}
+
+TEST_CASE("a KITTI drive's oxts folder gives an IMU and fixes") {
+  Scratch scratch;
+  std::filesystem::create_directories(scratch.path("oxts/data"));
+  std::string stamps;
+  for (int i = 0; i < 9; ++i) {
+    stamps += fmt::format("2011-09-26 13:02:25.{}64389445\n", i);
+    if (i != 5) {
+      // Place, attitude, vn ve vf vl vu, ax ay az af al au, wx wy wz wf wl wu, and the status.
+      scratch.write(fmt::format("oxts/data/{:010}.txt", i),
+                    fmt::format("{}e-5 10 0 0 0 0 1 2 7 7 3 0.5 0 9.75 7 7 7 0 0.25 0.125 7 7 7 "
+                                "0.1 0.02 4 10 4 4 0\n",
+                                i));
+    }
+  }
+  scratch.write("oxts/timestamps.txt", stamps);
+  const Loaded loaded(scratch.path(GENERATE(".", "oxts")));
+  CAPTURE(loaded.error, loaded.said);
+  REQUIRE(loaded.imu.size() == 8);
+  CHECK(loaded.imu[1].stamp.count() == 1'317'042'145'164'389'445);
+  CHECK(loaded.imu[1].gyro == Vec3{0, 0.25, 0.125});
+  CHECK(loaded.imu[1].accel == Vec3{0.5, 0, 9.75});
+  CHECK(near(loaded.rows.at(0).at(1).position, {0, 1.10574, 0}));
+  CHECK(near(loaded.rows[0][1].velocity, {2, 1, 3}));
+  CHECK(has(loaded.said, "data/0000000005.txt is missing"));
 }
 
 }  // namespace

@@ -100,5 +100,17 @@ TEST_CASE("GPX gives its track points, however they are laid out") {
   CHECK(has(loadAid("<gpx><rte><rtept lat='1' lon='1'/></rte></gpx>").error, "no track points"));
 }
 
+TEST_CASE("GNS gives a fix unless no constellation has one") {
+  const auto gns = [](const std::string& time, const std::string& modes) {
+    return sentence("GNGNS," + time + ",0000.0006,S,01030.0000,W," + modes + ",12,0.8,40.0,12.0,,");
+  };
+  const Loaded loaded =
+      loadAid(gns("000000.50", "NNN") + gns("000001.00", "NAN"), "--origin 0,-10.5,50");
+  CAPTURE(loaded.error);
+  REQUIRE(loaded.rows.at(0).size() == 1);
+  CHECK(loaded.rows[0][0].stamp == 1s);
+  CHECK(near(loaded.rows[0][0].position, {0, -1.10575, 2}));
+}
+
 }  // namespace
 }  // namespace lagnav::test

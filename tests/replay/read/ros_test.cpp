@@ -1,5 +1,6 @@
 #include "support/catch.hpp"
 
+#include "lagnav/sim/random.hpp"
 #include "replay/read/ros_writer.hpp"
 #include "support/logs.hpp"
 
@@ -268,6 +269,132 @@ TEST_CASE("a rover's bag, MCAP, SQLite and text export give the same rows", "[lo
   }
 }
 #endif
+
+/// The IMU and the fixes of drive(), and one more topic of `make(ms)`.
+template <class Make>
+Messages driveWith(As as, const std::string& type, Make make) {
+  Messages messages;
+  for (const Recorded& recorded : drive(as)) {
+    if (recorded.topic == "/imu" || recorded.topic == "/fix") {
+      messages.push_back(recorded);
+    }
+  }
+  for (std::uint32_t ms = 1000; ms < 2000; ms += 100) {
+    messages.push_back({"/other", type, make(ms).bytes()});
+  }
+  return messages;
+}
+
+TEST_CASE("a twist is in the axes that its frame names") {
+  // The fixes are on the equator at 10° east, where the Earth's z points north.
+  const double c = std::cos(10 * kDegree);
+  const double s = std::sin(10 * kDegree);
+  const auto [frame, expected] = GENERATE_COPY(table<std::string, Vec3>({
+      {"map", {1, 2, 3}},
+      {"odom_ned", {2, 1, -3}},
+      {"earth", {2 * c - s, 3, c + 2 * s}},
+      {"gps_ecef", {2 * c - s, 3, c + 2 * s}},
+      {"base_link", {1, 2, 3}},
+  }));
+  const auto twist = [name = frame](std::uint32_t ms) {
+    return RosMessage(As::Cdr).header(ms, name).reals({1, 2, 3 + (ms - 1000) * 1e-3, 0, 0, 0});
+  };
+  const Loaded loaded =
+      loadRos(rosFile(As::Cdr, driveWith(As::Cdr, "geometry_msgs/TwistStamped", twist), ""));
+  CAPTURE(frame, loaded.error, loaded.said);
+  const SensorRow& row = loaded.rows.at(1).at(0);
+  CHECK(near(frame == "base_link" ? row.bodyVelocity : row.velocity, expected));
+}
+
+TEST_CASE("the receivers of gps_msgs, ublox_msgs and px4_msgs give a position and a velocity") {
+  const As as = GENERATE(As::Ros1, As::Cdr);
+  const std::string type = GENERATE(Catch::Generators::as<std::string>(), "gps_msgs/GPSFix",
+                                    "ublox_msgs/NavPVT", "px4_msgs/SensorGps");
+  // 1e-5 degrees north of the origin, going 4 m/s east and climbing at 1 m/s. The last has no fix.
+  const auto fix = [&](std::uint32_t ms) {
+    const bool lost = ms == 1900;
+    RosMessage m(as);
+    if (type == "gps_msgs/GPSFix") {
+      m.header(ms, "gps").header(ms, "gps").add(std::uint16_t{2}).add(2).add(7).add(9);
+      m.add(std::uint16_t{0}).add(0).add(0).add(0).add(0);
+      m.add(static_cast<std::int16_t>(lost ? -1 : 0));
+      m.add(std::uint16_t{1}).add(std::uint16_t{0}).add(std::uint16_t{1});
+      m.reals({1e-5, 10, ms * 1e-9, 90, 4, 1}).reals({0, 0, 0, 0}).reals({1, 1, 1, 1, 1});
+      m.reals(std::vector<double>(10, 7)).covariance({4, 4, 9}).add('\2');
+    } else if (type == "ublox_msgs/NavPVT") {
+      m.add(ms)
+          .add(std::uint16_t{2025})
+          .add('\3')
+          .add('\4')
+          .add('\5')
+          .add('\6')
+          .add('\7')
+          .add('\7');
+      m.add(20).add(0).add('\3').add(lost ? '\0' : '\1').add('\0').add('\11');
+      m.add(100'000'000).add(100).add(0).add(-48'000).add(2000).add(3000);
+      m.add(0).add(4000).add(-1000).add(4000).add(9'000'000).add(100).add(0);
+    } else {
+      m.add(std::uint64_t{1000} * ms).add(std::uint64_t{0}).add(5).reals({1e-5, 10, ms * 1e-9, 48});
+      m.add(0.1F).add(0.2F).add(lost ? '\2' : '\3').add(2.0F).add(3.0F).add(1.0F).add(1.0F);
+      m.add(0).add(std::uint16_t{0}).add('\0').add(0).add('\0');
+      m.add(4.0F).add(0.0F).add(4.0F).add(-1.0F).add(1.57F).add(true);
+    }
+    return m;
+  };
+  const Loaded loaded = loadRos(rosFile(as, driveWith(as, type, fix), ""),
+                                " --topic /imu --topic /other --origin 0,10,0");
+  CAPTURE(as, type, loaded.error, loaded.said);
+  const SensorRow& row = loaded.rows.at(0).at(0);
+  // NavPVT has no stamp of the computer's, so it gets the time of recording.
+  CHECK(row.stamp == (type == "ublox_msgs/NavPVT" ? 5s : 1s));
+  CHECK(near(row.position, {0, 1.10574, 0}));
+  CHECK(near(row.velocity, {4, 0, 1}));
+  CHECK(row.sigma[Quantity::Position] == Vec3{2, 2, 3});
+  CHECK(has(loaded.said, "the receiver has no fix"));
+}
+
+TEST_CASE("px4_msgs are read by the recording's own definition") {
+  Bytes chunk = mcapRecord(3, pack(std::uint16_t{90}) + sized("px4_msgs/msg/SensorCombined") +
+                                  sized("ros2msg") +
+                                  sized("# reordered\nuint64 timestamp # us\nint32 LIMIT = 7\n"
+                                        "float32[3] accelerometer_m_s2\nuint8 other\n"
+                                        "float32[3] gyro_rad\nuint32 gyro_integral_dt\n")) +
+                mcapRecord(4, pack(std::uint16_t{90}, std::uint16_t{90}) + sized("/fmu/out/imu") +
+                                  sized("cdr") + sized(""));
+  for (std::uint64_t us = 1'000'000; us < 2'000'000; us += 10'000) {
+    RosMessage m(As::Cdr);
+    m.add(us).add(1.0F).add(2.0F).add(-9.0F).add('x').add(0.5F).add(0.0F).add(0.25F).add(10'000);
+    chunk += mcapRecord(5, pack(std::uint16_t{90}, 0, us, us) + m.bytes());
+  }
+  Bytes file = rosFile(As::Cdr, drive(As::Cdr), "");
+  file.insert(file.size() - mcapRecord(15, pack(0)).size(), mcapChunk("", chunk.size(), chunk));
+  const Loaded loaded = loadRos(file, " --topic /fmu/out/imu --topic /fix");
+  CAPTURE(loaded.error);
+  REQUIRE(loaded.imu.size() == 100);
+  CHECK(loaded.imu[1].stamp == 1010ms);
+  CHECK(loaded.imu[1].gyro == Vec3{0.5, 0, 0.25});
+  CHECK(loaded.imu[1].accel == Vec3{1, 2, -9});
+  CHECK(loaded.log.settings.imuStamp == StampMeaning::IntervalEnd);
+}
+
+TEST_CASE("flipped bits cost a recorded MCAP file only their chunks", "[logs]") {
+  const Bytes whole = readFile(requireLog("ros_rover") + "/rover.mcap");
+  const Loaded sound = loadRos(whole);
+  if (has(sound.error, "which this build of lagnav-replay lacks")) {
+    return;
+  }
+  sim::Random random(GENERATE(1U, 2U, 3U));
+  Bytes damaged = whole;
+  for (int flip = 0; flip < 200; ++flip) {
+    char& byte = damaged[whole.size() / 3 + random.bits() % (whole.size() / 10)];
+    byte = static_cast<char>(byte ^ (1 << random.bits() % 8));
+  }
+  const Loaded loaded = loadRos(damaged);
+  CAPTURE(loaded.error, loaded.said);
+  CHECK(has(loaded.said, "damaged"));
+  REQUIRE(2 * loaded.imu.size() > sound.imu.size());
+  CHECK(loaded.imu.back().stamp == sound.imu.back().stamp);
+}
 
 }  // namespace
 }  // namespace lagnav::test

@@ -1,6 +1,8 @@
 #include "support/catch.hpp"
 
-#include "replay/stand_in.hpp"
+#include <fmt/format.h>
+
+#include "replay/read/loaded.hpp"
 
 namespace lagnav::test {
 namespace {
@@ -208,6 +210,28 @@ TEST_CASE("--use picks quantities, and a sigma overrides the file's") {
   CHECK_FALSE(one.position);
   CHECK_FALSE(one.sigma[Quantity::Position]);
   CHECK(has(Reading(table, {"--use", "orientation"}).replay.error, "there is no column qw"));
+}
+
+TEST_CASE("a header below too many comments is refused with the limit") {
+  std::string comments;
+  for (int i = 0; i < 600; ++i) {
+    comments += "# calibration note 1 of 2\n";
+  }
+  CHECK(has(loadAid(comments + "t,px,py,pz\n1,0,0,0\n").error, "limit of 500 lines"));
+}
+
+TEST_CASE("a counter that wraps is continued, and rows that only repeat are not") {
+  std::string wrapping = "t [ms],pz\n";
+  std::string repeating = "t,pz\n";
+  for (int i = 0; i < 60; ++i) {
+    wrapping += fmt::format("{},{}\n", (62'000 + 100 * i) % 65'536, i);
+    repeating += fmt::format("{0}e-1,{0}\n", i < 30 ? i : i - 5);
+  }
+  const Loaded wrapped = loadAid(wrapping, "", 62);
+  CAPTURE(wrapped.error);
+  CHECK(wrapped.rows.at(0).size() == 60);
+  CHECK(toSeconds(wrapped.rows[0].back().stamp) == Approx(67.9));
+  CHECK(toSeconds(loadAid(repeating).rows.at(0).back().stamp) == Approx(5.4));
 }
 
 }  // namespace

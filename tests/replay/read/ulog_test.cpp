@@ -2,37 +2,15 @@
 
 #include <cstdint>
 
-#include "replay/read/loaded.hpp"
+#include "replay/read/ulog_writer.hpp"
 #include "support/logs.hpp"
 
 namespace lagnav::test {
 namespace {
 
 using namespace replay;
+using namespace ulog;
 using namespace std::chrono_literals;
-
-Bytes message(char type, const Bytes& body) {
-  return pack(static_cast<std::uint16_t>(body.size()), type) + body;
-}
-
-Bytes header(std::uint64_t incompatible = 0, std::uint64_t appendedAt = 0) {
-  constexpr std::uint64_t kZero = 0;
-  return "ULog\x01\x12\x35\x01" + pack(kZero) +
-         message('B', pack(kZero, incompatible, appendedAt, kZero, kZero));
-}
-
-Bytes parameter(const std::string& name, float value) {
-  const std::string key = "float " + name;
-  return message('P', static_cast<char>(key.size()) + key + pack(value));
-}
-
-Bytes subscribe(std::uint16_t id, const std::string& topic, std::uint8_t instance = 0) {
-  return message('A', pack(instance, id) + topic);
-}
-
-Bytes data(std::uint16_t id, const Bytes& fields) {
-  return message('D', pack(id) + fields);
-}
 
 /// The nested type is defined after its use, and keeps its padding; the outer padding is left out.
 Bytes definitions() {
@@ -296,6 +274,48 @@ TEST_CASE("a ULog that cannot be used is refused with the cause") {
   CHECK(reading.replay.status == 1);
   CHECK(has(reading.replay.error, "flight.ulg"));
   CHECK(has(reading.replay.error, cause));
+}
+
+TEST_CASE("a receiver has no slot once either slot has another's device ID") {
+  const Bytes slots = parameter("SENS_GPS0_DELAY", 40) + parameter("SENS_GPS1_DELAY", 60) +
+                      parameter("SENS_GPS1_OFFX", 1) + parameter("SENS_GPS0_ID", 111);
+  const Loaded loaded = withReceiver(slots, 222, 110'000);
+  const DelayParameter& delay = loaded.log.autopilot.value().parameters.at(0);
+  CHECK(delay.effect == DelayParameter::Effect::OtherDevice);
+  CHECK(delay.assumed == 0.11);
+  CHECK(delay.remedy == "set SENS_GPS1_ID to 222");
+  CHECK(loaded.sensor().leverArm == Vec3{0, 0, 0});
+}
+
+TEST_CASE("with PPS timing the delay's parameter is ignored") {
+  const Bytes pulses = parameter("PPS_CAP_ENABLE", 1);
+  const auto effectOf = [](const Bytes& parameters, std::uint64_t age) {
+    return withReceiver(parameters, 111, age).log.autopilot.value().parameters.at(0).effect;
+  };
+  const std::string name = GENERATE("EKF2_GPS_DELAY", "SENS_GPS0_DELAY");
+  CHECK(effectOf(pulses + parameter(name, 110), 73'000) == DelayParameter::Effect::Pps);
+  // No pulse arrives, so nothing is corrected.
+  CHECK(effectOf(pulses + parameter(name, 110), name == "EKF2_GPS_DELAY" ? 0 : 110'000) ==
+        DelayParameter::Effect::Applied);
+}
+
+TEST_CASE("--vision picks a ULog's external vision in place of its receiver") {
+  Bytes bytes = header() + parameter("EKF2_EV_DELAY", 20) + parameter("EKF2_EV_POS_X", 0.25F) +
+                message('F',
+                        "vehicle_visual_odometry:uint64_t timestamp;uint64_t timestamp_sample;"
+                        "float[3] position;float[4] q;") +
+                definitions() + subscribe(2, "vehicle_visual_odometry") + flight(1000, 2000);
+  bytes += data(2, pack(std::uint64_t{1'500'000}, std::uint64_t{1'470'000}, 1.0F, 2.0F, 3.0F, 1.0F,
+                        0.0F, 0.0F, 0.0F));
+  CHECK(has(Loaded("@log", {{"log", bytes}}).said, "--vision picks it"));
+  const Loaded loaded("@log --vision", {{"log", bytes}});
+  CAPTURE(loaded.error);
+  const SensorRow& row = loaded.rows.at(0).at(0);
+  CHECK(row.stamp == 1470ms);
+  CHECK(near(row.position, {2, 1, -3}));
+  CHECK(near(row.orientation.value() * Vec3::UnitX(), {0, 1, 0}));
+  CHECK(loaded.sensor().leverArm == Vec3{0.25, 0, 0});
+  CHECK(loaded.log.autopilot.value().parameters.at(0).value == 0.02);
 }
 
 }  // namespace

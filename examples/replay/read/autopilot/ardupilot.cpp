@@ -10,6 +10,7 @@
 #include "replay/read/autopilot/dataflash.hpp"
 #include "replay/read/imu_track.hpp"
 #include "replay/read/number.hpp"
+#include "replay/rotations.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -154,6 +155,7 @@ class ArduPilotFlight {
         tally_(request.file.path, reader_.numbering()),
         imu_(tally_),
         receivers_{{{tally_, loading}, {tally_, loading}}},
+        vision_(tally_, "DataFlash, VISP", loading),
         others_{std::make_unique<SecondarySensor>(Quantity::Altitude, tally_, "DataFlash, BARO",
                                                   loading),
                 std::make_unique<SecondarySensor>(Quantity::Direction, tally_, "DataFlash, MAG",
@@ -169,8 +171,11 @@ class ArduPilotFlight {
     loading_.log.autopilot = setup_.autopilot();
     finishImu();
     const SensorSettings& wanted = request_.settings;
-    if (wanted.use.empty() || uses(wanted, Quantity::Position) ||
-        uses(wanted, Quantity::Velocity)) {
+    if (vision_.isChosen(request_,
+                         receivers_[0].fixes().size() + receivers_[1].fixes().size() > 0)) {
+      vision_.addToLog(request_, setup_.leverArm("VISO_POS_"), setup_.visionDelay());
+    } else if (wanted.use.empty() || uses(wanted, Quantity::Position) ||
+               uses(wanted, Quantity::Velocity)) {
       finishReceiver();
     }
     others_.barometer->delay = setup_.barometerDelay();
@@ -191,7 +196,7 @@ class ArduPilotFlight {
           "this is an sdlog2 log from PX4 1.5 or older; convert it with sdlog2_dump.py, and name "
           "the columns with --columns");
     } else if (name == "IMU" || name == "VIBE" || name == "BARO" || name == "MAG" ||
-               startsWith(name, "GP")) {
+               name == "VISP" || startsWith(name, "GP")) {
       if (const std::optional<Stamp> stamp = writtenAt(message)) {
         addReading(message, *stamp);
       }
@@ -212,6 +217,8 @@ class ArduPilotFlight {
       receiver.add(message, stamp);
     } else if (name == "GPA" || name == "GPA2") {
       receiver.addAccuracies(message, stamp);
+    } else if (name == "VISP") {
+      addPose(message, stamp);
     } else if (name == "VIBE" && !(message["IMU"] > 0)) {
       imu_.addClipCount(message[message.has("Clip") ? "Clip" : "Clip0"]);
     } else if (name == "BARO" && message["Health"] != 0 && message["H"] != 0) {
@@ -226,6 +233,16 @@ class ArduPilotFlight {
 
   [[noreturn]] void refuse(const std::string& cause) const {
     refuseFlight(request_.file.path, cause, loading_);
+  }
+
+  /// CTimeMS is the sender's stamp on the autopilot's clock, from which the EKF takes the delay.
+  void addPose(const DataFlashMessage& message, Stamp written) {
+    const Vec3 angles = message.has("Roll")
+                            ? Vec3(message["Roll"], message["Pitch"], message["Yaw"])
+                            : Vec3(message["R"], message["P"], message["Y"]);
+    vision_.add(sampledAt(1e3 * message["CTimeMS"], written),
+                {message["PX"], message["PY"], message["PZ"]}, fromRollPitchYaw(kDegree * angles),
+                message[message.has("Rst") ? "Rst" : "RstCnt"], message.position);
   }
 
   void finishImu() {
@@ -283,6 +300,7 @@ class ArduPilotFlight {
   ArduPilotSetup setup_;
   ArduPilotImu imu_;
   std::array<ArduPilotReceiver, 2> receivers_;
+  ExternalVision vision_;
   SecondarySensors others_;
 };
 

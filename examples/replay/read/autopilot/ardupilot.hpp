@@ -1,4 +1,5 @@
-// The IMU, the GNSS receiver, the barometer and the magnetometer in an ArduPilot DataFlash log.
+// The IMU, the GNSS receiver or external vision, the barometer and the magnetometer in an ArduPilot
+// DataFlash log.
 #pragma once
 
 #include <iosfwd>

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "replay/read/number.hpp"
@@ -78,35 +79,64 @@ int ArduPilotSetup::estimator() const {
   return type == 2 ? 2 : type != 3 && parameter("EKF_POS_DELAY") ? 1 : 3;
 }
 
+DelayParameter ArduPilotSetup::applied(const std::string& name) const {
+  return appliedParameter(name, parameter(name), startsWith(name, "EKF_") ? 500 : 250);
+}
+
+/// What the receiver's driver assumes, in s: its get_lag(). Empty if the log does not tell.
+std::optional<double> ArduPilotSetup::driverLag(int instance) const {
+  const std::optional<double> newer = parameter(fmt::format("GPS{}_TYPE", instance + 1));
+  const std::optional<double> type =
+      newer ? newer : parameter(instance == 0 ? "GPS_TYPE" : "GPS_TYPE2");
+  const auto isAnyOf = [&](std::initializer_list<double> types) {
+    return type && std::find(types.begin(), types.end(), *type) != types.end();
+  };
+  if (isAnyOf({17, 18})) {  // u-blox with a moving baseline
+    return 0.16;
+  }
+  if (isAnyOf({10, 26})) {  // Septentrio
+    return 0.08;
+  }
+  if (isAnyOf({19, 21})) {  // MSP, and an external AHRS
+    return 0.11;
+  }
+  if (isAnyOf({24, 25})) {  // Unicore
+    return 0.14;
+  }
+  if (isAnyOf({5, 6, 8, 9, 11, 13, 14, 15, 16, 20, 22, 23})) {  // drivers that state none
+    return 0.2;
+  }
+  const auto ublox = driverLags_.find(instance);
+  return ublox == driverLags_.end() ? std::nullopt : std::optional(ublox->second);
+}
+
 DelayParameter ArduPilotSetup::driverDelay(int instance) const {
   const std::string newer = fmt::format("GPS{}_DELAY_MS", instance + 1);
   const std::string older = instance == 0 ? "GPS_DELAY_MS" : "GPS_DELAY_MS2";
   const bool renamed = parameter(newer) || (!parameter(older) && version_ >= "4.6");
-  DelayParameter delay =
-      appliedParameter(renamed ? newer : older, parameter(renamed ? newer : older));
+  DelayParameter delay = applied(renamed ? newer : older);
+  delay.least = 0.001;  // 0 asks for the driver's default
   if (delay.value && *delay.value <= 0) {
-    const auto lag = driverLags_.find(instance);
     delay.effect = DelayParameter::Effect::Automatic;
-    delay.assumed = lag == driverLags_.end() ? std::nullopt : std::optional(lag->second);
+    delay.assumed = driverLag(instance);
   }
   return delay;
 }
 
-ReceiverSetup ArduPilotSetup::receiver(int instance) const {
-  const auto vector = [&](const std::string& prefix) {
-    const auto along = [&](char axis) { return parameter(prefix + axis).value_or(0); };
-    return Vec3(along('X'), along('Y'), along('Z'));
+/// Both the sensor and the IMU are placed from the centre of mass.
+Vec3 ArduPilotSetup::leverArm(const std::string& prefix) const {
+  const auto along = [&](char axis) {
+    return parameter(prefix + axis).value_or(0) -
+           parameter(std::string("INS_POS1_") + axis).value_or(0);
   };
-  const auto applied = [&](const std::string& name) {
-    return appliedParameter(name, parameter(name));
-  };
+  return {along('X'), along('Y'), along('Z')};
+}
 
+ReceiverSetup ArduPilotSetup::receiver(int instance) const {
   ReceiverSetup setup;
-  // Both the antenna and the IMU are placed from the centre of mass.
   const std::string newer = fmt::format("GPS{}_POS_", instance + 1);
   setup.leverArm =
-      vector(parameter(newer + 'X') ? newer : fmt::format("GPS_POS{}_", instance + 1)) -
-      vector("INS_POS1_");
+      leverArm(parameter(newer + 'X') ? newer : fmt::format("GPS_POS{}_", instance + 1));
   // An EKF that has a parameter of its own ignores the driver's.
   const std::string own = fmt::format("EK{}_GPS_DELAY", estimator());
   if (estimator() == 1) {
@@ -124,7 +154,7 @@ ReceiverSetup ArduPilotSetup::receiver(int instance) const {
 
 DelayParameter ArduPilotSetup::barometerDelay() const {
   const std::string name = fmt::format("EK{}_HGT_DELAY", estimator());
-  return parameter(name) ? appliedParameter(name, parameter(name)) : DelayParameter{};
+  return parameter(name) ? applied(name) : DelayParameter{};
 }
 
 }  // namespace lagnav::replay

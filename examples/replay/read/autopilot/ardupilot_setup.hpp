@@ -26,10 +26,16 @@ class ArduPilotSetup {
 
   [[nodiscard]] ReceiverSetup receiver(int instance) const;
   [[nodiscard]] DelayParameter barometerDelay() const;
+  [[nodiscard]] DelayParameter visionDelay() const { return applied("VISO_DELAY_MS"); }
+
+  /// From the IMU, of the sensor whose parameters are `prefix` and X, Y or Z, in m.
+  [[nodiscard]] Vec3 leverArm(const std::string& prefix) const;
 
  private:
   [[nodiscard]] std::optional<double> parameter(std::string_view name) const;
   [[nodiscard]] double filterLag(std::string_view name) const;
+  [[nodiscard]] DelayParameter applied(const std::string& name) const;
+  [[nodiscard]] std::optional<double> driverLag(int instance) const;
   [[nodiscard]] int estimator() const;
   [[nodiscard]] DelayParameter driverDelay(int instance) const;
 

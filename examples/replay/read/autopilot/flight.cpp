@@ -31,11 +31,14 @@ void govern(const DelayParameter& parameter, Log& log) {
 }  // namespace
 
 void requireFlightQuantities(const SensorRequest& request) {
-  for (const Quantity quantity : {Quantity::Orientation, Quantity::BodyVelocity, Quantity::Range,
-                                  Quantity::Heading, Quantity::Flow, Quantity::MagneticField}) {
-    if (uses(request.settings, quantity)) {
+  for (const Quantity quantity : kQuantities) {
+    const bool given = quantity == Quantity::Position || quantity == Quantity::Altitude ||
+                       quantity == Quantity::Direction ||
+                       quantity == (request.vision ? Quantity::Orientation : Quantity::Velocity);
+    if (!given && uses(request.settings, quantity)) {
       throw UsageError(
-          "--use for an autopilot's log takes only position, velocity, altitude and direction");
+          "--use for an autopilot's log takes only position, velocity, altitude and direction. "
+          "With --vision it takes orientation in place of velocity");
     }
   }
 }
@@ -46,8 +49,10 @@ void refuseFlight(const std::string& path, const std::string& cause, const Loadi
   throw InputError(join(lines, ". "));
 }
 
-DelayParameter appliedParameter(std::string name, std::optional<double> milliseconds) {
+DelayParameter appliedParameter(std::string name, std::optional<double> milliseconds,
+                                double mostMilliseconds) {
   DelayParameter parameter;
+  parameter.most = mostMilliseconds / 1000;
   parameter.name = std::move(name);
   if (milliseconds) {
     parameter.assumed = parameter.value = *milliseconds / 1000;
@@ -76,6 +81,62 @@ void addReceiver(Track& fixes, const ReceiverSetup& setup, const SensorRequest& 
     fixes.addToLog(sensor, true, {setup.format, request.file.timeOffset});
     govern(velocity ? setup.velocityDelay.value_or(setup.delay) : setup.delay, loading.log);
   }
+}
+
+void ExternalVision::add(Stamp stamp, const Vec3& position, const Quat& orientation, double resets,
+                         std::size_t number) {
+  constexpr double kFarthest = 1e6;  // m
+  const World ned(Frame::Ned);       // the swap between NED and ENU is its own inverse
+  const World& world = loading_.world;
+  Reading reading;
+  reading.number = number;
+  reading.row.stamp = stamp;
+  if (position.norm() < kFarthest) {
+    reading.row.position = world.fromEnu(ned.fromEnu(position));
+  }
+  if (std::abs(orientation.norm() - 1) < 0.05) {
+    reading.row.orientation =
+        world.orientationFromEnu(ned.orientationFromEnu(orientation.normalized()));
+  }
+  resets_ += std::abs(resets - lastResets_) > 0 ? 1U : 0U;
+  lastResets_ = resets;
+  track_.add(reading);
+}
+
+bool ExternalVision::isChosen(const SensorRequest& request, bool hasFixes) const {
+  if (request.vision && size() == 0) {
+    refuseFlight(request.file.path, "the log has no external vision or motion capture", loading_);
+  }
+  const SensorSettings& wanted = request.settings;
+  const bool suits = size() > 0 && !request.gnssInstance && !uses(wanted, Quantity::Velocity) &&
+                     (wanted.use.empty() || uses(wanted, Quantity::Position));
+  if (suits && hasFixes && !request.vision) {
+    loading_.note(request.file.path + ": the log also has external vision; --vision picks it");
+  }
+  return request.vision || (suits && !hasFixes);
+}
+
+void ExternalVision::addToLog(const SensorRequest& request, const Vec3& leverArm,
+                              const DelayParameter& delay) {
+  SensorSettings sensor = request.settings;
+  sensor.use.clear();
+  for (const Quantity quantity : track_.usual({Quantity::Position, Quantity::Orientation})) {
+    if (request.settings.use.empty() || uses(request.settings, quantity)) {
+      sensor.use.push_back(quantity);
+    }
+  }
+  if (sensor.use.empty()) {
+    refuseFlight(request.file.path, "the external vision has nothing that --use names", loading_);
+  }
+  sensor.name = sensor.name.empty() ? "vision" : sensor.name;
+  sensor.leverArm = request.leverArmGiven ? sensor.leverArm : leverArm;
+  sensor.ownFrame = true;
+  if (resets_ > 0) {
+    loading_.warn(fmt::format("{}: the external vision reset its pose {}, which may spoil the fit",
+                              request.file.path, counted(resets_, "time")));
+  }
+  track_.addToLog(sensor, false, {format_, request.file.timeOffset});
+  govern(delay, loading_.log);
 }
 
 void SecondarySensor::add(const Reading& reading) {

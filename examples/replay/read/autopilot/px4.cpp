@@ -1,5 +1,6 @@
 #include "replay/read/autopilot/px4.hpp"
 
+#include <algorithm>
 #include <map>
 
 #include "replay/read/autopilot/px4_receiver.hpp"
@@ -12,6 +13,9 @@ namespace {
 constexpr std::string_view kImuTopic = "sensor_combined";
 constexpr std::string_view kBarometerTopic = "vehicle_air_data";
 constexpr std::string_view kMagnetometerTopic = "vehicle_magnetometer";
+
+constexpr std::string_view kVisionTopic = "vehicle_visual_odometry";
+constexpr std::string_view kMocapTopic = "vehicle_mocap_odometry";
 
 bool isChosenReceiver(std::string_view topic) {
   return topic == "vehicle_gps_position" || topic == "vehicle_gnss";
@@ -63,7 +67,7 @@ class Px4Imu {
   ImuTrack rows_;
 };
 
-/// The barometer's or the magnetometer's, with the stamp that the estimator goes by.
+/// One field of a sensor's topic, with the stamp that the estimator goes by.
 struct SampledFields {
   SampledFields(const UlogFields& fields, std::string_view name)
       : sampled(fields.find("timestamp_sample")),
@@ -79,6 +83,45 @@ struct SampledFields {
   BinaryField value;
 };
 
+class Px4Vision {
+ public:
+  Px4Vision(std::string_view topic, const std::string& path, Loading& loading)
+      : poses_(Tally(path, kByByte), fmt::format("ULog, {}", topic), loading) {}
+
+  void add(const UlogSample& sample, const UlogFields& fields) {
+    if (!fields_) {
+      // Before 1.14 the position was three fields.
+      fields_.emplace(Fields{{fields, "position"},
+                             {fields.find("x"), fields.find("y"), fields.find("z")},
+                             fields.find("q"),
+                             fields.find("reset_counter")});
+    }
+    const std::string_view data = sample.data;
+    const auto& [position, axes, q, resets] = *fields_;
+    if (const std::optional<Stamp> stamp = position.stamp(data)) {
+      poses_.add(*stamp,
+                 position.value.size > 0
+                     ? readVector(position.value, data)
+                     : Vec3(axes[0].read(data), axes[1].read(data), axes[2].read(data)),
+                 Quat(q.read(data, 0), q.read(data, 1), q.read(data, 2), q.read(data, 3)),
+                 resets.read(data), sample.position);
+    }
+  }
+
+  ExternalVision& poses() { return poses_; }
+
+ private:
+  struct Fields {
+    SampledFields position;
+    std::array<BinaryField, 3> axes;
+    BinaryField orientation;
+    BinaryField resets;
+  };
+
+  std::optional<Fields> fields_;
+  ExternalVision poses_;
+};
+
 /// From 0xAABBCCTT, in which TT tells a release from the builds that lead up to it.
 std::string px4Version(const UlogReader& reader) {
   const double code = reader.parameter("ver_sw_release").value_or(0);
@@ -91,7 +134,12 @@ std::string px4Version(const UlogReader& reader) {
 class Px4Flight {
  public:
   Px4Flight(std::istream& in, const SensorRequest& request, Loading& loading)
-      : request_(request), path_(request.file.path), loading_(loading), reader_(in, path_) {
+      : request_(request),
+        path_(request.file.path),
+        loading_(loading),
+        reader_(in, path_),
+        vision_(kVisionTopic, path_, loading),
+        mocap_(kMocapTopic, path_, loading) {
     const auto secondary = [&](Quantity quantity, std::string_view topic) {
       return std::make_unique<SecondarySensor>(quantity, Tally(path_, kByByte),
                                                fmt::format("ULog, {}", topic), loading);
@@ -110,13 +158,24 @@ class Px4Flight {
     if (!imu_) {
       refuseFlight(path_, fmt::format("the log has no IMU data ({})", kImuTopic), loading_);
     }
-    const auto [receiver, instance] = chooseReceiver();
+    ExternalVision& vision = (vision_.poses().size() > 0 ? vision_ : mocap_).poses();
+    const bool byVision = vision.isChosen(request_, hasFixes());
+    const auto [receiver, instance] = byVision ? std::pair<Px4Receiver*, int>() : chooseReceiver();
     loading_.log.inputs.imu =
         imu_->rows().finishMeans(fmt::format("ULog, {}", kImuTopic), loading_);
     loading_.log.autopilot.emplace().name = "PX4";
     loading_.log.autopilot->version = px4Version(reader_);
+    if (const std::optional<double> longest = reader_.parameter("EKF2_DELAY_MAX")) {
+      loading_.log.autopilot->longestDelay = *longest / 1000;
+    }
     if (receiver != nullptr) {
-      addReceiver(receiver->fixes(), receiver->setup(reader_, instance), request_, loading_);
+      addReceiver(receiver->fixes(), receiver->setup(reader_, instance, hasPulses_), request_,
+                  loading_);
+    } else if (byVision) {
+      vision.addToLog(
+          request_,
+          vectorParameter(reader_, "EKF2_EV_POS_") - vectorParameter(reader_, "EKF2_IMU_POS_"),
+          appliedParameter("EKF2_EV_DELAY", reader_.parameter("EKF2_EV_DELAY")));
     }
     others_.barometer->delay =
         appliedParameter("EKF2_BARO_DELAY", reader_.parameter("EKF2_BARO_DELAY"));
@@ -138,6 +197,10 @@ class Px4Flight {
       return;
     } else if (sample.topic == kImuTopic) {
       (imu_ ? *imu_ : imu_.emplace(fields, path_)).add(sample);
+    } else if (sample.topic == kVisionTopic || sample.topic == kMocapTopic) {
+      (sample.topic == kVisionTopic ? vision_ : mocap_).add(sample, fields);
+    } else if (sample.topic == "pps_capture") {
+      hasPulses_ = true;
     } else if (sample.topic == kBarometerTopic) {
       const SampledFields& air = air_ ? *air_ : air_.emplace(fields, "baro_alt_meter");
       if (const std::optional<Stamp> stamp = air.stamp(sample.data)) {
@@ -159,6 +222,12 @@ class Px4Flight {
     if (receiver.topic() == sample.topic) {
       receiver.add(sample);
     }
+  }
+
+  bool hasFixes() {
+    const auto fixed = [](auto& entry) { return entry.second.fixes().size() > 0; };
+    return std::any_of(chosen_.begin(), chosen_.end(), fixed) ||
+           std::any_of(each_.begin(), each_.end(), fixed);
   }
 
   /// Which of the receivers the autopilot's choice is.
@@ -220,6 +289,9 @@ class Px4Flight {
   const std::string& path_;
   Loading& loading_;
   UlogReader reader_;
+  Px4Vision vision_;
+  Px4Vision mocap_;
+  bool hasPulses_ = false;
   std::optional<Px4Imu> imu_;
   Receivers chosen_;
   Receivers each_;

@@ -1,4 +1,4 @@
-// The IMU, the GNSS receiver, the barometer and the magnetometer in a PX4 ULog.
+// The IMU, the GNSS receiver or external vision, the barometer and the magnetometer in a PX4 ULog.
 #pragma once
 
 #include <iosfwd>

@@ -1,5 +1,6 @@
 #include "replay/read/autopilot/px4_receiver.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "replay/read/number.hpp"
@@ -7,22 +8,32 @@
 namespace lagnav::replay {
 namespace {
 
-/// "SENS_GPS1_", or empty in firmware that has one set of parameters for all receivers. A slot
-/// belongs to the receiver with its device ID, or else to the instance with its number.
-std::string slotPrefix(const UlogReader& reader, double device, int instance) {
+/// The parameters of one receiver.
+struct Slot {
+  std::string prefix;   ///< "SENS_GPS1_", or empty in firmware that has one set for all receivers
+  bool applies = true;  ///< if not, it is the slot that could be given to this receiver
+};
+
+/// A slot belongs to the receiver with its device ID. Only while both IDs are 0 does it belong to
+/// the instance with its number.
+Slot slotOf(const UlogReader& reader, double device, int instance) {
   for (const std::string_view family : {"SENS_GNSS", "SENS_GPS"}) {
+    const auto prefix = [&](int slot) { return fmt::format("{}{}_", family, slot); };
+    const auto id = [&](int slot) { return reader.parameter(prefix(slot) + "ID").value_or(0); };
     for (const int slot : {0, 1}) {
-      std::string prefix = fmt::format("{}{}_", family, slot);
-      if (device > 0 && reader.parameter(prefix + "ID") == device) {
-        return prefix;
+      if (device > 0 && id(slot) == device) {
+        return {prefix(slot)};
       }
     }
-    std::string prefix = fmt::format("{}{}_", family, instance);
-    if (reader.parameter(prefix + "DELAY") || reader.parameter(prefix + "OFFX")) {
-      return prefix;
+    if (id(0) != 0 || id(1) != 0) {
+      return {prefix(id(0) == 0 ? 0 : id(1) == 0 ? 1 : std::min(instance, 1)), false};
+    }
+    if (reader.parameter(prefix(instance) + "DELAY") ||
+        reader.parameter(prefix(instance) + "OFFX")) {
+      return {prefix(instance)};
     }
   }
-  return "";
+  return {};
 }
 
 }  // namespace
@@ -75,6 +86,8 @@ void Px4Receiver::add(const UlogSample& sample) {
 
   const std::optional<Stamp> sampled = stampOfMicroseconds(sampleStamp_.read(data));
   if (sampled > Stamp{} && sampled < stamp) {
+    agesVary_ = agesVary_ || (aged_ > 0 && *stamp - *sampled != lastAge_);
+    lastAge_ = *stamp - *sampled;
     ages_.add(toSeconds(*stamp - *sampled));
     ++aged_;
   }
@@ -99,29 +112,42 @@ void Px4Receiver::noteSource(std::string_view data) {
   }
 }
 
-ReceiverSetup Px4Receiver::setup(const UlogReader& reader, int instance) const {
-  const std::string slot = slotPrefix(reader, device_, instance);
-  const auto vector = [&](const std::string& prefix) {
-    const auto along = [&](char axis) { return reader.parameter(prefix + axis).value_or(0); };
-    return Vec3(along('X'), along('Y'), along('Z'));
-  };
+ReceiverSetup Px4Receiver::setup(const UlogReader& reader, int instance, bool hasPulses) const {
+  constexpr double kDelayWithoutSlot = 0.11;  // s
+  const auto [slot, applies] = slotOf(reader, device_, instance);
   const bool slotHasOffsets = !slot.empty() && reader.parameter(slot + "OFFX");
   const bool slotHasDelay = !slot.empty() && reader.parameter(slot + "DELAY");
 
   ReceiverSetup setup;
   setup.format = "ULog, " + topic_;
   // Both the antenna and the IMU are placed from the centre of mass.
-  setup.leverArm = antenna_.value_or(vector(slotHasOffsets ? slot + "OFF" : "EKF2_GPS_POS_")) -
-                   vector("EKF2_IMU_POS_");
+  const Vec3 declared = !slotHasOffsets ? vectorParameter(reader, "EKF2_GPS_POS_")
+                        : applies       ? vectorParameter(reader, slot + "OFF")
+                                        : Vec3::Zero();
+  setup.leverArm = antenna_.value_or(declared) - vectorParameter(reader, "EKF2_IMU_POS_");
   const std::string name = slotHasDelay ? slot + "DELAY" : "EKF2_GPS_DELAY";
-  setup.delay = appliedParameter(name, reader.parameter(name));
+  DelayParameter& delay = setup.delay = appliedParameter(name, reader.parameter(name));
+  if (slotHasDelay && !applies) {
+    delay.effect = DelayParameter::Effect::OtherDevice;
+    delay.assumed = kDelayWithoutSlot;
+    delay.remedy =
+        fmt::format("set {}ID to {}", slot,
+                    device_ > 0 ? fmt::format("{:.0f}", device_) : "this receiver's device ID");
+  }
 
   // With a delay for each slot, the estimator goes by timestamp_sample. That is the stamp less the
-  // parameter, a whole number of milliseconds, unless the driver or a PPS input has set it.
-  if (slotHasDelay && 2 * aged_ > fixes_.size() &&
-      std::abs(ages_.median() - setup.delay.value.value_or(0)) > 5e-4) {
-    setup.delay.effect = DelayParameter::Effect::DriverStamps;
-    setup.delay.assumed = std::round(1e4 * ages_.median()) / 1e4;
+  // parameter, a whole number of milliseconds, unless the driver or a PPS input has set it. Before
+  // the slots, only a PPS input made it go by that.
+  const bool aged = 2 * aged_ > fixes_.size();
+  const double byParameter = delay.assumed.value_or(0);
+  const bool exact =
+      slotHasDelay && std::abs(ages_.median() - byParameter) <= 5e-4 && !(hasPulses && agesVary_);
+  const bool pps = hasPulses || reader.parameter("PPS_CAP_ENABLE") == 1;
+  // The topic of each receiver comes before the correction, so it cannot show it.
+  const bool unseen = hasPulses && !aged && !startsWith(topic_, "vehicle");
+  if (unseen || (aged && !exact && (slotHasDelay || pps))) {
+    delay.effect = pps ? DelayParameter::Effect::Pps : DelayParameter::Effect::DriverStamps;
+    delay.assumed = aged ? std::optional(std::round(1e4 * ages_.median()) / 1e4) : std::nullopt;
   }
   return setup;
 }

@@ -29,8 +29,8 @@ class Px4Receiver {
   /// Whether it has carried more than one receiver.
   [[nodiscard]] bool switched() const { return switched_; }
 
-  /// `instance` is the receiver's among those of sensor_gps.
-  [[nodiscard]] ReceiverSetup setup(const UlogReader& reader, int instance) const;
+  /// `instance` is the receiver's among those of sensor_gps. `hasPulses`: the log has pps_capture.
+  [[nodiscard]] ReceiverSetup setup(const UlogReader& reader, int instance, bool hasPulses) const;
 
  private:
   void noteSource(std::string_view data);
@@ -53,6 +53,8 @@ class Px4Receiver {
   Track fixes_;
   Histogram ages_;  ///< timestamp less timestamp_sample, s
   std::size_t aged_ = 0;
+  Duration lastAge_{};
+  bool agesVary_ = false;
   double device_ = 0;
   bool switched_ = false;
   std::optional<int> selected_;

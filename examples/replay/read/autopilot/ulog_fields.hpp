@@ -50,6 +50,12 @@ class UlogFields {
   const std::string& path_;
 };
 
+/// Of the three parameters whose names are `prefix` and X, Y or Z. A missing one is 0.
+inline Vec3 vectorParameter(const UlogReader& reader, const std::string& prefix) {
+  const auto along = [&](char axis) { return reader.parameter(prefix + axis).value_or(0); };
+  return {along('X'), along('Y'), along('Z')};
+}
+
 inline Vec3 readVector(const BinaryField& field, std::string_view data) {
   return {field.read(data, 0), field.read(data, 1), field.read(data, 2)};
 }

@@ -64,7 +64,8 @@ class BagReader {
       const std::chrono::seconds seconds(time.number(4));
       sink_.add(*known->second, seconds + std::chrono::nanoseconds(time.number(4)), *data);
     } else if (data && topics_.size() < kMostRosChannels) {
-      topics_[id] = sink_.topicFor(fieldOf(header, "topic"), fieldOf(*data, "type"), "ros1");
+      topics_[id] = sink_.topicFor(fieldOf(header, "topic"), fieldOf(*data, "type"), "ros1",
+                                   fieldOf(*data, "message_definition"));
     }
     return data ? RecordEnd::Whole : RecordEnd::Cut;
   }

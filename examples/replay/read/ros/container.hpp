@@ -27,8 +27,9 @@ class RosTopic;
 class MessageSink {
  public:
   /// Null if the topic's messages are not wanted. `encoding` is "ros1" or "cdr", if it is ROS's.
+  /// `definition` is the text of the type's .msg file, or empty.
   virtual RosTopic* topicFor(std::string_view name, std::string_view type,
-                             std::string_view encoding) = 0;
+                             std::string_view encoding, std::string_view definition) = 0;
   virtual void add(RosTopic& topic, Stamp received, std::string_view message) = 0;
   virtual void warn(const std::string& loss) = 0;
 

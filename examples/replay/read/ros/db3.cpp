@@ -72,6 +72,21 @@ std::string_view bytesIn(const Query& query, int column) {
           static_cast<std::size_t>(sqlite3_column_bytes(query.get(), column))};
 }
 
+/// Recordings have had the table of definitions since ROS 2 Iron. Empty without it.
+std::string definitionOf(const Database& database, std::string_view type) {
+  sqlite3_stmt* prepared = nullptr;
+  sqlite3_prepare_v2(
+      database.get(),
+      "SELECT encoded_message_definition FROM message_definitions WHERE topic_type = ?", -1,
+      &prepared, nullptr);
+  const Query query(prepared, sqlite3_finalize);
+  const bool found = query &&
+                     sqlite3_bind_text(prepared, 1, type.data(), static_cast<int>(type.size()),
+                                       nullptr) == SQLITE_OK &&
+                     sqlite3_step(prepared) == SQLITE_ROW;
+  return found ? std::string(bytesIn(query, 0)) : "";
+}
+
 }  // namespace
 
 void readDb3(const std::string& path, MessageSink& sink) {
@@ -85,7 +100,8 @@ void readDb3(const std::string& path, MessageSink& sink) {
               path);
   while (sqlite3_step(names.get()) == SQLITE_ROW) {
     if (RosTopic* const topic =
-            sink.topicFor(bytesIn(names, 1), bytesIn(names, 2), bytesIn(names, 3))) {
+            sink.topicFor(bytesIn(names, 1), bytesIn(names, 2), bytesIn(names, 3),
+                          definitionOf(database, bytesIn(names, 2)))) {
       const sqlite3_int64 id = sqlite3_column_int64(names.get(), 0);
       topics[id] = topic;
       ids.push_back(std::to_string(id));

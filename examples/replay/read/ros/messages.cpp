@@ -2,81 +2,11 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 
-#include "replay/read/bytes.hpp"
+#include "replay/read/ros/wire.hpp"
 
 namespace lagnav::replay {
 namespace {
-
-/// ROS 1 packs little-endian fields. CDR starts with four bytes that give its byte order and
-/// version, and aligns each field to its size, or to at most four bytes in version 2.
-class Wire {
- public:
-  Wire(bool cdr, std::string_view message) : cdr_(cdr), cursor_(message) {
-    if (cdr) {
-      const std::uint64_t scheme = cursor_.number(4) >> 8U & 0xFFU;
-      bigEndian_ = scheme % 2 == 0;
-      alignment_ = scheme < 2 ? 8 : 4;
-    }
-    size_ = cursor_.rest().size();
-  }
-
-  [[nodiscard]] bool overran() const { return cursor_.overran(); }
-
-  std::uint64_t integer(std::size_t size) {
-    const std::size_t unit = std::min(size, alignment_);
-    cursor_.take((unit - (size_ - cursor_.rest().size()) % unit) % unit);
-    const std::string_view bytes = cursor_.take(size);
-    return bigEndian_ ? littleEndian(std::string(bytes.rbegin(), bytes.rend()))
-                      : littleEndian(bytes);
-  }
-
-  double real() {
-    const std::uint64_t bits = integer(sizeof bits);
-    double value = 0;
-    std::memcpy(&value, &bits, sizeof value);
-    return value;
-  }
-
-  Vec3 vector() { return {real(), real(), real()}; }
-
-  Quat quaternion() {
-    const Vec3 xyz = vector();
-    return {real(), xyz.x(), xyz.y(), xyz.z()};
-  }
-
-  /// The diagonal of a covariance matrix.
-  template <int Size>
-  Eigen::Matrix<double, Size, 1> variances() {
-    Eigen::Matrix<double, Size, Size> covariance;
-    std::generate_n(covariance.data(), Size * Size, [&] { return real(); });
-    return covariance.diagonal();
-  }
-
-  std::string_view text() {
-    const std::string_view bytes = cursor_.take(integer(4));
-    return bytes.substr(0, bytes.find('\0'));
-  }
-
-  RosMeasurement header() {
-    if (!cdr_) {
-      integer(4);  // a sequence number
-    }
-    RosMeasurement measurement;
-    const std::chrono::seconds seconds(integer(4));
-    measurement.stamp = seconds + std::chrono::nanoseconds(integer(4));
-    measurement.frame = text();
-    return measurement;
-  }
-
- private:
-  bool cdr_;
-  Cursor cursor_;
-  std::size_t size_ = 0;
-  std::size_t alignment_ = 1;
-  bool bigEndian_ = false;
-};
 
 void decodeImu(Wire& wire, RosMeasurement& measurement) {
   wire.quaternion();
@@ -89,10 +19,45 @@ void decodeImu(Wire& wire, RosMeasurement& measurement) {
 }
 
 void decodeFix(Wire& wire, RosMeasurement& measurement) {
-  const bool fixed = wire.integer(1) < 0x80;  // a signed status, negative for no fix
-  wire.integer(2);                            // the constellations
+  constexpr std::uint64_t kUnknown = 0xFE;  // −2, which ROS 2 sets unless the driver does
+  const std::uint64_t status = wire.integer(1);
+  measurement.statusUnknown = status == kUnknown;
+  wire.integer(2);  // the constellations
   Fix fix;
   fix.place = wire.vector();
+  const Vec3 variances = wire.variances<3>();
+  if (const bool known = wire.integer(1) != 0; known) {
+    fix.placeSigma = variances.cwiseSqrt();
+  }
+  if (status < 0x80 ||
+      (measurement.statusUnknown && World::isPlace({fix.place.x(), fix.place.y(), 0}))) {
+    measurement.fix = fix;
+  }
+}
+
+/// Of gps_msgs, and of gps_common before it.
+void decodeGpsFix(Wire& wire, RosMeasurement& measurement) {
+  constexpr int kSatelliteLists = 4;
+  constexpr int kOtherNumbers = 19;  // attitude, time, dilutions and errors
+  wire.header();
+  wire.integer(2);
+  wire.skipSequence();
+  wire.integer(2);
+  for (int list = 0; list < kSatelliteLists; ++list) {
+    wire.skipSequence();
+  }
+  const bool fixed = wire.integer(2) < 0x8000;  // a signed status, negative for no fix
+  for (int source = 0; source < 3; ++source) {
+    wire.integer(2);
+  }
+  Fix fix;
+  fix.place = wire.vector();
+  const Vec3 trackSpeedClimb = wire.vector();
+  fix.velocity = velocityAlong(trackSpeedClimb[0], trackSpeedClimb[1]);
+  fix.velocity.z() = trackSpeedClimb[2];
+  for (int number = 0; number < kOtherNumbers; ++number) {
+    wire.real();
+  }
   const Vec3 variances = wire.variances<3>();
   if (const bool known = wire.integer(1) != 0; known) {
     fix.placeSigma = variances.cwiseSqrt();
@@ -124,6 +89,13 @@ RosMeasurement decodeOne(RosType type, Wire& wire) {
       break;
     case RosType::NavSatFix:
       decodeFix(wire, measurement);
+      break;
+    case RosType::GpsFix:
+      decodeGpsFix(wire, measurement);
+      break;
+    case RosType::Px4Imu:
+    case RosType::Px4Fix:
+    case RosType::UbloxFix:
       break;
     case RosType::Odometry:
       measurement.childFrame = wire.text();
@@ -159,7 +131,15 @@ RosMeasurement decodeOne(RosType type, Wire& wire) {
 }  // namespace
 
 std::optional<RosType> rosTypeOf(std::string_view name) {
-  constexpr std::array<std::pair<std::string_view, RosType>, 11> kTypes{{
+  constexpr std::array<std::pair<std::string_view, RosType>, 19> kTypes{{
+      {"gps_msgs/GPSFix", RosType::GpsFix},
+      {"gps_common/GPSFix", RosType::GpsFix},
+      {"px4_msgs/SensorCombined", RosType::Px4Imu},
+      {"px4_msgs/SensorGps", RosType::Px4Fix},
+      {"px4_msgs/SensorGnss", RosType::Px4Fix},
+      {"px4_msgs/VehicleGpsPosition", RosType::Px4Fix},
+      {"ublox_msgs/NavPVT", RosType::UbloxFix},
+      {"ublox_msgs/NavPVT7", RosType::UbloxFix},
       {"sensor_msgs/Imu", RosType::Imu},
       {"sensor_msgs/NavSatFix", RosType::NavSatFix},
       {"nav_msgs/Odometry", RosType::Odometry},
@@ -184,12 +164,27 @@ std::optional<RosType> rosTypeOf(std::string_view name) {
   return std::nullopt;
 }
 
-bool isBodyTwist(std::string_view topic, std::string_view frame) {
-  if (mentions(topic, "body")) {
-    return true;
+TwistFrame twistFrameOf(std::string_view topic, std::string_view frame) {
+  std::string spaced = lowerCase(frame);
+  std::replace_if(
+      spaced.begin(), spaced.end(), [](char c) { return c < 'a' || c > 'z'; }, ' ');
+  const auto hasWord = [&](const std::string& word) {
+    return (' ' + spaced + ' ').find(' ' + word + ' ') != std::string::npos;
+  };
+  if (mentions(topic, "body") || hasWord("body")) {
+    return TwistFrame::Body;
   }
-  return !frame.empty() && !mentions(frame, "map world odom earth enu utm gps gnss navsat ublox") &&
-         !mentions(topic, "gps gnss navsat ublox fix velocity_local");
+  // REP 103 gives a north-east-down frame the suffix _ned, and in REP 105 earth is ECEF.
+  if (hasWord("ned")) {
+    return TwistFrame::Ned;
+  }
+  if (!hasWord("enu") && (hasWord("ecef") || hasWord("earth"))) {
+    return TwistFrame::EarthCentred;
+  }
+  const bool world = frame.empty() ||
+                     mentions(frame, "map world odom enu utm gps gnss navsat ublox") ||
+                     mentions(topic, "gps gnss navsat ublox fix velocity_local");
+  return world ? TwistFrame::Enu : TwistFrame::Body;
 }
 
 std::optional<std::vector<RosMeasurement>> decodeRos(RosType type, bool cdr,

@@ -13,6 +13,10 @@ namespace lagnav::replay {
 enum class RosType {
   Imu,
   NavSatFix,
+  GpsFix,
+  Px4Imu,  ///< these three have no header, and vendor_messages.hpp decodes them
+  Px4Fix,
+  UbloxFix,
   Odometry,
   Pose,
   PoseWithCovariance,
@@ -26,9 +30,20 @@ enum class RosType {
 /// From a name such as "sensor_msgs/Imu" or "sensor_msgs/msg/Imu". Empty for any other message.
 std::optional<RosType> rosTypeOf(std::string_view name);
 
+inline bool isImu(RosType type) {
+  return type == RosType::Imu || type == RosType::Px4Imu;
+}
+
+inline bool isFix(RosType type) {
+  return type == RosType::NavSatFix || type == RosType::GpsFix || type == RosType::Px4Fix ||
+         type == RosType::UbloxFix;
+}
+
+enum class TwistFrame { Body, Enu, Ned, EarthCentred };
+
 /// A twist does not say in words whether its axes turn with the body. By convention its frame does,
 /// but receivers publish east, north and up under their antenna's name.
-bool isBodyTwist(std::string_view topic, std::string_view frame);
+TwistFrame twistFrameOf(std::string_view topic, std::string_view frame);
 
 /// One measurement. Its views are into the message.
 struct RosMeasurement {
@@ -38,6 +53,8 @@ struct RosMeasurement {
   std::optional<ImuRow> imu;
   std::optional<Fix> fix;  ///< empty if the receiver has none
   SensorRow row;           ///< a twist is in `bodyVelocity`, whatever its frame
+  double interval = 0;     ///< s, over which an IMU's row is a mean
+  bool statusUnknown = false;
 };
 
 /// Empty if the message is too short for its type. The values may be anything.

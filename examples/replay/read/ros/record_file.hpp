@@ -10,6 +10,7 @@
 #include "replay/error.hpp"
 #include "replay/read/bytes.hpp"
 #include "replay/read/ros/container.hpp"
+#include "replay/read/ros/crc32.hpp"
 #include "replay/read/ros/unpack.hpp"
 #include "replay/read/tally.hpp"
 
@@ -54,6 +55,11 @@ class RecordFile {
       sink_.warn(fmt::format("{}: the recording is damaged; skipped the rest of {}", firstDamage_,
                              counted(damagedChunks_, "chunk")));
     }
+    if (failedChunks_ > 0) {
+      sink_.warn(
+          fmt::format("{}: the recording is damaged; skipped {} with a wrong checksum or header",
+                      firstFailure_, counted(failedChunks_, "whole chunk")));
+    }
     if (end == RecordEnd::Cut || end == RecordEnd::Damaged) {
       sink_.warn(place() + (end == RecordEnd::Cut
                                 ? ": the recording is cut short in the middle of a record"
@@ -61,14 +67,31 @@ class RecordFile {
     }
   }
 
-  /// Likewise for the chunk that starts here. Damage costs only the rest of it.
+  /// Notes that the chunk that is being read is left out.
+  void countFailure() {
+    if (failedChunks_++ == 0) {
+      firstFailure_ = place();
+    }
+  }
+
+  [[nodiscard]] std::size_t failedChunks() const { return failedChunks_; }
+
+  /// Likewise for the chunk that starts here. Damage costs only the rest of it, or all of it if
+  /// `checksum` shows the damage. That is 0 if there is none.
   template <class ReadRecord>
   RecordEnd readChunk(std::string_view compression, std::uint64_t packed, std::uint64_t unpacked,
-                      ReadRecord readRecord) {
+                      ReadRecord readRecord, std::uint64_t checksum = 0) {
+    constexpr std::uint64_t kLargestChecked = 32U << 20U;  // it is held in memory
     requireWithin(unpacked, kLargestRosChunk, "an unpacked chunk");
     requireWithin(packed, kLargestRosChunk, "a chunk");
     const std::uint64_t stop = bytes_.position() + packed;
     ByteReader whole(unpacking(compression, bytes_.part(packed), place()));
+    if (checksum != 0 && unpacked <= kLargestChecked &&
+        crc32Of(whole.peek(static_cast<std::size_t>(unpacked))) != checksum &&
+        bytes_.skip(stop - bytes_.position())) {
+      countFailure();
+      return RecordEnd::Whole;
+    }
     ByteReader records(whole.part(unpacked));
     RecordEnd end = RecordEnd::Whole;
     while (end == RecordEnd::Whole && !records.peek(1).empty()) {
@@ -92,6 +115,8 @@ class RecordFile {
   std::size_t start_ = 0;  ///< of the outer record that is being read
   std::size_t damagedChunks_ = 0;
   std::string firstDamage_;
+  std::size_t failedChunks_ = 0;
+  std::string firstFailure_;
 };
 
 }  // namespace lagnav::replay

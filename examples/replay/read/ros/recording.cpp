@@ -62,7 +62,7 @@ RosTopic* RosRecording::open(const std::string& name, RosType type, bool cdr) {
 }
 
 RosTopic* RosRecording::topicFor(std::string_view name, std::string_view type,
-                                 std::string_view encoding) {
+                                 std::string_view encoding, std::string_view definition) {
   constexpr std::size_t kMostListed = 40;
   name = name.substr(0, kLongestRosName);
   const bool ros = encoding == "cdr" || encoding == "ros1";
@@ -71,7 +71,11 @@ RosTopic* RosRecording::topicFor(std::string_view name, std::string_view type,
     listing_.insert(fmt::format("{} ({}{})", name, type.substr(0, kLongestRosName),
                                 ros ? "" : ", not in a ROS encoding"));
   }
-  return known ? open(std::string(name), *known, encoding == "cdr") : nullptr;
+  RosTopic* const topic = known ? open(std::string(name), *known, encoding == "cdr") : nullptr;
+  if (topic != nullptr) {
+    topic->define(definition);
+  }
+  return topic;
 }
 
 void RosRecording::add(RosTopic& topic, Stamp received, std::string_view message) {
@@ -89,7 +93,7 @@ void RosRecording::add(RosTopic& topic, Stamp received, std::string_view message
                                    file_.path, kLargestRosRecord >> 20U));
     }
   }
-  const auto measurements = decodeRos(topic.type(), topic.isCdr(), message);
+  const auto measurements = topic.decode(message);
   if (!measurements) {
     return topic.skipDamaged();
   }
@@ -142,12 +146,13 @@ std::vector<RosTopic*> RosRecording::named(bool imu) {
   return found;
 }
 
-/// A sensor's own topic comes before an estimator's or a frame of /tf, then a whole pose, and then
-/// the one with the most messages. Null if there is none.
+/// A sensor's own topic comes before an estimator's or a frame of /tf, then a standard message,
+/// then a whole pose, and then the one with the most messages. Null if there is none.
 RosTopic* RosRecording::best(TopicKind kind, const SensorSettings& sensor) {
   const auto merit = [](const RosTopic& topic) {
     return std::tuple(topic.isLive(), !looksEstimated(topic),
                       topic.name().find(':') == std::string::npos,
+                      topic.type() == RosType::Imu || topic.type() == RosType::NavSatFix,
                       topic.offers(Quantity::Orientation), topic.size());
   };
   RosTopic* found = nullptr;

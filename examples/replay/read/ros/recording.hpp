@@ -34,8 +34,8 @@ class RosRecording final : private MessageSink {
   void addSensors(const SensorRequest& request, bool needed);
 
  private:
-  RosTopic* topicFor(std::string_view name, std::string_view type,
-                     std::string_view encoding) override;
+  RosTopic* topicFor(std::string_view name, std::string_view type, std::string_view encoding,
+                     std::string_view definition) override;
   void add(RosTopic& topic, Stamp received, std::string_view message) override;
   void warn(const std::string& loss) override { loading_.warn(loss); }
 

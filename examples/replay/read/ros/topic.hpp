@@ -7,6 +7,8 @@
 
 #include "replay/read/imu_track.hpp"
 #include "replay/read/ros/messages.hpp"
+#include "replay/read/ros/slip.hpp"
+#include "replay/read/ros/vendor_messages.hpp"
 
 namespace lagnav::replay {
 
@@ -26,10 +28,16 @@ class RosTopic {
   [[nodiscard]] std::size_t size() const;
 
   /// Whether its readings ever change. An IMU's gyro and accelerometer must both read something.
-  [[nodiscard]] bool isLive() const { return type_ == RosType::Imu ? turns_ && feels_ : moves_; }
+  [[nodiscard]] bool isLive() const { return isImu(type_) ? turns_ && feels_ : moves_; }
 
   [[nodiscard]] bool isGyroAlone() const { return turns_ && !feels_; }
   [[nodiscard]] bool isAccelerometerAlone() const { return feels_ && !turns_; }
+
+  /// `definition` is the text of its type's .msg file, or empty.
+  void define(std::string_view definition);
+
+  /// As decodeRos().
+  [[nodiscard]] std::optional<std::vector<RosMeasurement>> decode(std::string_view message) const;
 
   void add(const RosMeasurement& measurement, Stamp received);
   void skipDamaged();
@@ -49,6 +57,7 @@ class RosTopic {
   Tally& tally();
   void addRow(SensorRow row);
   void warnOfStamps();
+  [[nodiscard]] Eigen::Matrix3d twistAxes() const;
 
   std::string name_;
   RosType type_;
@@ -60,6 +69,9 @@ class RosTopic {
   std::size_t messages_ = 0;
   std::size_t unstamped_ = 0;
   std::string frame_;
+  TwistFrame twistFrame_ = TwistFrame::Enu;
+  std::optional<VendorMessage> vendor_;
+  Slip slip_;
   std::optional<SensorRow> first_;
   Stamp earliest_ = Stamp::max();
   Stamp latest_{};

@@ -53,6 +53,11 @@ constexpr std::string_view kRostopicWorldTwist =
     "fieldtwistlinear#=v# fieldtwisttwistlinear#=v# fieldtwistcovariance0=sv_x[variance] "
     "fieldtwistcovariance7=sv_y[variance] fieldtwistcovariance14=sv_z[variance]";
 
+constexpr std::string_view kRostopicNedTwist =
+    "fieldtwistlinearx=vn fieldtwistlineary=ve fieldtwistlinearz=vd fieldtwisttwistlinearx=vn "
+    "fieldtwisttwistlineary=ve fieldtwisttwistlinearz=vd fieldtwistcovariance0=sdvn[variance] "
+    "fieldtwistcovariance7=sdve[variance] fieldtwistcovariance14=sdvu[variance]";
+
 // On iOS, phyphox gives the vertical accuracy in metres under a heading that says degrees.
 constexpr std::string_view kPhyphox = "velocityms=speed direction=course verticalaccuracy=epv";
 
@@ -117,15 +122,20 @@ Export rostopicExport(Header& header, const Cells& row) {
   const bool odometry =
       header.hasAny("fieldposeposepositionx") && header.hasAny("fieldchildframeid");
   const std::size_t frame = header.find("fieldheaderframeid");
-  const bool body = odometry || (frame < row.size() && isBodyTwist("", row[frame]));
+  const TwistFrame axes =
+      odometry ? TwistFrame::Body : twistFrameOf("", frame < row.size() ? row[frame] : "");
   header.rename(kRostopic);
-  header.rename(body ? kRostopicBodyTwist : kRostopicWorldTwist);
+  header.rename(axes == TwistFrame::Body ? kRostopicBodyTwist : kRostopicWorldTwist);
+  if (axes == TwistFrame::Ned) {
+    header.rename(kRostopicNedTwist);
+  }
   if (!odometry) {
     header.rename(kRostopicPoseCovariance);
   }
   header.validIf("fieldstatusstatus", 0);
   TableTraits traits;
-  traits.zUp = true;
+  traits.zUp =
+      axes != TwistFrame::Ned || header.hasAny("fieldposepositionx fieldposeposepositionx");
   traits.ownFrame = header.hasAny(
       "fieldposepositionx fieldposeposepositionx fieldtransformtranslationx fieldpointx");
   return header.as("rostopic echo", traits);

@@ -157,6 +157,24 @@ Heading parseHeading(std::string_view cell) {
   return heading;
 }
 
+Heading parsePrefixedHeading(std::string_view cell) {
+  constexpr std::size_t kLongestName = 256;
+  const auto isUpper = [](char c) { return c >= 'A' && c <= 'Z'; };
+  const auto isLower = [](char c) { return c >= 'a' && c <= 'z'; };
+  for (std::size_t at = 1; at + 1 < std::min(cell.size(), kLongestName); ++at) {
+    const char before = cell[at - 1];
+    const bool startsWord = isUpper(cell[at])
+                                ? !isUpper(before) || isLower(cell[at + 1])
+                                : isLower(cell[at]) && !isLower(before) && !isUpper(before);
+    const std::string_view end = cell.substr(at);
+    Heading heading = startsWord ? parseHeading(end) : Heading{};
+    if (heading.field != nullptr && simplified(end).size() > simplified(heading.unit).size() + 1) {
+      return heading;
+    }
+  }
+  return {};
+}
+
 std::string fieldNames() {
   std::vector<std::string> names;
   names.reserve(kFields.size());

@@ -30,6 +30,10 @@ const Field* findField(std::string_view name);
 
 Heading parseHeading(std::string_view cell);
 
+/// By the longest end of the name that is known, as "angular_velocity.x" is of
+/// "IMU.angular_velocity.x". A single letter does not count.
+Heading parsePrefixedHeading(std::string_view cell);
+
 /// The field's own names, for a message.
 std::string fieldNames();
 

@@ -14,6 +14,12 @@ Stream<ImuRow> readImuTable(std::istream& in, const FileSpec& file, ImuPart part
 
   ImuTrack rows{Tally(file.path)};
   Table table(in, file, rows.tally());
+  const bool plain = part == ImuPart::Both
+                         ? table.hasAny({"gx", "dax"}) && table.hasAny({"ax", "dvx"})
+                         : table.hasAny({"px", "gx", "ax", "dax", "dvx"});
+  if (!plain) {
+    table.acceptPrefixes();
+  }
   const bool increments = !table.hasAny({"gx", "ax"}) && table.hasAny({"dax", "dvx"});
   const auto select = [&](ImuPart own, const Table::Names& names) -> Table::ReadVec3 {
     if (part == own) {

@@ -72,13 +72,16 @@ std::optional<std::size_t> findName(const Names& names, std::string_view wanted)
   return std::nullopt;
 }
 
-std::size_t countKnownNames(const Cells& cells, const std::vector<Assignment>& assignments) {
+std::size_t countKnownNames(const Cells& cells, const std::vector<Assignment>& assignments,
+                            bool withPrefixes) {
   std::set<const Field*> known{nullptr};
   const bool isRow = std::any_of(cells.begin(), cells.end(), looksNumeric);
   const std::optional<Export> exported = isRow ? std::nullopt : recogniseExport(cells, {});
   for (const std::string_view cell :
        exported ? Cells(exported->headings.begin(), exported->headings.end()) : cells) {
-    known.insert(looksNumeric(cell) ? nullptr : parseHeading(cell).field);
+    const Field* const field = looksNumeric(cell) ? nullptr : parseHeading(cell).field;
+    known.insert(field == nullptr && withPrefixes && !isRow ? parsePrefixedHeading(cell).field
+                                                            : field);
   }
   for (const Assignment& assignment : assignments) {
     if (!assignment.index && findName(cells, assignment.name)) {
@@ -90,11 +93,11 @@ std::size_t countKnownNames(const Cells& cells, const std::vector<Assignment>& a
 
 /// Finds the line that names the most fields, and at least two.
 void findHeader(const std::vector<Line>& lines, const std::vector<Assignment>& assignments,
-                Layout& layout) {
+                bool withPrefixes, Layout& layout) {
   std::size_t most = 1;
   for (std::size_t i = 0; i < lines.size(); ++i) {
     const Cells cells = headerCells(lines[i].text, layout.separator);
-    const std::size_t known = countKnownNames(cells, assignments);
+    const std::size_t known = countKnownNames(cells, assignments, withPrefixes);
     if (known > most) {
       most = known;
       layout.firstRow = i + 1;
@@ -102,6 +105,14 @@ void findHeader(const std::vector<Line>& lines, const std::vector<Assignment>& a
       layout.names.assign(cells.begin(), cells.end());
     }
   }
+}
+
+bool isWholeOpening(const std::vector<Line>& lines) {
+  std::size_t bytes = 0;
+  for (const Line& line : lines) {
+    bytes += line.text.size();
+  }
+  return lines.size() >= kOpeningLines || bytes >= kOpeningBytes;
 }
 
 /// The rows from `first` on that hold at least two numbers.
@@ -126,9 +137,8 @@ std::size_t usualWidth(const std::vector<Cells>& rows) {
   return usual;
 }
 
-void claim(Layout& layout, std::size_t index, const Heading& heading) {
-  const auto [place, isNew] =
-      layout.columns.try_emplace(heading.field->name, Column{index, heading, {}});
+void claim(std::map<std::string_view, Column>& columns, std::size_t index, const Heading& heading) {
+  const auto [place, isNew] = columns.try_emplace(heading.field->name, Column{index, heading, {}});
   Column& held = place->second;
   if (!isNew && heading.rank < held.heading.rank) {
     held = {index, heading, {}};
@@ -153,6 +163,9 @@ void assign(Layout& layout, const std::vector<std::string>& headings, const Assi
   for (auto other = layout.columns.begin(); other != layout.columns.end();) {
     other = other->second.index == *index ? layout.columns.erase(other) : std::next(other);
   }
+  for (auto other = layout.prefixed.begin(); other != layout.prefixed.end();) {
+    other = other->second.index == *index ? layout.prefixed.erase(other) : std::next(other);
+  }
   const std::string unit = *index < headings.size() ? parseHeading(headings[*index]).unit : "";
   layout.columns[assignment.field->name] = {*index, {assignment.field, 0, unit}, {}};
 }
@@ -171,7 +184,8 @@ std::vector<std::string> adoptExport(const Cells& row, Layout& layout) {
 }
 
 /// A row without numbers just below the header gives the units, if any of its cells is one.
-void readUnitsRow(const std::vector<Line>& lines, Layout& layout) {
+void readUnitsRow(const std::vector<Line>& lines, std::map<std::string_view, Column>& columns,
+                  const Layout& layout) {
   if (layout.firstRow == 0 || layout.firstRow >= lines.size()) {
     return;
   }
@@ -179,10 +193,10 @@ void readUnitsRow(const std::vector<Line>& lines, Layout& layout) {
   const auto unitFor = [&](const Column& column) {
     return column.index < cells.size() ? cells[column.index] : std::string_view();
   };
-  const bool anyUnit = std::any_of(layout.columns.begin(), layout.columns.end(), [&](auto& entry) {
+  const bool anyUnit = std::any_of(columns.begin(), columns.end(), [&](auto& entry) {
     return scaleOf(unitFor(entry.second), entry.second.heading.field->dimension).has_value();
   });
-  for (auto& [name, column] : layout.columns) {
+  for (auto& [name, column] : columns) {
     if (anyUnit && column.heading.unit.empty() && !looksNumeric(unitFor(column))) {
       column.heading.unit = unitFor(column);
     }
@@ -198,9 +212,21 @@ Layout findLayout(const std::vector<Line>& lines, const FileSpec& file) {
   }
   Layout layout;
   layout.separator = findSeparator(lines);
-  findHeader(lines, assignments, layout);
+  findHeader(lines, assignments, false, layout);
+  if (layout.names.empty()) {
+    findHeader(lines, assignments, true, layout);
+  }
   const std::vector<Cells> rows = numericRows(lines, layout.firstRow, layout.separator);
   layout.width = layout.names.empty() ? usualWidth(rows) : layout.names.size();
+  const bool onlyComments = std::all_of(lines.begin(), lines.end(), [](const Line& line) {
+    return line.text.find_first_of("#%/") == 0;
+  });
+  if (layout.names.empty() && (rows.empty() || onlyComments) && isWholeOpening(lines)) {
+    throw InputError(fmt::format(
+        "{}:{}: no header and no rows of numbers up to here. They must start within the limit of "
+        "{} lines and {} MiB; delete the text above them",
+        file.path, lines.back().number, kOpeningLines, kOpeningBytes >> 20U));
+  }
   if (layout.width == 0) {
     throw InputError(fmt::format("{}:{}: no header and no rows of numbers; the file starts {}",
                                  file.path, lines[0].number, inQuotes(lines[0].text)));
@@ -219,7 +245,10 @@ Layout findLayout(const std::vector<Line>& lines, const FileSpec& file) {
     const Heading heading = parseHeading(headings[i]);
     const bool dropped = i < file.columns.size() && file.columns[i] == "-";
     if (heading.field != nullptr && !dropped) {
-      claim(layout, i, heading);
+      claim(layout.columns, i, heading);
+    } else if (const Heading end = parsePrefixedHeading(headings[i]);
+               end.field != nullptr && !dropped) {
+      claim(layout.prefixed, i, end);
     }
     if (layout.names[i].find("_RS_") != std::string::npos) {
       layout.format = "EuRoC CSV";
@@ -228,7 +257,11 @@ Layout findLayout(const std::vector<Line>& lines, const FileSpec& file) {
   for (const Assignment& assignment : assignments) {
     assign(layout, headings, assignment, file);
   }
-  readUnitsRow(lines, layout);
+  if (const auto time = layout.prefixed.find("t"); time != layout.prefixed.end()) {
+    layout.columns.insert(*time);
+  }
+  readUnitsRow(lines, layout.columns, layout);
+  readUnitsRow(lines, layout.prefixed, layout);
   return layout;
 }
 

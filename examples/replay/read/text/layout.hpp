@@ -15,6 +15,10 @@
 
 namespace lagnav::replay {
 
+/// The header must be within this many lines, and bytes, of the start.
+inline constexpr std::size_t kOpeningLines = 500;
+inline constexpr std::size_t kOpeningBytes = 1U << 20U;
+
 struct Column {
   std::size_t index = 0;
   Heading heading;
@@ -29,6 +33,9 @@ struct Layout {
   std::size_t width = 0;       ///< cells in a whole row
   std::vector<std::string> names;
   std::map<std::string_view, Column> columns;  ///< by Field::name
+
+  /// Those whose headings only end in a field's name. They count where the others do not suffice.
+  std::map<std::string_view, Column> prefixed;
   std::vector<Validity> validities;
   TableTraits traits;
 

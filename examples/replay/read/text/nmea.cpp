@@ -7,6 +7,7 @@
 
 #include "replay/read/line_reader.hpp"
 #include "replay/read/number.hpp"
+#include "replay/read/own_lag.hpp"
 #include "replay/read/track.hpp"
 
 namespace lagnav::replay {
@@ -56,10 +57,12 @@ class Sentence {
   std::vector<std::string> fields_;
 };
 
-/// The sentences with one time make one fix. VTG has no time, and joins the fix before it.
+/// The sentences with one time make one fix. VTG has no time, and receivers send it first or last,
+/// so the fixes are kept both ways.
 class NmeaReader {
  public:
-  explicit NmeaReader(Track& track) : track_(track) {}
+  NmeaReader(const Tally& tally, Loading& loading)
+      : track_(tally, loading), trackIfVtgLeads_(tally, loading) {}
 
   /// A logger may have put its own words, such as a stamp, around the sentences.
   void read(const Line& line) {
@@ -88,9 +91,40 @@ class NmeaReader {
     if (epoch_ && epoch_->lost) {
       track_.tally().skip(kNoFix, epoch_->line, "the receiver has no fix");
     } else if (epoch_ && epoch_->placed) {
-      track_.add(epoch_->fix, epoch_->line);
+      const bool hasOwn = !std::isnan(epoch_->fix.velocity.x());
+      for (const auto& [track, vtg] : {std::pair(&track_, epoch_->vtgAfter),
+                                       std::pair(&trackIfVtgLeads_, epoch_->vtgBefore)}) {
+        Fix fix = epoch_->fix;
+        fix.velocity = hasOwn ? fix.velocity : vtg.value_or(fix.velocity);
+        track->add(fix, epoch_->line);
+      }
+      withoutOwnVelocity_ += hasOwn ? 0U : 1U;
     }
     epoch_.reset();
+  }
+
+  /// After the last sentence. A velocity may lag its position, but does not lead it. So where the
+  /// two cannot tell, the file is taken to hold whole epochs.
+  Track& fixes(Loading& loading) {
+    if (2 * withoutOwnVelocity_ <= track_.size() ||
+        2 * track_.count(Quantity::Velocity) <= track_.size()) {
+      return track_;
+    }
+    SensorSettings both;
+    both.use = {Quantity::Position, Quantity::Velocity};
+    const Warnings warnings = loading.log.warnings;
+    const Stream<SensorRow> stream = track_.finish(both, {});
+    loading.log.warnings = warnings;
+    const auto [lag, sigma] = velocityLag(*stream.source);
+    const double half = stream.summary.period / 2;
+    const bool leads = startsWithVtg_ && !lastVtg_ ? lag - 3 * sigma < -half || lag + 3 * sigma < 0
+                                                   : lag + 3 * sigma < -half;
+    if (!leads) {
+      return track_;
+    }
+    loading.note(track_.tally().path() + ": each VTG sentence belongs to the fix that follows it");
+    trackIfVtgLeads_.tally() = track_.tally();
+    return trackIfVtgLeads_;
   }
 
   /// The fixes' stamps count from the midnight before the first. This is that midnight, if a
@@ -104,14 +138,21 @@ class NmeaReader {
     std::size_t line = 0;
     bool placed = false;
     bool lost = false;
+    std::optional<Vec3> vtgBefore;
+    std::optional<Vec3> vtgAfter;
   };
 
   void add(const Sentence& s, std::size_t line) {
-    if (s.is("VTG") && epoch_ && std::isnan(epoch_->fix.velocity.x()) && s.text(9) != "N") {
-      epoch_->fix.velocity = velocityAlong(
-          s.number(1), std::isnan(s.number(7)) ? s.number(5) * kKnot : s.number(7) / 3.6);
+    if (s.is("VTG") && s.text(9) != "N") {
+      lastVtg_ = velocityAlong(s.number(1),
+                               std::isnan(s.number(7)) ? s.number(5) * kKnot : s.number(7) / 3.6);
+      startsWithVtg_ = startsWithVtg_ || !first_;
+      if (epoch_ && !epoch_->vtgAfter) {
+        epoch_->vtgAfter = lastVtg_;
+      }
     }
-    if (!(s.is("GGA") || s.is("RMC") || s.is("GST") || s.is("ZDA")) || !begin(s, line)) {
+    if (!(s.is("GGA") || s.is("GNS") || s.is("RMC") || s.is("GST") || s.is("ZDA")) ||
+        !begin(s, line)) {
       return;
     }
     Fix& fix = epoch_->fix;
@@ -119,6 +160,10 @@ class NmeaReader {
       // Qualities from 6 on are dead reckoning, typed in or simulated; only the last is a fix.
       place(s, 2, s.number(6) > 0 && s.number(6) != 6 && s.number(6) != 7);
       fix.place.z() = s.number(9) + (std::isnan(s.number(11)) ? 0 : s.number(11));
+    } else if (s.is("GNS")) {
+      // A letter for each constellation: N is no fix, E dead reckoning and M typed in.
+      place(s, 2, s.text(6).find_first_not_of("NEM") != std::string::npos);
+      fix.place.z() = s.number(9) + (std::isnan(s.number(10)) ? 0 : s.number(10));
     } else if (s.is("RMC")) {
       place(s, 3, s.text(2) == "A");
       fix.velocity = velocityAlong(s.number(8), s.number(7) * kKnot);
@@ -146,6 +191,7 @@ class NmeaReader {
       epoch_ = Epoch{};
       epoch_->fix.stamp = stamp;
       epoch_->line = line;
+      epoch_->vtgBefore = std::exchange(lastVtg_, std::nullopt);
     }
     constexpr Duration kLongestLog = 1000 * kDay;
     latest_ = std::chrono::abs(stamp) < kLongestLog ? stamp : latest_;
@@ -155,8 +201,8 @@ class NmeaReader {
 
   void place(const Sentence& sentence, std::size_t from, bool valid) {
     epoch_->lost = epoch_->lost || !valid;
-    // GGA may have more digits than RMC.
-    if (!std::exchange(epoch_->placed, true) || sentence.is("GGA")) {
+    // The others may have more digits than RMC.
+    if (!std::exchange(epoch_->placed, true) || !sentence.is("RMC")) {
       epoch_->fix.place.head<2>() << sentence.degrees(from, "N", "S"),
           sentence.degrees(from + 2, "E", "W");
     }
@@ -171,7 +217,11 @@ class NmeaReader {
     }
   }
 
-  Track& track_;
+  Track track_;  ///< in which each VTG joins the fix before it
+  Track trackIfVtgLeads_;
+  std::optional<Vec3> lastVtg_;  ///< since the latest epoch began
+  bool startsWithVtg_ = false;
+  std::size_t withoutOwnVelocity_ = 0;
   std::optional<Epoch> epoch_;
   Stamp latest_{};
   std::optional<Stamp> first_;
@@ -182,13 +232,13 @@ class NmeaReader {
 }  // namespace
 
 void readNmea(std::istream& in, const SensorRequest& request, Loading& loading) {
-  Track track(Tally(request.file.path), loading);
-  NmeaReader reader(track);
+  NmeaReader reader(Tally(request.file.path), loading);
   LineReader lines(in, request.file.path);
   for (Line line; lines.next(line);) {
     reader.read(line);
   }
   reader.release();
+  Track& track = reader.fixes(loading);
 
   // Without a date the fixes are on the IMU's day. An IMU may also count from midnight.
   const StreamSummary& imu = loading.log.inputs.imu.summary;

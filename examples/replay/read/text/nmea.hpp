@@ -1,4 +1,4 @@
-// A receiver's NMEA 0183 sentences: GGA, RMC, VTG, GST and ZDA, from any talker.
+// A receiver's NMEA 0183 sentences: GGA, GNS, RMC, VTG, GST and ZDA, from any talker.
 #pragma once
 
 #include <iosfwd>

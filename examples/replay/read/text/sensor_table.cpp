@@ -43,11 +43,6 @@ std::vector<Quantity> quantitiesIn(const Table& table) {
   }
   // Beside anything else, a heading is mostly derived from it, or is a course.
   look(Quantity::Heading, found.empty() && table.has("heading"));
-  if (found.empty()) {
-    table.refuse(
-        "no column holds a measurement, such as px,py,pz or vx,vy,vz or qw,qx,qy,qz or "
-        "lat,lon,height; name them with --columns");
-  }
   return found;
 }
 
@@ -390,13 +385,28 @@ void fromRosWorld(const World& world, SensorRow& row) {
 
 }  // namespace
 
+bool holdsImuAndSensor(std::istream& in, const FileSpec& file) {
+  Tally unused(file.path);
+  Table table(in, file, unused);
+  table.acceptPrefixes();
+  return table.hasAny({"gx", "dax"}) && !quantitiesIn(table).empty();
+}
+
 void readSensorTable(std::istream& in, const SensorRequest& request, Loading& loading) {
   const FileSpec& file = request.file;
   Track track(Tally(file.path), loading);
   Table table(in, file, track.tally(), loading.log.inputs.imu.summary);
   SensorSettings sensor = request.settings;
+  if (quantitiesIn(table).empty()) {
+    table.acceptPrefixes();
+  }
   if (sensor.use.empty()) {
     sensor.use = quantitiesIn(table);
+  }
+  if (sensor.use.empty()) {
+    table.refuse(
+        "no column holds a measurement, such as px,py,pz or vx,vy,vz or qw,qx,qy,qz or "
+        "lat,lon,height; name them with --columns");
   }
   sensor.ownFrame = table.traits().ownFrame && sensor.use != std::vector{Quantity::BodyVelocity};
   SensorColumns columns(table, sensor, loading.world);

@@ -229,10 +229,26 @@ bool Table::readRow() {
     tally_.skip(kText, line(), fmt::format("{} is {}", inQuotes(line_.text), kText));
     return false;
   }
-  return hasWholeWidth() && readStamp() &&
+  return !isAnotherSensorsRow() && hasWholeWidth() && readStamp() &&
          std::all_of(selected_.begin(), selected_.end(),
                      [&](Selected& selected) { return readValue(selected); }) &&
          applyValidities();
+}
+
+/// A logger that writes an IMU and other sensors into one table leaves those with no news empty.
+bool Table::isAnotherSensorsRow() const {
+  const auto filled = [&](std::size_t index) {
+    return index < cells_.size() && !meansMissing(cells_[index]);
+  };
+  const auto anyFilled = [&](std::initializer_list<std::string_view> fields) {
+    return std::any_of(fields.begin(), fields.end(), [&](std::string_view field) {
+      return has(field) && filled(layout_.columns.at(field).index);
+    });
+  };
+  return std::none_of(selected_.begin(), selected_.end(),
+                      [&](const Selected& selected) { return filled(selected.index); }) &&
+         (imu_ ? anyFilled({"gx", "ax", "dax"})
+               : anyFilled({"lat", "px", "east", "ecef_x", "vx", "ve", "qw", "height", "bvx"}));
 }
 
 bool Table::applyValidities() {

@@ -17,10 +17,6 @@
 
 namespace lagnav::replay {
 
-/// The header must be within this many lines, and bytes, of the start.
-inline constexpr std::size_t kOpeningLines = 500;
-inline constexpr std::size_t kOpeningBytes = 1U << 20U;
-
 class Table {
  public:
   using Names = std::array<std::string_view, 3>;
@@ -42,6 +38,11 @@ class Table {
   [[nodiscard]] bool hasAny(std::initializer_list<std::string_view> fields) const;
   [[nodiscard]] bool hasAll(std::initializer_list<std::string_view> fields) const;
   [[nodiscard]] const TableTraits& traits() const { return layout_.traits; }
+
+  /// From now on a heading such as "IMU.gyro_x" counts too, for a field that has no other column.
+  void acceptPrefixes() {
+    layout_.columns.insert(layout_.prefixed.begin(), layout_.prefixed.end());
+  }
 
   /// Takes the columns of some fields for others that the table lacks.
   void readAs(const Names& from, const Names& to);
@@ -80,6 +81,7 @@ class Table {
   bool nextLine();
   bool nextCells();
   bool readRow();
+  [[nodiscard]] bool isAnotherSensorsRow() const;
   bool hasWholeWidth();
   bool readStamp();
   bool readValue(Selected& selected);

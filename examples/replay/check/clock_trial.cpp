@@ -1,0 +1,138 @@
+#include "replay/check/clock_trial.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "replay/check/clocks.hpp"
+
+namespace lagnav::replay {
+namespace {
+
+/// The delays that the engine found in the parts of the log, as they were before the correction.
+std::vector<batch::DelaySample> samplesOfParts(Log& log, std::size_t sensor,
+                                               const SensorResult& result) {
+  const ClockReport& clock = log.diagnoses[sensor].clock;
+  std::optional<Stream<SensorRow>>& uncorrected = log.diagnoses[sensor].uncorrected;
+  Source<SensorRow>& rows = *(uncorrected ? *uncorrected : log.inputs.sensors[sensor]).source;
+  rows.rewind();
+  std::optional<SensorRow> row = rows.next();
+  std::vector<batch::DelaySample> samples;
+  for (const PartResult& part : result.parts) {
+    std::vector<double> stamps;
+    for (; row; row = rows.next()) {
+      const double stamp = toSeconds(row->stamp - log.inputs.imu.summary.first);
+      const double time = stamp - clock.offset - clock.model.changeAt(stamp) - result.delay.value;
+      if (time >= part.to) {
+        break;
+      }
+      if (time >= part.from) {
+        stamps.push_back(stamp);
+      }
+    }
+    // A part that shows little gives back the prior.
+    if (!stamps.empty() && 2 * part.delay.sigma < log.settings.sensors[sensor].delay.sigma) {
+      const double middle = stamps[stamps.size() / 2];
+      samples.push_back({middle, part.delay.value + clock.offset + clock.model.changeAt(middle),
+                         part.delay.sigma});
+    }
+  }
+  return samples;
+}
+
+/// To every sensor that `timer` has timed.
+void applyClock(Log& log, std::size_t timer, const ClockReport& clock) {
+  for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
+    if (Diagnosis& diagnosis = log.diagnoses[i];
+        diagnosis.uncorrected && diagnosis.clock.timer == timer) {
+      diagnosis.clock = clock;
+      restamp(log, i);
+    }
+  }
+}
+
+ClockReport withoutChanges(ClockReport clock) {
+  clock.model.terms.resize(1);
+  clock.model = batch::ClockFit(clock.samples, clock.model.terms.front().time).refit(clock.model);
+  clock.corrected = false;
+  clock.offset = 0;
+  return clock;
+}
+
+/// Fits the sizes again, to the parts of the corrected log. Empty unless they show every change.
+std::optional<ClockReport> confirmed(Log& log, std::size_t timer, const SensorResult& result) {
+  constexpr double kShown = 4;  // sigmas
+  ClockReport clock = log.diagnoses[timer].clock;
+  const std::vector<batch::DelaySample> samples = samplesOfParts(log, timer, result);
+  if (!result.determined || samples.size() < clock.model.terms.size() + 2) {
+    return std::nullopt;
+  }
+  const batch::ClockModel model =
+      batch::ClockFit(samples, clock.model.terms.front().time, 1).refit(clock.model);
+  for (std::size_t i = 1; i < model.terms.size(); ++i) {
+    if (!(std::abs(model.terms[i].size) > kShown * model.terms[i].sigma)) {
+      return std::nullopt;
+    }
+  }
+  clock.model = model;
+  return clock;
+}
+
+/// A sensor's wander moves neighbouring windows alike, so the sigma of their rate is too small. A
+/// rate that the parts do not show needs twice the usual significance.
+bool isFaintRate(const batch::ClockModel& model) {
+  return model.terms.size() == 2 && model.terms[1].kind == batch::ClockTerm::Kind::Rate &&
+         std::abs(model.rate.size) < 2 * batch::ClockFit::kSignificant * model.rate.sigma;
+}
+
+}  // namespace
+
+void tryCorrections(Log& log, const std::function<RunResult()>& trial) {
+  std::vector<ClockReport> proposed;
+  for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
+    if (const ClockReport& clock = log.diagnoses[i].clock; clock.corrected && clock.timer == i) {
+      proposed.push_back(clock);
+    }
+  }
+  if (proposed.empty()) {
+    return;
+  }
+  const RunResult with = trial();
+  std::vector<ClockReport> doubtful;
+  for (const ClockReport& clock : proposed) {
+    const SensorResult& result = with.sensors.at(clock.timer);
+    const std::optional<ClockReport> sharper = confirmed(log, clock.timer, result);
+    applyClock(log, clock.timer, sharper ? *sharper : withoutChanges(clock));
+    if (!sharper && result.determined && !isFaintRate(clock.model)) {
+      doubtful.push_back(clock);
+    }
+  }
+  if (doubtful.empty()) {
+    return;
+  }
+  // Too few parts may lie beyond a change to show it. It stands if the log fits worse without it.
+  constexpr double kWorse = 1.25;
+  const RunResult without = trial();
+  for (const ClockReport& clock : doubtful) {
+    const SensorResult& steady = without.sensors.at(clock.timer);
+    const SensorResult& changing = with.sensors[clock.timer];
+    if (!steady.determined || steady.delay.sigma > kWorse * changing.delay.sigma) {
+      applyClock(log, clock.timer, clock);
+    }
+  }
+}
+
+void measureRates(Log& log, const RunResult& result) {
+  for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
+    if (ClockReport& clock = log.diagnoses[i].clock; !clock.corrected) {
+      const SensorResult& sensor = result.sensors.at(i);
+      const bool trusted = sensor.determined && log.diagnoses[i].fault.empty();
+      clock.model.rate =
+          batch::ClockFit(
+              trusted ? samplesOfParts(log, i, sensor) : std::vector<batch::DelaySample>{}, 0, 1)
+              .refit({{batch::ClockTerm{}}})
+              .rate;
+    }
+  }
+}
+
+}  // namespace lagnav::replay
