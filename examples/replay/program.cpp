@@ -89,6 +89,17 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   Progress progress(console.showProgress ? &console.error : nullptr);
   Recorder recorder(trajectory, history, progress);
   const RunResult result = runWithLagsApart(engine, log.settings, log.inputs, recorder);
+  if (result.smooth) {
+    SmoothedWriter smoothed(folder, log.settings.frame, log.origin ? log.origin : request.origin,
+                            request.outRate);
+    result.smooth(
+        [&](const SmoothedEstimate& estimate) {
+          smoothed.add(estimate);
+          history.smoothed.add(estimate);
+        },
+        recorder);
+    smoothed.finish();
+  }
   progress.clear();
 
   addPositionFixes(log, result, history);

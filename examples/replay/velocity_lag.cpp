@@ -95,6 +95,7 @@ void rejoin(SensorResult& kept, const SensorResult& moved, Quantity quantity) {
     kept.apart = {quantity, moved.delay};
   }
   kept.conflicts = kept.conflicts || moved.conflicts;
+  kept.smoothing[quantity] = moved.smoothing[quantity];
   kept.sigma[quantity] = moved.sigma[quantity];
   kept.wander[quantity] = moved.wander[quantity];
   kept.withheldRms[quantity] = moved.withheldRms[quantity];

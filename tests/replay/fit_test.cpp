@@ -1,4 +1,4 @@
-// The answer for a whole log: its linear algebra, its honesty, and what it finds unasked.
+// The answer for a whole log: its honesty, and what it finds unasked.
 #include "support/catch.hpp"
 
 #include <cmath>
@@ -6,7 +6,7 @@
 #include "lagnav/analysis/flight_bound.hpp"
 #include "lagnav/sim/real_errors.hpp"
 #include "lagnav/sim/scenarios.hpp"
-#include "replay/engine/fit/linear_model.hpp"
+#include "replay/rotations.hpp"
 #include "replay/simulated_log.hpp"
 #include "replay/stand_in.hpp"
 
@@ -28,26 +28,6 @@ std::string cameraTrack(SimulatedLog& log, double delay, const Vec& mounting, co
         Eigen::Quaterniond(attitude).coeffs();
     return row;
   });
-}
-
-TEST_CASE("the smoother's transition is the transpose of the filter's") {
-  using replay::fit::StateLayout;
-  sim::Random random(1);
-  replay::fit::TrackPoint to;
-  to.time = 0.2;
-  to.attitude = replay::rotationBy(random.normal3(0.2));
-  to.reckonedVelocity = random.normal3(1);
-  to.axes = 0.2 * to.attitude.matrix();
-  const replay::fit::Transition transition({}, to, {0, 0, -9.81}, StateLayout::kInertial);
-  using Square = Matrix<double, StateLayout::kInertial + 3>;
-  Square forward = Square::Identity();
-  Square backward = forward;
-  for (int i = 0; i < forward.cols(); ++i) {
-    transition.apply(&forward(0, i), false);
-    transition.applyTransposed(&backward(0, i));
-  }
-  CHECK((forward - Square::Identity()).norm() > 1);
-  CHECK((forward - backward.transpose()).norm() < 1e-12);
 }
 
 TEST_CASE("with every real error, the delays are near their bound and honest", "[slow]") {

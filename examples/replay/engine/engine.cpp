@@ -4,7 +4,7 @@
 #include <chrono>
 #include <cmath>
 
-#include "replay/engine/fit/fit.hpp"
+#include "replay/engine/calibration.hpp"
 #include "replay/engine/pass.hpp"
 
 namespace lagnav::replay {
@@ -64,8 +64,8 @@ class FinalPass {
       const auto value = *(plan_.settings.*member);
       return Used<std::remove_const_t<decltype(value)>>{value, !(given_.*member)};
     };
-    result_.gyroNoise = {plan_.gyro.density(), !given_.gyroNoise};
-    result_.accelNoise = {plan_.accel.density(), !given_.accelNoise};
+    result_.gyroNoise = {plan_.gyro.density, !given_.gyroNoise};
+    result_.accelNoise = {plan_.accel.density, !given_.accelNoise};
     result_.gyroWalk = {plan_.gyro.walk, !given_.gyroWalk};
     result_.accelWalk = {plan_.accel.walk, !given_.accelWalk};
     result_.imuScaleSigma = plan_.imuScaleSigma;
@@ -184,7 +184,7 @@ class FinalPass {
 
 RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
   Plan plan = makePlan(settings, inputs);
-  RunResult result = fit::fitLog(plan, inputs, observer);
+  RunResult result = calibrate(plan, inputs, observer);
   for (std::size_t i = 0; i < plan.sensors.size(); ++i) {
     // Where a drifting delay stood on average says little of where it began.
     const DelaySettings& prior = settings.sensors[i].delay;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -99,13 +100,24 @@ struct Wander {
   double correlationTime = 0;  ///< s
 };
 
+/// A first-order low-pass filter in a sensor, and the delay that comes on top of it.
+struct Smoothing {
+  Estimated<double> timeConstant;  ///< s
+  Estimated<double> pureDelay;     ///< s
+};
+
+/// The whole log's best estimate at one stamp of the IMU's clock. It has no biases or delays.
+struct SmoothedEstimate : Estimate {
+  bool inGap = false;  ///< the sensors that give the track have no rows here
+};
+
 struct SensorResult {
   Estimated<double> delay;  ///< s; from the whole log, or at its end if the delay drifts
   bool determined = false;  ///< the data have at least halved the prior sigma
   bool atBound = false;
   bool clocksDiffer = false;  ///< the delay is beyond its usual range
   bool priorContradicted = false;
-  bool smoothed = false;           ///< the sensor filters its output, and the sigma allows for that
+  bool smoothed = false;           ///< the sensor filters its output, as `smoothing` says
   bool unsteady = false;           ///< only the scatter between parts leaves it undetermined
   bool overlaps = false;           ///< it has rows where the IMU has a few seconds of samples
   std::optional<Quantity> misfit;  ///< one that does not move as the IMU does
@@ -118,6 +130,9 @@ struct SensorResult {
 
   /// If its position and velocity clearly differ: the one that `delay` is not about, and its delay.
   std::optional<std::pair<Quantity, Estimated<double>>> apart;
+
+  PerQuantity<std::optional<Smoothing>> smoothing;
+  std::vector<double> rivalDelays;  ///< s; other peaks that fit about as well as `delay`
 
   std::vector<PartResult> parts;
   std::vector<LikelihoodPoint> likelihood;  ///< of the liveliest five minutes
@@ -168,6 +183,9 @@ struct RunResult {
   Used<double> gyroWalk;
   Used<double> accelWalk;
   double imuScaleSigma = 0;
+  /// The IMU reads (I + this) times the truth. The final pass takes that out.
+  Eigen::Matrix3d gyroScaleError = Eigen::Matrix3d::Zero();
+  Eigen::Matrix3d accelScaleError = Eigen::Matrix3d::Zero();
   Used<int> knots;
   Used<double> knotSpacing;
   Used<double> gate;
@@ -180,6 +198,9 @@ struct RunResult {
 
   /// Whole sentences. The report adds its own for every field above, so these are for the rest.
   std::vector<std::string> warnings;
+
+  /// Works out the smoothed track, and gives its rows in order. The observer hears the progress.
+  std::function<void(const std::function<void(const SmoothedEstimate&)>&, Observer&)> smooth;
 };
 
 /// Fits the whole log, then replays it through the filter. A delay that stays unknown is

@@ -66,7 +66,14 @@ void Pass::run(Inputs& inputs) {
     addImu(row);
     return true;
   };
-  Inputs common{{std::make_unique<Adjusted<ImuRow>>(*inputs.imu.source, [](ImuRow&) {}), {}}, {}};
+  const auto undo = [](const InertialErrors& errors) -> Eigen::Matrix3d {
+    return (Eigen::Matrix3d::Identity() + errors.scale).inverse();
+  };
+  const auto rescale = [gyro = undo(plan_.gyro), accel = undo(plan_.accel)](ImuRow& row) {
+    row.gyro = gyro * row.gyro;
+    row.accel = accel * row.accel;
+  };
+  Inputs common{{std::make_unique<Adjusted<ImuRow>>(*inputs.imu.source, rescale), {}}, {}};
   for (std::size_t i = 0; i < feeds_.size(); ++i) {
     const auto adjust = [this, i](SensorRow& row) { bringIntoWorld(plan_, i, row); };
     common.sensors.push_back(

@@ -155,6 +155,18 @@ void chooseWindow(Settings& settings, const Inputs& inputs) {
   }
 }
 
+/// The filter would refuse these too, but only after the whole fit.
+void checkCapacity(const Plan& plan) {
+  const std::vector<SensorSettings>& sensors = plan.settings.sensors;
+  const auto delays = std::count_if(sensors.begin(), sensors.end(), [](const SensorSettings& one) {
+    return !one.sharesDelayWith && !one.secondary && (one.delay.sigma > 0 || one.delay.walk > 0);
+  });
+  if (delays > kMostDelays || plan.channels.size() > kMostChannels) {
+    throw UsageError(fmt::format("a run has at most {} quantities and {} estimated delays",
+                                 kMostChannels, kMostDelays));
+  }
+}
+
 }  // namespace
 
 Plan makePlan(const Settings& settings, Inputs& inputs) {
@@ -185,6 +197,7 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
       plan.channels.push_back({i, quantity, axesOf(sensor, quantity), Vec3::Ones(), std::nullopt});
     }
   }
+  checkCapacity(plan);
   return plan;
 }
 

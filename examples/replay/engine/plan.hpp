@@ -1,5 +1,5 @@
-// The model of one log: its sensors' delays, noise and placement. The fit fills it in, and the
-// final pass runs on it.
+// The model of one log: its sensors' delays, noise and placement. The library's calibration
+// fills it in, and the final pass runs on it.
 #pragma once
 
 #include <array>
@@ -77,22 +77,19 @@ struct SensorPlan {
   double period = 1;       ///< between its rows, s
 };
 
-/// A density's square is `steady`² plus `shaken`² times that which the samples' scatter suggests at
-/// the time. White vibration makes `shaken` 1, and a narrow band makes it nearly 0.
-struct InertialNoise {
-  double steady = 0;
-  double shaken = 0;
-  double walk = 0;     ///< of the bias
-  double scatter = 0;  ///< the density that the samples suggest, as an rms over the log
-
-  [[nodiscard]] double density() const { return std::hypot(steady, shaken * scatter); }
+/// Of the gyro or the accelerometer.
+struct InertialErrors {
+  double density = 1e-3;
+  double walk = 0;                                  ///< of the bias
+  Eigen::Matrix3d scale = Eigen::Matrix3d::Zero();  ///< it reads (I + this) times the truth
 };
 
 struct Plan {
   Settings settings;  ///< as given, with the window, the gate and the loss filled in
-  InertialNoise gyro;
-  InertialNoise accel;
-  double imuScaleSigma = 0;  ///< of the scale factors; the cross-axis terms have half of it
+  InertialErrors gyro;
+  InertialErrors accel;
+  bool followVibration = false;
+  double imuScaleSigma = 0;  ///< of what `scale` leaves; the cross-axis terms have half of it
 
   std::vector<SensorPlan> sensors;  ///< as Settings::sensors
   std::vector<Device> devices;
@@ -115,11 +112,6 @@ struct Plan {
   /// The sensor whose delay this one has: itself, unless it shares one.
   [[nodiscard]] std::size_t ownerOf(std::size_t sensor) const {
     return settings.sensors[sensor].sharesDelayWith.value_or(sensor);
-  }
-
-  /// What an altitude reads at a position from `origin`, without its offset.
-  [[nodiscard]] double altitudeAt(const Vec3& position) const {
-    return origin.z() + position.z() + (earth ? earth->upSign() * earth->dropAt(position) : 0);
   }
 
   /// A row's position in the level, metric world, from `origin`.

@@ -40,9 +40,9 @@ Config<Scalar> configOf(const Plan& plan) {
   config.gravity = gravityIn(settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
                              scalar(settings.gravity));
   config.earth = earthOf<Scalar>(settings);
-  config.imuNoise = {scalar(plan.gyro.density()), scalar(plan.accel.density()),
-                     scalar(plan.gyro.walk), scalar(plan.accel.walk)};
-  config.followVibration = !settings.gyroNoise && !settings.accelNoise;
+  config.imuNoise = {scalar(plan.gyro.density), scalar(plan.accel.density), scalar(plan.gyro.walk),
+                     scalar(plan.accel.walk)};
+  config.followVibration = plan.followVibration;
   config.imuScaleSigma = scalar(plan.imuScaleSigma);
   config.imuCrossAxisSigma = scalar(plan.imuScaleSigma / 2);
   config.imuStamp = settings.imuStamp == StampMeaning::Instant       ? ImuStamp::Instant

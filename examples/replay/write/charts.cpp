@@ -144,6 +144,18 @@ plot::Chart testRatioChart(const Outcome& outcome, std::size_t sensor, Quantity 
   return chart;
 }
 
+/// Draws the parts of the chart's last line that lie in gaps again, in another colour.
+void markGaps(const std::vector<SmoothedEstimate>& track, plot::Chart& chart) {
+  plot::Line gaps = chart.lines.back();
+  gaps.style = {"in a gap", plot::kRed};
+  for (std::size_t i = 0; i < track.size(); ++i) {
+    gaps.y[i] = track[i].inGap ? gaps.y[i] : std::nan("");
+  }
+  if (std::any_of(track.begin(), track.end(), [](const auto& one) { return one.inGap; })) {
+    chart.lines.push_back(gaps);
+  }
+}
+
 }  // namespace
 
 std::string evidenceFigure(const Outcome& outcome, std::size_t sensor) {
@@ -213,7 +225,8 @@ std::string delayFigure(const Outcome& outcome, std::size_t sensor) {
 
 std::string trackFigure(const Outcome& outcome) {
   const Thinned<Estimate>& estimates = outcome.history.estimates;
-  if (estimates.items().empty()) {
+  const Thinned<SmoothedEstimate>& smoothed = outcome.history.smoothed;
+  if (estimates.items().empty() && smoothed.items().empty()) {
     return "";
   }
   // Seen from above, north is up in either frame.
@@ -236,7 +249,13 @@ std::string trackFigure(const Outcome& outcome) {
     inMap.push_back({along(east, 1), along(north, 1), style});
     inHeight.push_back({times(outcome, history), along(2, upward), style});
   };
-  draw(estimates, {"estimate", plot::kBlue}, map.lines, height.lines);
+  if (smoothed.items().empty()) {
+    draw(estimates, {"estimate", plot::kBlue}, map.lines, height.lines);
+  } else {
+    draw(smoothed, {"smoothed", plot::kBlue}, map.lines, height.lines);
+    markGaps(smoothed.items(), map);
+    markGaps(smoothed.items(), height);
+  }
   constexpr std::array kColours{plot::kOrange, plot::kGreen, plot::kPurple, plot::kGrey};
   for (std::size_t i = 0; i < outcome.history.sensors.size(); ++i) {
     const Thinned<PositionFix>& fixes = outcome.history.sensors[i].positions;

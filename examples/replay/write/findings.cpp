@@ -99,6 +99,17 @@ std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& re
   if (result.misfit) {
     return misfitCause(sensor, result);
   }
+  if (!result.rivalDelays.empty()) {
+    std::vector<std::string> peaks{fmt::format("{:.0f}", 1000 * result.delay.value)};
+    for (const double rival : result.rivalDelays) {
+      peaks.push_back(fmt::format("{:.0f}", 1000 * rival));
+    }
+    return fmt::format(
+        "the motion repeats, so the likelihood has rival peaks, at {} ms. Vary the pace, start "
+        "from "
+        "rest, or narrow --delay-range to one of them",
+        join(peaks, ", "));
+  }
   if (sensor.sigma[sensor.use.front()] && result.meanNis.value_or(1) > kHighestNis) {
     return "its readings do not fit the sigma that was given. Leave it out to have it found";
   }
@@ -182,10 +193,13 @@ std::vector<std::string> detailsOf(const SensorSettings& sensor, const SensorRes
         "Parts of the log disagree, so the error bar is {:.1f} times what the likelihood gives.",
         result.widening));
   }
-  if (result.determined && result.smoothed) {
-    details.emplace_back(
-        "It smooths its readings, so its delay changes with the manoeuvres. The error bar allows "
-        "for that.");
+  for (const Quantity quantity : kQuantities) {
+    if (const std::optional<Smoothing>& smoothing = result.smoothing[quantity]) {
+      details.push_back(fmt::format(
+          "It smooths its {} with a time constant of {}, on top of a pure delay of {}. The one "
+          "delay that serves a filter best changes with the manoeuvres.",
+          nameOf(quantity), withSigma(smoothing->timeConstant), withSigma(smoothing->pureDelay)));
+    }
   }
   if (!result.misfit) {
     addPlacement(sensor, result, details);

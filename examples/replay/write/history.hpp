@@ -60,6 +60,7 @@ struct SensorHistory {
 struct History {
   Thinned<Estimate> estimates;
   std::vector<SensorHistory> sensors;
+  Thinned<SmoothedEstimate> smoothed{};
 
   void add(const Estimate& estimate) {
     const std::vector<Estimate>& earlier = estimates.items();

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cerrno>
@@ -18,7 +19,7 @@ namespace lagnav::replay {
 namespace {
 
 /// The paths of unfinished files, in a form that a signal handler may read.
-std::array<std::atomic<const char*>, 8> partialPaths{};
+std::array<std::atomic<const char*>, 16> partialPaths{};
 
 void replacePartialPath(const char* from, const char* to) {
   for (std::atomic<const char*>& slot : partialPaths) {
@@ -111,15 +112,18 @@ std::string OutputFolder::pathOf(std::string_view name) const {
   return fmt::format("{}{}{}", path_, endsWith(path_, "/") ? "" : "/", name);
 }
 
+bool OutputFolder::holdsInput(std::string_view name) const {
+  return std::any_of(inputs_.begin(), inputs_.end(),
+                     [&](const std::string& input) { return sameFile(input, pathOf(name)); });
+}
+
 OutputFile& OutputFolder::create(std::string_view name) {
   const std::string path = pathOf(name);
   if (isFolder(path)) {
     throw InputError(fmt::format("cannot write {}: a folder has that name", path));
   }
-  for (const std::string& input : inputs_) {
-    if (sameFile(input, path)) {
-      throw InputError(fmt::format("{}: the results would replace it; give another --out", input));
-    }
+  if (holdsInput(name)) {
+    throw InputError(fmt::format("{}: the results would replace it; give another --out", path));
   }
   return files_.emplace_back(path);
 }

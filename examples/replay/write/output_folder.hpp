@@ -37,6 +37,7 @@ class OutputFolder {
   OutputFile& create(std::string_view name);
   void commit();
 
+  [[nodiscard]] bool holdsInput(std::string_view name) const;
   [[nodiscard]] std::string pathOf(std::string_view name) const;
 
  private:

@@ -219,7 +219,9 @@ std::string reportHtml(const Outcome& outcome) {
                   "The filter's own estimate, from the data up to each time. It starts at the "
                   "answer, and its band narrows where the motion reveals the delay.",
                   eachSensor(outcome, delayFigure));
-  html += section("Track", "Fixes are drawn at the time that they describe.",
+  html += section("Track",
+                  "The smoothed track, from the whole log. In a gap it has no fixes. Fixes are "
+                  "drawn at the time that they describe.",
                   figure(trackFigure(outcome)));
   html += section("Innovations",
                   "They should scatter evenly about zero. A rejection shows its largest axis, at "

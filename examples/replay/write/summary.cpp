@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "replay/cli/choices.hpp"
@@ -48,6 +49,10 @@ Json block(char open, const std::vector<Json>& items, char close) {
     json += c == '\n' ? "\n  " : std::string{c};
   }
   return json + (items.empty() ? "" : "\n") + close;
+}
+
+Json rows(const Eigen::Matrix3d& matrix) {
+  return block('[', {vector(matrix.row(0)), vector(matrix.row(1)), vector(matrix.row(2))}, ']');
 }
 
 class Object {
@@ -132,6 +137,21 @@ void addEvidence(Object& object, const SensorResult& result) {
   if (result.apart) {
     addDelay(nameOf(result.apart->first), result.apart->second);
   }
+  Object smoothings;
+  for (const Quantity quantity : kQuantities) {
+    if (const std::optional<Smoothing>& found = result.smoothing[quantity]) {
+      smoothings.add(nameOf(quantity),
+                     Object()
+                         .add("time_constant_s", number(found->timeConstant.value))
+                         .add("time_constant_sigma_s", number(found->timeConstant.sigma))
+                         .add("pure_delay_s", number(found->pureDelay.value))
+                         .add("pure_delay_sigma_s", number(found->pureDelay.sigma))
+                         .json());
+    }
+  }
+  std::vector<Json> rivals(result.rivalDelays.size());
+  std::transform(result.rivalDelays.begin(), result.rivalDelays.end(), rivals.begin(), number);
+  object.add("smoothing", smoothings.json()).add("rival_delays_s", block('[', rivals, ']'));
   std::vector<Json> parts;
   parts.reserve(result.parts.size());
   for (const PartResult& part : result.parts) {
@@ -222,6 +242,8 @@ Json settingsUsed(const Settings& settings, const RunResult& result) {
       .add("gyro_walk", number(result.gyroWalk.value))
       .add("accel_walk", number(result.accelWalk.value))
       .add("imu_scale_sigma", number(result.imuScaleSigma))
+      .add("gyro_scale_error", rows(result.gyroScaleError))
+      .add("accel_scale_error", rows(result.accelScaleError))
       .add("knots", number(result.knots.value))
       .add("knot_spacing", number(result.knotSpacing.value))
       .add("gate", number(result.gate.value))

@@ -9,7 +9,7 @@
 #include <thread>
 #include <vector>
 
-namespace lagnav::replay::fit {
+namespace lagnav::replay {
 
 /// Calls `job(0)` to `job(count − 1)`, in any order.
 inline void inParallel(std::size_t count, const std::function<void(std::size_t)>& job) {
@@ -30,4 +30,4 @@ inline void inParallel(std::size_t count, const std::function<void(std::size_t)>
   }
 }
 
-}  // namespace lagnav::replay::fit
+}  // namespace lagnav::replay

@@ -1,0 +1,346 @@
+// The fit of a few sensors together: clocks, placement, noise and delays, and whether they fit.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "lagnav/batch/detail/delay_fit.hpp"
+#include "lagnav/batch/detail/group.hpp"
+#include "lagnav/batch/detail/low_pass.hpp"
+#include "lagnav/batch/detail/repetition.hpp"
+
+namespace lagnav::batch::detail {
+
+/// All that the fit has found so far.
+struct Findings {
+  Unknowns x;
+  std::vector<DelayResult> delays;  ///< as Log::timings
+  Result result;                    ///< but for its sensors' delays
+};
+
+/// Changes only what belongs to the group's own sensors, and the IMU's noise for the main group.
+class GroupFit {
+ public:
+  GroupFit(const Group& group, Findings& findings, const Progress& progress)
+      : group_(group),
+        findings_(findings),
+        progress_(progress),
+        x_(findings.x),
+        log_(*x_.log),
+        unknown_(thoseOf(x_.timingsOf(group.fitted),
+                         [&](std::size_t i) { return log_.timings[i].sigma > 0; })) {}
+
+  void run() {
+    const std::vector<Span> spans = spansOf(x_, group_.fitted.front(), kFitLength);
+    for (const Span& span : liveliest(x_, spans, group_.fitted.back())) {
+      stretches_.emplace_back(log_, span, group_.all());
+    }
+    if (stretches_.empty()) {
+      return;
+    }
+    start();
+    const NoiseFit noise(x_, group_.fitted, group_.base.empty());
+    const Unknowns guessed = x_;
+    converge(noise);
+    if (delays_ && movesToRival()) {
+      converge(noise);
+      movesToRival();
+    }
+    for (const std::size_t i : unknown_) {
+      const Timing& prior = log_.timings[i];
+      const double delay = x_.timings[i].delay;
+      const bool beyond = !prior.bounded && (delay < prior.lowest || delay > prior.highest);
+      x_.timings[i].clockOffset = beyond ? delay - prior.guess : 0;
+    }
+    const bool fits = judge(guessed);
+    if (delays_) {
+      addWholeLog(spans);
+      delays_->conclude(x_, findings_.delays);
+      delays_->profile(x_, fits_, findings_.delays);
+    }
+    Unknowns plain = x_;
+    noise.settle(plain, fits_);
+    report(plain);
+    if (fits && !steady_ && fitLowPass(x_, fits_, group_, noise, findings_.delays)) {
+      noise.settle(x_, fits_);
+    } else {
+      x_ = plain;
+    }
+    publish();
+  }
+
+ private:
+  void start() {
+    if (group_.base.empty()) {
+      guessImuNoise(x_, stretches_);
+    }
+    steady_ = std::all_of(stretches_.begin(), stretches_.end(),
+                          [&](const Stretch& stretch) { return isSteady(x_, stretch); });
+    if (!steady_) {
+      std::vector<Track> inertial;
+      for (const Stretch& stretch : stretches_) {
+        inertial.emplace_back(stretch, Vec3::Zero());
+      }
+      findClocks(inertial);
+      placeDirectSensors(x_, group_, inertial.front());
+    }
+    for (const std::size_t sensor : group_.fitted) {
+      guessNoise(x_, stretches_, sensor);
+    }
+    startTracks(true);
+    if (steady_ || unknown_.empty()) {
+      return;
+    }
+    // A quadratic holds over a part of the motion's period only.
+    constexpr double kUsualReach = 0.4;  // s
+    const std::vector<double> lags = repetitions(2 * kUsualReach);
+    delays_.emplace(unknown_, lags.empty() ? kUsualReach : std::min(kUsualReach, lags[0] / 4));
+    if (needsScan_) {
+      delays_->scan(x_, fits_);
+      relinearise();
+    }
+  }
+
+  void startTracks(bool first) {
+    fits_.clear();
+    for (const Stretch& stretch : stretches_) {
+      fits_.push_back(likelihoodOf(x_, group_, stretch, first && fits_.empty()));
+    }
+  }
+
+  /// Among sensors with one clock, the clearest speaks for the others.
+  void findClocks(const std::vector<Track>& inertial) {
+    std::vector<std::optional<ClockMatch>> matches(log_.sensors.size());  // for each clock
+    for (const std::size_t sensor : group_.base) {
+      const TimingUnknowns& timing = x_.timingOf(sensor);
+      matches[log_.sensors[sensor].clock] = {timing.delay, std::abs(timing.clockOffset) > 0};
+    }
+    for (const Part part : {Part::Attitude, Part::Velocity, Part::Position}) {
+      for (const std::size_t i : group_.fitted) {
+        const SensorLog& sensor = log_.sensors[i];
+        if (sensor.reads(part) && !unknown_.empty() && !matches[sensor.clock]) {
+          matches[sensor.clock] = matchClocks(x_, inertial, i, part);
+        }
+      }
+    }
+    for (const std::size_t i : unknown_) {
+      const Timing& prior = log_.timings[i];
+      const Indices own = thoseOf(
+          group_.fitted, [&](std::size_t sensor) { return log_.sensors[sensor].timing == i; });
+      const std::optional<ClockMatch>& match = matches[log_.sensors[own.front()].clock];
+      if (match && match->beyondRange && !prior.bounded) {
+        x_.timings[i].delay = match->delay;
+        x_.timings[i].clockOffset = match->delay - prior.guess;
+      } else if (match && group_.base.empty()) {
+        x_.timings[i].delay = std::clamp(match->delay, prior.lowest, prior.highest);
+      }
+      findings_.delays[i].atBound = match && match->beyondRange && prior.bounded;
+      needsScan_ = needsScan_ || !match || !group_.base.empty();
+    }
+  }
+
+  void relinearise() {
+    for (Likelihood& fit : fits_) {
+      fit.relinearise(x_, &fit == fits_.data());
+    }
+  }
+
+  void converge(const NoiseFit& noise) {
+    // A sensor that is only watched gets less time, and errs towards too much noise.
+    const int rounds = log_.sensors[group_.fitted.front()].options.role == Role::Monitor ? 3 : 8;
+    for (int round = 0; round < rounds; ++round) {
+      progress_("Fitting the noise and the delays", static_cast<double>(round) / rounds);
+      const bool still = !delays_ || delays_->step(x_, fits_);
+      if (!still) {
+        relinearise();
+      }
+      const double gain = noise.step(x_, fits_);
+      relinearise();
+      if (still && gain < kSlightGain && round >= 2) {
+        break;
+      }
+    }
+  }
+
+  [[nodiscard]] std::vector<double> repetitions(double furthest) const {
+    const bool turns = std::all_of(group_.fitted.begin(), group_.fitted.end(),
+                                   [&](std::size_t i) { return log_.sensors[i].onlyTurns; });
+    return repetitionsOf(fits_.front().track, turns, furthest);
+  }
+
+  /// All the delays moved by `shift` and then to the nearest peak, from a track of their own.
+  [[nodiscard]] std::pair<Unknowns, CostsByTime> peakAt(double shift) const {
+    constexpr double kFreedom = 0.03;  // s
+    Unknowns tried = x_;
+    for (const std::size_t i : unknown_) {
+      tried.timings[i].delay += shift;
+    }
+    Likelihood fit = likelihoodOf(tried, group_, stretches_.front(), false);
+    for (const double freedom : {kFreedom, kFreedom, kFreedom, 0.0}) {
+      for (const std::size_t i : unknown_) {
+        tried.timings[i].delayFreedom = freedom;
+      }
+      fit.improve(tried, true);
+    }
+    fit.linearise(tried);
+    return {tried, costsByTime(fit, tried)};
+  }
+
+  /// Tries the peaks that the motion's repetitions put within the first delay's prior, and notes
+  /// those that are close. True if it has moved to one that is better, or as good and likelier.
+  bool movesToRival() {
+    constexpr std::size_t kMostRivals = 8;
+    const Timing& prior = log_.timings[unknown_.front()];
+    const double present = x_.timings[unknown_.front()].delay;
+    const double centre =
+        prior.guess + (group_.base.empty() ? 0 : x_.timings[unknown_.front()].clockOffset);
+    const double lowest = centre + std::max(prior.lowest - prior.guess, -4 * prior.sigma) - present;
+    const double highest =
+        centre + std::min(prior.highest - prior.guess, 4 * prior.sigma) - present;
+    std::vector<double> shifts{0};
+    for (const double lag : repetitions(std::max(-lowest, highest))) {
+      for (const double shift : {-lag, lag}) {
+        if (shift > lowest && shift < highest && shifts.size() <= kMostRivals) {
+          shifts.push_back(shift);
+        }
+      }
+    }
+    for (const std::size_t i : unknown_) {
+      findings_.delays[i].rivals.clear();
+    }
+    if (shifts.size() == 1) {
+      return false;
+    }
+    progress_("Comparing rival peaks", 0);
+    std::vector<std::optional<std::pair<Unknowns, CostsByTime>>> peaks(shifts.size());
+    log_.inParallel(shifts.size(), [&](std::size_t i) { peaks[i] = peakAt(shifts[i]); });
+    std::size_t best = 0;
+    for (std::size_t i = 1; i < peaks.size(); ++i) {
+      const int verdict = compare(peaks[i]->second, peaks[best]->second);
+      const bool likelier =
+          std::abs(present + shifts[i] - centre) < std::abs(present + shifts[best] - centre);
+      best = verdict > 0 || (verdict == 0 && likelier) ? i : best;
+    }
+    const bool moves = best > 0 && !std::exchange(hasMoved_, true);
+    for (std::size_t i = 1; i < peaks.size() && !moves; ++i) {
+      if (compare(peaks[i]->second, peaks[0]->second) >= 0) {
+        for (const std::size_t timing : unknown_) {
+          findings_.delays[timing].rivals.push_back(x_.timings[timing].delay + shifts[i]);
+        }
+      }
+    }
+    if (moves) {
+      x_ = peaks[best]->first;
+      for (const std::size_t i : unknown_) {
+        x_.timings[i].clockOffset = centre - prior.guess;
+        findings_.delays[i].atBound = false;
+      }
+      startTracks(false);
+    }
+    return moves;
+  }
+
+  void addWholeLog(const std::vector<Span>& spans) {
+    const bool vertical =
+        std::any_of(group_.fitted.begin(), group_.fitted.end(), [&](std::size_t i) {
+          return log_.sensors[i].isVertical(2) && log_.sensors[i].measures(2);
+        });
+    for (const Span& span : spans) {
+      progress_("Weighing the whole log",
+                static_cast<double>(span.coreFirst) / static_cast<double>(log_.imu.size()));
+      const auto known = std::find_if(fits_.begin(), fits_.end(), [&](const Likelihood& fit) {
+        return fit.track.stretch().span.coreFirst == span.coreFirst;
+      });
+      if (known != fits_.end()) {
+        delays_->surface.add(x_, *known, known->track.stretch().core, vertical);
+        continue;
+      }
+      const Stretch stretch(log_, span, group_.all());
+      Likelihood fit = likelihoodOf(x_, group_, stretch, false);
+      fit.improve(x_, false);
+      fit.relinearise(x_, false);
+      delays_->surface.add(x_, fit, stretch.core, vertical);
+    }
+  }
+
+  /// False if any sensor is a misfit.
+  bool judge(const Unknowns& guessed) {
+    // Beyond these, the fit has made the IMU count for nothing: rad/s/√Hz and m/s²/√Hz.
+    constexpr double kAbsurdGyro = 0.1;
+    constexpr double kAbsurdAccel = 2;
+    constexpr double kClearStep = 10;  // times the typical innovation
+    std::vector<std::vector<double>> errors(log_.sensors.size());
+    std::vector<double> sizes;
+    for (const Likelihood& fit : fits_) {
+      fit.evaluate(x_, [&](const ScalarInnovation& innovation) {
+        errors[innovation.sensor].push_back(std::abs(innovation.value) / kGaussianMedian);
+        sizes.push_back(std::abs(innovation.value) / std::sqrt(innovation.variance));
+      });
+    }
+    if (group_.isMain) {
+      findings_.result.tail = quantileOf(sizes, 0.99);
+    }
+    const bool imuIgnored = (!log_.settings.gyroNoise && x_.gyro.steady > kAbsurdGyro) ||
+                            (!log_.settings.accelNoise && x_.accel.steady > kAbsurdAccel);
+    bool allFit = true;
+    for (const std::size_t i : group_.fitted) {
+      const SensorLog& sensor = log_.sensors[i];
+      SensorResult& result = findings_.result.sensors[i];
+      const double typical = quantileOf(errors[i], 0.5);
+      const std::vector<double> steps = fits_.front().steps(i, kClearStep * typical);
+      result.overlaps = !errors[i].empty();
+      result.misfit = imuIgnored ||
+                      typical * std::exp(x_.sensors[i].frame.logScale * sensor.locates) >
+                          sensor.options.absurdError ||
+                      std::any_of(kParts.begin(), kParts.end(), [&](Part part) {
+                        return sensor.reads(part) && contradicts(x_, fits_.front().track, i, part,
+                                                                 guessed.sensors[i].white, steps);
+                      });
+      allFit = allFit && !result.misfit;
+    }
+    return allFit;
+  }
+
+  /// The noise, as a filter meets it that knows of no smoothing.
+  void report(const Unknowns& plain) {
+    for (const std::size_t i : group_.fitted) {
+      const SensorUnknowns& sensor = plain.sensors[i];
+      SensorNoise& noise = findings_.result.sensors[i].noise;
+      noise = {sensor.white, sensor.drive * std::sqrt(sensor.wanderTime / 2), sensor.wanderTime,
+               sensor.stated ? std::optional<VectorXd>(*sensor.stated) : std::nullopt};
+      findings_.delays[sensor.log->timing].jitter = plain.timingOf(i).jitter;
+    }
+    if (group_.isMain) {
+      findings_.result.gyro = errorsOf(plain.gyro);
+      findings_.result.accel = errorsOf(plain.accel);
+    }
+  }
+
+  void publish() {
+    Unknowns& all = findings_.x;
+    for (const std::size_t i : group_.fitted) {
+      all.sensors[i] = x_.sensors[i];
+      all.timings[log_.sensors[i].timing] = x_.timingOf(i);
+    }
+    if (group_.isMain) {
+      all.gyro = x_.gyro;
+      all.accel = x_.accel;
+      all.imuScaleSigma = x_.imuScaleSigma;
+    }
+  }
+
+  const Group& group_;
+  Findings& findings_;
+  const Progress& progress_;
+  Unknowns x_;
+  const Log& log_;
+  Indices unknown_;  ///< the timings whose delays are estimated
+  std::vector<Stretch> stretches_;
+  std::vector<Likelihood> fits_;  ///< as `stretches_`
+  std::optional<DelayFit> delays_;
+  bool steady_ = false;
+  bool needsScan_ = false;
+  bool hasMoved_ = false;  ///< to a rival peak
+};
+
+}  // namespace lagnav::batch::detail
