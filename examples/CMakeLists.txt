@@ -1,6 +1,11 @@
 find_package(fmt REQUIRED)
 find_package(Threads REQUIRED)
 
+add_library(lagnav-batch STATIC batch_library.cpp)
+target_compile_definitions(lagnav-batch PUBLIC LAGNAV_BATCH_COMPILED)
+target_link_libraries(lagnav-batch PUBLIC lagnav::lagnav)
+lagnav_strict(lagnav-batch)
+
 foreach(example quickstart custom_model)
   file(GLOB found CONFIGURE_DEPENDS ${example}.cpp)
   if(found)
@@ -13,6 +18,8 @@ foreach(example quickstart custom_model)
     endif()
   endif()
 endforeach()
+
+target_link_libraries(lagnav-custom-model PRIVATE lagnav-batch)
 
 lagnav_add_folders(plot replay study firmware)
 

@@ -88,7 +88,9 @@ struct Timing {
   }
 
   [[nodiscard]] bool isValid() const {
-    return std::isfinite(guess + sigma + lowest + highest + walk + jitter.value_or(0)) &&
+    constexpr double kAbsurd = 1e9;  // s; a stamp less this must not overflow
+    const double spreads = sigma + walk + jitter.value_or(0);
+    return std::abs(guess) + std::abs(lowest) + std::abs(highest) + spreads < kAbsurd &&
            sigma >= 0 && walk >= 0 && jitter.value_or(0) >= 0 && lowest <= highest;
   }
 };

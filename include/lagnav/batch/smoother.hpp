@@ -12,7 +12,11 @@
 #include <optional>
 #include <vector>
 
-#include "lagnav/batch/detail/smoothed_track.hpp"
+#include "lagnav/batch/detail/findings.hpp"
+
+#ifndef LAGNAV_BATCH_COMPILED
+#include "lagnav/batch/implementation.hpp"
+#endif
 
 namespace lagnav::batch {
 
@@ -105,9 +109,9 @@ class Smoother {
       for (detail::SensorLog& sensor : log_->sensors) {
         sensor.survey();
       }
-      calibration_.emplace(*log_, progress ? progress : quiet);
+      calibration_ = detail::calibrateLog(*log_, progress ? progress : quiet);
     }
-    return calibration_->findings.result;
+    return calibration_->result;
   }
 
   /// The sensor's model with the parameters that were found, or as it was given before
@@ -118,7 +122,7 @@ class Smoother {
       return std::nullopt;
     }
     const detail::ModelOf<Model>* const typed =
-        modelOf<Model>(calibration_ ? calibration_->findings.x.sensors[sensor.index].model
+        modelOf<Model>(calibration_ ? calibration_->x.sensors[sensor.index].model
                                     : log_->sensors[sensor.index].model);
     return typed != nullptr ? std::optional(typed->model) : std::nullopt;
   }
@@ -129,7 +133,7 @@ class Smoother {
                 const Progress& progress = {}) {
     const Status status = calibrate(progress).status;
     if (status == Status::Ok) {
-      detail::TrackSmoother(*calibration_, sink).run(progress ? progress : quiet);
+      detail::smoothLog(*calibration_, sink, progress ? progress : quiet);
     }
     return status;
   }
@@ -242,7 +246,7 @@ class Smoother {
 
   // On the heap, since the calibration points into it and a smoother may be moved.
   std::unique_ptr<detail::Log> log_ = std::make_unique<detail::Log>();
-  std::optional<detail::Calibration> calibration_;
+  std::optional<detail::Findings> calibration_;
 };
 
 }  // namespace lagnav::batch

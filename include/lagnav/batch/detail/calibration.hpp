@@ -148,7 +148,6 @@ inline SensorFrame concludeFrame(FrameUnknowns& frame, double leastScale) {
 /// The log and its fit.
 struct Calibration {
   Findings findings;
-  Group main;
 
   Calibration(const Log& log, const Progress& progress) : findings{Unknowns(log), {}, {}} {
     guessImuNoise(findings.x, {});
@@ -170,12 +169,12 @@ struct Calibration {
       const std::vector<Group> left = fitMain(groups.front(), findings, progress);
       groups.insert(groups.end(), left.begin(), left.end());
     }
-    main = groups.front();
+    findings.tracking = groups.front().fitted;
     for (Group& group : groups) {
       if (!group.isMain) {
         const std::size_t first = group.fitted.front();
         if (log.sensors[first].options.role != Role::Separate && !result.sensors[first].conflicts) {
-          group.base = main.fitted;
+          group.base = findings.tracking;
         }
         GroupFit(group, findings, progress).run();
       }

@@ -5,18 +5,12 @@
 #include <vector>
 
 #include "lagnav/batch/detail/delay_fit.hpp"
+#include "lagnav/batch/detail/findings.hpp"
 #include "lagnav/batch/detail/group.hpp"
 #include "lagnav/batch/detail/low_pass.hpp"
 #include "lagnav/batch/detail/repetition.hpp"
 
 namespace lagnav::batch::detail {
-
-/// All that the fit has found so far.
-struct Findings {
-  Unknowns x;
-  std::vector<DelayResult> delays;  ///< as Log::timings
-  Result result;                    ///< but for its sensors' delays
-};
 
 /// Changes only what belongs to the group's own sensors, and the IMU's noise for the main group.
 class GroupFit {

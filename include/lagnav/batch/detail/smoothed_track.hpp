@@ -5,18 +5,15 @@
 #include <functional>
 #include <vector>
 
-#include "lagnav/batch/detail/calibration.hpp"
+#include "lagnav/batch/detail/findings.hpp"
+#include "lagnav/batch/detail/group.hpp"
 
 namespace lagnav::batch::detail {
 
 class TrackSmoother {
  public:
-  using Sink = std::function<void(const SmoothedState&)>;
-
-  TrackSmoother(const Calibration& calibration, const Sink& sink)
-      : x_(calibration.findings.x), sink_(sink) {
-    const Findings& findings = calibration.findings;
-    group_.base = calibration.main.fitted;
+  TrackSmoother(const Findings& findings, const StateSink& sink) : x_(findings.x), sink_(sink) {
+    group_.base = findings.tracking;
     for (std::size_t i = 0; i < x_.sensors.size(); ++i) {
       if (findings.result.sensors[i].fused && !contains(group_.base, i)) {
         group_.fitted.push_back(i);
@@ -126,7 +123,7 @@ class TrackSmoother {
   }
 
   Unknowns x_;
-  const Sink& sink_;
+  const StateSink& sink_;
   Group group_;
   std::vector<double> delaySigmas_;    ///< as Log::timings
   std::deque<SmoothedState> waiting_;  ///< of the last stretch, beyond its core
