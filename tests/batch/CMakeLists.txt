@@ -1,2 +1,6 @@
-lagnav_add_test(batch SOURCES figures_test.cpp input_test.cpp smoother_test.cpp transition_test.cpp
+lagnav_add_test(batch SOURCES input_test.cpp smoother_test.cpp transition_test.cpp
                 LIBRARIES lagnav-batch)
+
+add_executable(lagnav-batch-figures EXCLUDE_FROM_ALL figures_test.cpp)
+target_link_libraries(lagnav-batch-figures PRIVATE lagnav-batch lagnav-test-support)
+lagnav_strict(lagnav-batch-figures)

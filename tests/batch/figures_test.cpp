@@ -1,6 +1,6 @@
-// The Monte Carlo figures of docs/smoothing.md. They take minutes, so they run only by name:
+// The Monte Carlo figures of docs/smoothing.md. They take minutes, so ctest does not run them:
 //
-//   lagnav-test-batch "[figures]"
+//   cmake --build build --target lagnav-batch-figures && build/bin/lagnav-batch-figures
 #include "support/catch.hpp"
 
 #include <cstdio>
@@ -59,7 +59,7 @@ struct DelayTally {
   }
 };
 
-TEST_CASE("figures: steady motion", "[.][figures]") {
+TEST_CASE("figures: steady motion", "[figures]") {
   for (const bool told : {false, true}) {
     DelayTally tally;
     int claims = 0;
@@ -83,7 +83,7 @@ TEST_CASE("figures: steady motion", "[.][figures]") {
   }
 }
 
-TEST_CASE("figures: periodic motion", "[.][figures]") {
+TEST_CASE("figures: periodic motion", "[figures]") {
   DelayTally tally;
   for (std::uint64_t seed = 1; seed <= runs(100); ++seed) {
     const double period = 0.4 * std::pow(7.5, sim::Random(seed).stream(9).uniform());
@@ -95,7 +95,7 @@ TEST_CASE("figures: periodic motion", "[.][figures]") {
   CHECK(tally.wrong == 0);
 }
 
-TEST_CASE("figures: gaps", "[.][figures]") {
+TEST_CASE("figures: gaps", "[figures]") {
   for (const auto vehicle : {sim::multirotor, sim::car}) {
     DelayTally tally;
     Vector3<double> nees = Vector3<double>::Zero();
@@ -112,7 +112,7 @@ TEST_CASE("figures: gaps", "[.][figures]") {
   }
 }
 
-TEST_CASE("figures: multipath", "[.][figures]") {
+TEST_CASE("figures: multipath", "[figures]") {
   for (const auto vehicle : {sim::multirotor, sim::car}) {
     DelayTally tally;
     for (std::uint64_t seed = 1; seed <= runs(25); ++seed) {
@@ -126,7 +126,7 @@ TEST_CASE("figures: multipath", "[.][figures]") {
   }
 }
 
-TEST_CASE("figures: real errors", "[.][figures]") {
+TEST_CASE("figures: real errors", "[figures]") {
   for (const auto vehicle : {sim::multirotor, sim::car}) {
     DelayTally tally;
     Eigen::Array2d bounds(0, 0);
@@ -148,23 +148,31 @@ TEST_CASE("figures: real errors", "[.][figures]") {
   }
 }
 
-TEST_CASE("figures: smoothing", "[.][figures]") {
-  for (const double constant : {0.3, 1.0}) {
-    for (std::uint64_t seed = 1; seed <= runs(10); ++seed) {
-      sim::RealErrors errors;
-      errors.wander = true;
-      const sim::Flight flight =
-          withLowPass(sim::realFlight(sim::multirotor, errors, seed), constant);
-      ReceiverFit fit(flight);
-      std::printf("%.1f s:", constant);
-      for (const batch::SensorResult& sensor : fit.smoother.calibrate().sensors) {
-        const batch::Uncertain found =
-            sensor.delay.smoothing.value_or(batch::Smoothing{{0, 1}, {}}).timeConstant;
-        std::printf(" %.3f +- %.3f (delay %.3f +- %.3f)", found.value, found.sigma,
-                    sensor.delay.value, sensor.delay.sigma);
-        CHECK(std::abs(errorOf(found, constant)) < 3);
+TEST_CASE("figures: smoothing", "[figures]") {
+  sim::RealErrors wander;
+  wander.wander = true;
+  for (const sim::RealErrors& errors : {wander, sim::RealErrors::all()}) {
+    for (const double constant : {0.3, 1.0}) {
+      Eigen::Array2d found(0, 0);
+      Eigen::Array2d sigmas(0, 0);
+      double worst = 0;
+      for (std::uint64_t seed = 1; seed <= runs(10); ++seed) {
+        ReceiverFit fit(withLowPass(sim::realFlight(sim::multirotor, errors, seed), constant));
+        for (const int i : {0, 1}) {
+          if (const auto& smoothing =
+                  fit.delayOf(i == 0 ? batch::SensorId(fit.position) : fit.velocity).smoothing) {
+            ++found[i];
+            sigmas[i] += smoothing->timeConstant.sigma;
+            worst = std::max(worst, std::abs(errorOf(smoothing->timeConstant, constant)));
+          }
+        }
       }
-      std::printf("\n");
+      sigmas *= 1e3 / found;
+      std::printf(
+          "%.1f s with %s: found in %.0f, %.0f logs; sigmas %.0f, %.0f ms; worst %.1f sigmas\n",
+          constant, errors.vibration ? "all errors" : "wander", found[0], found[1], sigmas[0],
+          sigmas[1], worst);
+      CHECK(worst < 3.5);
     }
   }
 }

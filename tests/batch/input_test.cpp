@@ -39,7 +39,7 @@ TEST_CASE("bad settings, priors and models are refused") {
 
 TEST_CASE("bad samples and readings are refused") {
   batch::Smoother smoother;
-  const Stamp now = fromSeconds(1);
+  const Stamp now = fromSeconds(1.0);
   const Vector3<double> zero = Vector3<double>::Zero();
   CHECK(smoother.addImu({now, {kNotANumber, 0, 0}, zero}) == BatchStatus::BadValue);
   CHECK(smoother.addImu({Stamp::max(), zero, zero}) == BatchStatus::BadValue);
@@ -63,7 +63,7 @@ TEST_CASE("a log whose sensor and IMU never meet has no track") {
   CHECK(smoother.calibrate().status == BatchStatus::NoOverlap);
   const auto sensor = smoother.addSensor(Position<>());
   CHECK(smoother.calibrate().status == BatchStatus::NoOverlap);
-  smoother.addMeasurement(sensor, fromSeconds(500), Vector3<double>(1, 2, 3));
+  smoother.addMeasurement(sensor, fromSeconds(500.0), Vector3<double>(1, 2, 3));
   CHECK(smoother.calibrate().status == BatchStatus::NoOverlap);
   addRest(smoother, 0, 5);
   CHECK(smoother.calibrate().status == BatchStatus::NoOverlap);
@@ -73,7 +73,7 @@ TEST_CASE("a log whose sensor and IMU never meet has no track") {
 TEST_CASE("a single fix gives a track, and no delay") {
   batch::Smoother smoother;
   const auto sensor = smoother.addSensor(Position<>());
-  smoother.addMeasurement(sensor, fromSeconds(2), Vector3<double>(1, 2, 3));
+  smoother.addMeasurement(sensor, fromSeconds(2.0), Vector3<double>(1, 2, 3));
   addRest(smoother, 0, 5);
   CHECK_FALSE(smoother.calibrate().sensors.at(0).delay.determined);
   const std::vector<batch::SmoothedState> track = smoother.track();

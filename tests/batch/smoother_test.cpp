@@ -82,8 +82,8 @@ TEST_CASE("a gap of a minute is marked and bridged, and moves no delay", "[slow]
   const auto inGap = [](const batch::SmoothedState& state) { return state.inGap; };
   CHECK(std::count_if(track.begin(), track.end(), inGap) == Approx(6000).margin(50));
   checkHonest(trackNees(track, flight, inGap));
-  const batch::SmoothedState& middle = track.at(5000);
-  CHECK((middle.position - flight.truthAt(middle.stamp).state.position).norm() < 10);
+  // A filter's error grows to the gap's end, and a smoother's is greatest in the middle.
+  CHECK(track.at(5000).covariance(0, 0) > 10 * track.at(7800).covariance(0, 0));
 }
 
 TEST_CASE("multipath makes no misfit, and moves no delay", "[slow]") {
@@ -106,6 +106,28 @@ TEST_CASE("a receiver's time constant is found beside its delay", "[slow]") {
   CHECK(std::abs(errorOf(delay.smoothing->pureDelay, pure)) < 3);
   CHECK(delay.value > pure + constant / 3);
   CHECK(delay.value < pure + 1.1 * constant);
+}
+
+TEST_CASE("vibration does not pass for smoothing", "[slow]") {
+  const sim::Flight flight = sim::realFlight(sim::multirotor, sim::RealErrors::all(), 3);
+  ReceiverFit fit(flight);
+  checkDelays(fit, flight, 0.02);
+}
+
+TEST_CASE("a gyro that is later than its accelerometer is found", "[slow]") {
+  constexpr double kLag = 0.003;  // s
+  sim::FlightSettings settings = sim::realSettings({}, 1);
+  settings.duration = 30;
+  settings.aiding.positionSigma = settings.aiding.velocitySigma = 0.003;
+  sim::Flight flight = sim::simulate(sim::agile(), settings);
+  for (ImuSample<>& sample : flight.imu) {
+    sample.gyro +=
+        flight.truthAt(sample.stamp - fromSeconds(kLag)).rate - flight.truthAt(sample.stamp).rate;
+  }
+  const batch::Uncertain lag = ReceiverFit(flight).smoother.calibrate().gyroLag;
+  CAPTURE(lag.value, lag.sigma);
+  CHECK(lag.sigma < kLag / 4);
+  CHECK(std::abs(errorOf(lag, kLag)) < 3);
 }
 
 TEST_CASE("strides and strokes leave the delay open, and the true one is among the peaks",

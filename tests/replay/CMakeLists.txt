@@ -13,6 +13,7 @@ endif()
 # The tests that run the filters. Whole recorded logs take too long under the sanitizers.
 lagnav_add_test(replay-engine
                 SOURCES end_to_end_test.cpp fit_test.cpp logs_test.cpp sensors_test.cpp
+                        smoothed_test.cpp
                 LIBRARIES lagnav-replay-engine lagnav-replay-harness)
 set_property(TEST replay-engine.logs APPEND PROPERTY LABELS slow)
 

@@ -177,7 +177,11 @@ void takeChannel(const BatchSensor& sensor, const batch::SensorResult& found, Pl
 /// The final pass meets the IMU with its scale errors taken out, as far as they are known.
 void takeImu(const batch::Result& found, Plan& plan, RunResult& result) {
   const Settings& given = plan.settings;
-  plan.followVibration = !given.gyroNoise && !given.accelNoise;
+  // The filter takes fast motion for vibration too, so the fit must have found white vibration.
+  const auto isWhite = [](const batch::InertialErrors& of) {
+    return of.vibration > 0.6 && of.vibration < 1.6;
+  };
+  plan.followVibration = isWhite(found.gyro) && isWhite(found.accel);
   const auto errorsOf = [&](const batch::InertialErrors& of) {
     return InertialErrors{of.density, of.walk, of.scale};
   };
@@ -185,6 +189,14 @@ void takeImu(const batch::Result& found, Plan& plan, RunResult& result) {
   plan.accel = errorsOf(found.accel);
   plan.imuScaleSigma = std::min(found.gyro.scaleSigma.diagonal().minCoeff(),
                                 found.accel.scaleSigma.diagonal().minCoeff());
+  plan.gyroLag = found.gyroLag.value;
+  result.gyroLag = estimated(found.gyroLag);
+  // A program that takes the IMU as it is meets the whole of those errors.
+  const double squares = found.gyro.scale.squaredNorm() + found.accel.scale.squaredNorm();
+  constexpr double kShares = 2 * (3 + 6.0 / 4);  // of a scale factor's variance, in both matrices
+  result.imuScaleSigma = std::sqrt(
+      (squares + found.gyro.scaleSigma.squaredNorm() + found.accel.scaleSigma.squaredNorm()) /
+      kShares);
   result.gyroScaleError = found.gyro.scale;
   result.accelScaleError = found.accel.scale;
 

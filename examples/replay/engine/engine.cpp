@@ -68,7 +68,6 @@ class FinalPass {
     result_.accelNoise = {plan_.accel.density, !given_.accelNoise};
     result_.gyroWalk = {plan_.gyro.walk, !given_.gyroWalk};
     result_.accelWalk = {plan_.accel.walk, !given_.accelWalk};
-    result_.imuScaleSigma = plan_.imuScaleSigma;
     result_.knots = setting(&Settings::knots);
     result_.knotSpacing = setting(&Settings::knotSpacing);
     result_.gate = setting(&Settings::gate);

@@ -186,6 +186,7 @@ struct RunResult {
   /// The IMU reads (I + this) times the truth. The final pass takes that out.
   Eigen::Matrix3d gyroScaleError = Eigen::Matrix3d::Zero();
   Eigen::Matrix3d accelScaleError = Eigen::Matrix3d::Zero();
+  Estimated<double> gyroLag;  ///< behind the accelerometer, s; the final pass takes it out too
   Used<int> knots;
   Used<double> knotSpacing;
   Used<double> gate;

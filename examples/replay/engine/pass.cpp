@@ -69,9 +69,11 @@ void Pass::run(Inputs& inputs) {
   const auto undo = [](const InertialErrors& errors) -> Eigen::Matrix3d {
     return (Eigen::Matrix3d::Identity() + errors.scale).inverse();
   };
-  const auto rescale = [gyro = undo(plan_.gyro), accel = undo(plan_.accel)](ImuRow& row) {
+  const auto rescale = [lag = plan_.gyroLag, gyro = undo(plan_.gyro),
+                        accel = undo(plan_.accel)](ImuRow& row) {
     row.gyro = gyro * row.gyro;
     row.accel = accel * row.accel;
+    row.accel += lag * row.gyro.cross(row.accel);
   };
   Inputs common{{std::make_unique<Adjusted<ImuRow>>(*inputs.imu.source, rescale), {}}, {}};
   for (std::size_t i = 0; i < feeds_.size(); ++i) {

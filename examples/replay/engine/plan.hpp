@@ -88,6 +88,7 @@ struct Plan {
   Settings settings;  ///< as given, with the window, the gate and the loss filled in
   InertialErrors gyro;
   InertialErrors accel;
+  double gyroLag = 0;  ///< behind the accelerometer, s
   bool followVibration = false;
   double imuScaleSigma = 0;  ///< of what `scale` leaves; the cross-axis terms have half of it
 

@@ -106,8 +106,7 @@ std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& re
     }
     return fmt::format(
         "the motion repeats, so the likelihood has rival peaks, at {} ms. Vary the pace, start "
-        "from "
-        "rest, or narrow --delay-range to one of them",
+        "from rest, or narrow --delay-range to one of them",
         join(peaks, ", "));
   }
   if (sensor.sigma[sensor.use.front()] && result.meanNis.value_or(1) > kHighestNis) {

@@ -244,6 +244,8 @@ Json settingsUsed(const Settings& settings, const RunResult& result) {
       .add("imu_scale_sigma", number(result.imuScaleSigma))
       .add("gyro_scale_error", rows(result.gyroScaleError))
       .add("accel_scale_error", rows(result.accelScaleError))
+      .add("gyro_lag_s", number(result.gyroLag.value))
+      .add("gyro_lag_sigma_s", number(result.gyroLag.sigma))
       .add("knots", number(result.knots.value))
       .add("knot_spacing", number(result.knotSpacing.value))
       .add("gate", number(result.gate.value))

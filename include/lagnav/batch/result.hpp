@@ -86,6 +86,7 @@ struct SensorResult {
 struct InertialErrors {
   double density = 0;       ///< of white noise and vibration, as an rms over the log
   double leastDensity = 0;  ///< the part of it that does not come and go
+  double vibration = 0;     ///< the share of the scatter between samples that acts as white noise
   double walk = 0;          ///< of the bias
   Matrix3<double> scale = Matrix3<double>::Zero();       ///< it reads (I + this) times the truth
   Matrix3<double> scaleSigma = Matrix3<double>::Zero();  ///< of each entry
@@ -96,6 +97,9 @@ struct Result {
   std::vector<SensorResult> sensors;  ///< in the order in which they were added
   InertialErrors gyro;
   InertialErrors accel;
+  /// How much later the gyro's readings are than the accelerometer's, s. Attitudes keep the gyro's
+  /// time, and velocities and positions the accelerometer's.
+  Uncertain gyroLag{};
   /// The size in sigmas that one innovation in a hundred exceeds. A Gaussian's is 2.6.
   double tail = 0;
 };

@@ -74,6 +74,7 @@ class DelaySurface {
            bool withVertical) {
     constexpr double kBlockLength = 2;  // s
     const auto count = static_cast<Index>(std::ceil((counted.to - counted.from) / kBlockLength));
+    const double until = counted.to + stretch.margin;
     MatrixXd costs = MatrixXd::Zero(3 * count, points_.cols());
     x.log->inParallel(static_cast<std::size_t>(points_.cols()), [&](std::size_t job) {
       const auto point = static_cast<Index>(job);
@@ -90,17 +91,20 @@ class DelaySurface {
       };
       if (withVertical) {
         stretch.evaluate(
-            x, [&](const auto& one) { charge(one, Axes::Vertical); }, &shifted);
+            x, [&](const auto& one) { charge(one, Axes::Vertical); }, &shifted, until);
       }
-      stretch.evaluate(shifted, [&](const ScalarInnovation& innovation) {
-        const SensorLog& sensor = x.log->sensors[innovation.sensor];
-        if (charge(innovation, Axes::All) && point == 0 && contains(timings, sensor.timing)) {
-          ++scalars;
-        }
-        if (!sensor.isVertical(innovation.row)) {
-          charge(innovation, Axes::Level);
-        }
-      });
+      stretch.evaluate(
+          shifted,
+          [&](const ScalarInnovation& innovation) {
+            const SensorLog& sensor = x.log->sensors[innovation.sensor];
+            if (charge(innovation, Axes::All) && point == 0 && contains(timings, sensor.timing)) {
+              ++scalars;
+            }
+            if (!sensor.isVertical(innovation.row)) {
+              charge(innovation, Axes::Level);
+            }
+          },
+          nullptr, until);
     });
     if (!costs.allFinite()) {
       return;

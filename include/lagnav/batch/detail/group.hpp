@@ -11,6 +11,9 @@ namespace lagnav::batch::detail {
 /// A gain in the log-likelihood that is about a sigma in each size of the noise.
 inline constexpr double kSlightGain = 10;
 
+/// The sigma of the gyro's lag behind the accelerometer, which have filters of their own, s.
+inline constexpr double kUsualGyroLag = 0.002;
+
 struct Group {
   Indices fitted;
   Indices base{};  ///< sensors that give the track, and are already fitted
@@ -31,8 +34,12 @@ struct Group {
 };
 
 inline InertialErrors errorsOf(const InertialUnknowns& of) {
-  return {std::hypot(of.steady, of.shaken * of.scatter), of.steady, of.walk,
-          of.errors.rightCols<3>(), of.errorSigmas.rightCols<3>()};
+  return {std::hypot(of.steady, of.shaken * of.scatter),
+          of.steady,
+          of.shaken,
+          of.walk,
+          of.errors.rightCols<3>(),
+          of.errorSigmas.rightCols<3>()};
 }
 
 /// Finds mountings against the IMU alone, and the frame of a group that is all one device.

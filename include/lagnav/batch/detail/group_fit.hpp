@@ -33,9 +33,13 @@ class GroupFit {
       return;
     }
     start();
-    const NoiseFit noise(x_, group_.fitted, group_.base.empty());
+    NoiseFit noise(x_, group_.fitted, group_.base.empty());
     const Unknowns guessed = x_;
     converge(noise);
+    if (Unknowns guess = guessed; prefersLastingVelocityError(x_, guess, fits_, group_.fitted)) {
+      noise = NoiseFit(guess, group_.fitted, group_.base.empty());
+      converge(noise);
+    }
     if (delays_ && movesToRival()) {
       converge(noise);
       movesToRival();
@@ -55,10 +59,15 @@ class GroupFit {
     Unknowns plain = x_;
     noise.settle(plain, fits_);
     report(plain);
-    if (fits && !steady_ && fitLowPass(x_, fits_, group_, noise, findings_.delays)) {
+    const Indices open = thoseOf(unknown_, [&](std::size_t i) {
+      return log_.timings[i].maySmooth && findings_.delays[i].rivals.empty();
+    });
+    const std::optional<Unknowns> smoothing =
+        fits && !steady_ && !open.empty() ? LowPassFit(x_, fits_, open).run(noise, findings_.delays)
+                                          : std::nullopt;
+    x_ = smoothing.value_or(plain);
+    if (smoothing) {
       noise.settle(x_, fits_);
-    } else {
-      x_ = plain;
     }
     publish();
   }
@@ -251,9 +260,9 @@ class GroupFit {
       }
       const Stretch stretch(log_, span, group_.all());
       Likelihood fit = likelihoodOf(x_, group_, stretch, false);
-      fit.improve(x_, false);
       fit.relinearise(x_, false);
-      delays_->surface.add(x_, fit, stretch.core, vertical);
+      // The liveliest stretches are enough to tell whether the vertical has a delay of its own.
+      delays_->surface.add(x_, fit, stretch.core, false);
     }
   }
 
@@ -307,6 +316,13 @@ class GroupFit {
     if (group_.isMain) {
       findings_.result.gyro = errorsOf(plain.gyro);
       findings_.result.accel = errorsOf(plain.accel);
+      // A filter has no such lag in its model, so the noise was fitted without it.
+      Unknowns lagging = x_;
+      lagging.gyroLagFreedom = kUsualGyroLag;
+      fits_.front().estimateConstants(lagging);
+      findings_.result.gyroLag = lagging.gyroLag;
+      findings_.result.gyro.scale = errorsOf(lagging.gyro).scale;
+      findings_.result.accel.scale = errorsOf(lagging.accel).scale;
     }
   }
 

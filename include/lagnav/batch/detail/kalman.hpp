@@ -44,9 +44,7 @@ class Kalman {
 
   [[nodiscard]] const TrackPoint& now() const { return now_; }
   [[nodiscard]] const VectorXd& mean() const { return mean_; }
-
-  /// Only its lower triangle is kept.
-  [[nodiscard]] const MatrixXd& covariance() const { return covariance_; }
+  [[nodiscard]] VectorXd sigmas() const { return covariance_.diagonal().cwiseAbs().cwiseSqrt(); }
 
   void advanceTo(double time) {
     // Φ takes the attitude as steady over a step.
@@ -70,6 +68,20 @@ class Kalman {
     covariance_(state, state) += variance;
     if (remember_) {
       steps_.emplace_back(Renewal{state, kept});
+    }
+  }
+
+  /// One state becomes row·state + offset, plus noise of this variance. No updates may be
+  /// unfinished.
+  void replace(Index state, const SparseRow& row, double offset, double noise) {
+    const auto [value, variance] = predict(row);
+    mean_[state] = value + offset;
+    spread_[state] = variance + noise;
+    for (Index i = 0; i < layout_.size; ++i) {
+      covariance_(std::max(i, state), std::min(i, state)) = spread_[i];
+    }
+    if (remember_) {
+      steps_.emplace_back(Replacement{state, row});
     }
   }
 
@@ -184,6 +196,10 @@ class Kalman {
     Index state;
     double kept;
   };
+  struct Replacement {
+    Index state;
+    SparseRow row;
+  };
   struct Update {
     SparseRow row;
     VectorXd gain;
@@ -195,7 +211,7 @@ class Kalman {
     NavVector<double> mean;
     MatrixXd columns;  ///< the covariance's first
   };
-  using Step = std::variant<Renewal, Update, std::unique_ptr<Transition>, Snapshot>;
+  using Step = std::variant<Renewal, Replacement, Update, std::unique_ptr<Transition>, Snapshot>;
 
   /// adjoint ← Aᵀ·adjoint, where the step took the state's error e to A·e.
   static void goBack(const Step& step, double* adjoint) {
@@ -203,6 +219,11 @@ class Kalman {
       (*transition)->applyTransposed(adjoint);
     } else if (const auto* const renewal = std::get_if<Renewal>(&step)) {
       adjoint[renewal->state] *= renewal->kept;
+    } else if (const auto* const replaced = std::get_if<Replacement>(&step)) {
+      const double own = std::exchange(adjoint[replaced->state], 0);
+      for (const auto& [state, value] : replaced->row.terms) {
+        adjoint[state] += own * value;
+      }
     } else if (const auto* const used = std::get_if<Update>(&step)) {
       const double taken = used->gain.dot(Eigen::Map<VectorXd>(adjoint, used->gain.size()));
       for (const auto& [state, value] : used->row.terms) {
@@ -290,9 +311,9 @@ class Kalman {
   bool remember_;
   TrackPoint now_;
   VectorXd mean_;
-  MatrixXd covariance_;
-  VectorXd spread_;   ///< P·Hᵀ of the last prediction
-  MatrixXd pending_;  ///< U, while P − U·Uᵀ is still to be formed
+  MatrixXd covariance_;  ///< only its lower triangle is kept
+  VectorXd spread_;      ///< P·Hᵀ of the last prediction
+  MatrixXd pending_;     ///< U, while P − U·Uᵀ is still to be formed
   Index pendingCount_ = 0;
   double nextSnapshot_ = 0;
   std::deque<Step> steps_;

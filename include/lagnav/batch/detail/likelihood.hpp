@@ -45,10 +45,11 @@ class Likelihood {
   std::vector<Interval> cuts;  ///< gaps across which nothing but the constants is carried
 
   /// Safe to call from several threads at once. Given `vertical`, the z axes of positions and
-  /// velocities have its delays. The state must be laid out as when it was last linearised.
-  void evaluate(const Unknowns& x, const Listener& listener,
-                const Unknowns* vertical = nullptr) const {
-    Run(*this, x, nullptr, listener, vertical).play();
+  /// velocities have its delays. The state must be laid out as when it was last linearised. It
+  /// stops at the time `until`.
+  void evaluate(const Unknowns& x, const Listener& listener, const Unknowns* vertical = nullptr,
+                double until = HUGE_VAL) const {
+    Run(*this, x, nullptr, listener, vertical).play(until);
   }
 
   /// Chooses the readings, and takes their Jacobians.
@@ -72,11 +73,18 @@ class Likelihood {
     Run run(*this, x, &linearised_, deaf, nullptr);
     run.play();
     run.filter.advanceTo(track.stretch().duration);
-    if (calibrate && run.filter.mean().allFinite()) {
-      const MatrixXd whole = run.filter.covariance().selfadjointView<Eigen::Lower>();
-      run.layout.calibrate(x, run.filter.mean(), whole);
+    if (calibrate) {
+      run.layout.calibrate(x, run.filter.mean(), run.filter.sigmas());
     }
     return run.filter.smoothed(covariances);
+  }
+
+  /// The constants' step alone, which leaves `x` out of step with the track.
+  void estimateConstants(Unknowns& x) const {
+    const Listener deaf = [](const ScalarInnovation&) {};
+    Run run(*this, x, nullptr, deaf, nullptr);
+    run.play();
+    run.layout.calibrate(x, run.filter.mean(), run.filter.sigmas());
   }
 
   /// Takes that step. `linearise` must follow before any `evaluate`.
@@ -130,20 +138,30 @@ class Likelihood {
           vertical_(vertical),
           chosen_(chosen),
           listener_(listener),
+          smoothed_(x.sensors.size()),
           histories_(x.sensors.size()),
           renewed_(static_cast<std::size_t>(layout.size)) {}
 
     StateLayout layout;
     Kalman filter;
 
-    void play() {
+    void play(double until = HUGE_VAL) {
       const std::vector<std::vector<Reading>>& readings = of_.track.stretch().readings;
       std::vector<std::tuple<double, std::size_t, std::size_t>> order;
       for (const std::size_t sensor : of_.sensors_) {
         const auto earlier = static_cast<std::ptrdiff_t>(order.size());
+        // A sensor that smooths keeps its place in the order, and its residual follows the delay.
+        const TimingUnknowns& taken = of_.linearised_[sensor].timing;
+        const TimingUnknowns& tried = x_.timingOf(sensor);
+        if (tried.smoothing > 0 &&
+            (tried.delay != taken.delay || tried.smoothing != taken.smoothing)) {
+          smoothed_[sensor] =
+              Lineariser::smoothedResiduals(x_.sensors[sensor], of_.track, tried, readings[sensor]);
+        }
+        const double delay = taken.smoothing > 0 ? taken.pureDelay() : tried.delay;
         for (std::size_t i = 0; i < readings[sensor].size(); ++i) {
           if (of_.linearised_[sensor].used[i]) {
-            order.emplace_back(readings[sensor][i].time - x_.timingOf(sensor).delay, sensor, i);
+            order.emplace_back(readings[sensor][i].time - delay, sensor, i);
           }
         }
         std::inplace_merge(order.begin(), order.begin() + earlier, order.end());
@@ -152,6 +170,9 @@ class Likelihood {
       double before = -HUGE_VAL;
       std::size_t timing = 0;
       for (const auto& [time, sensor, i] : order) {
+        if (time > until) {
+          break;
+        }
         for (; cut != of_.cuts.end() && cut->to <= time; ++cut) {
           filter.advanceTo((cut->from + cut->to) / 2);
           forgetMotion();
@@ -165,7 +186,13 @@ class Likelihood {
         before = time;
         timing = own;
         drift(sensor, readings[sensor][i]);
-        measure(sensor, readings[sensor][i], i);
+        if (x_.timingOf(sensor).smoothing > 0) {
+          measureSmoothed(sensor, i);
+        } else {
+          const Reading& reading = readings[sensor][i];
+          measure(sensor, i,
+                  Lineariser::residualAt(x_.sensors[sensor], filter.now(), reading.index));
+        }
       }
     }
 
@@ -179,7 +206,7 @@ class Likelihood {
     void forgetMotion() {
       for (Index axis = 0; axis < 3; ++axis) {
         filter.renew(StateLayout::kTurn + axis, 1, 1);
-        filter.renew(StateLayout::kVelocity + axis, 1, square(20));
+        filter.renew(StateLayout::kVelocity + axis, 1, square(StateLayout::kAnySpeed));
       }
     }
 
@@ -204,8 +231,7 @@ class Likelihood {
       for (std::size_t p = 0; p < at.parameters.size(); ++p) {
         follow(at.parameters[p], sensor.log->drifts[p], sensor.priorSigma[static_cast<Index>(p)]);
       }
-      follow(layout.timings[sensor.log->timing].delay, {x_.log->timings[sensor.log->timing].walk},
-             0);
+      follow(layout.delays[sensor.log->timing], {x_.log->timings[sensor.log->timing].walk}, 0);
     }
 
     /// What the track has gained in a row's part of the state, by the IMU alone, from now until the
@@ -221,11 +247,67 @@ class Likelihood {
       return std::exp(-frame.logScale) * (frame.levelling.conjugate() * gain).z();
     }
 
-    void measure(std::size_t index, const Reading& reading, std::size_t number) {
+    /// The state holds the track's corrections whole, so a row's value must too.
+    [[nodiscard]] double correctionIn(const SparseRow& row) const {
+      const TrackPoint& now = filter.now();
+      double sum = 0;
+      for (const auto& [state, value] : row.terms) {
+        if (state < StateLayout::kTurn) {
+          sum += value * (state < StateLayout::kVelocity ? now.positionCorrection
+                                                         : now.velocityCorrection)[state % 3];
+        }
+      }
+      return sum;
+    }
+
+    /// The track's error passes the sensor's filter too, and is taken as linear between readings.
+    /// That filter stays as it was linearised: see low_pass.hpp.
+    void measureSmoothed(std::size_t index, std::size_t number) {
+      const std::vector<Reading>& readings = of_.track.stretch().readings[index];
+      const Linearisation& taken = of_.linearised_[index];
+      const Index size = x_.log->sensors[index].size;
+      const Observation* const scalars = &taken.scalars[number * static_cast<std::size_t>(size)];
+      const auto feed = [&](double kept, double share, double shaking) {
+        for (Index row = 0; row < size; ++row) {
+          if (const Index at = layout.sensors[index].filtered[static_cast<std::size_t>(row)];
+              at >= 0) {
+            double bySpeed = 0;
+            fed_.terms.assign(1, {at, kept});
+            for (const auto& [state, value] : scalars[row].input.terms) {
+              fed_.terms.emplace_back(state, share * value);
+              bySpeed += state / 3 == StateLayout::kVelocity / 3 ? value * value : 0;
+            }
+            filter.replace(at, fed_, -share * correctionIn(scalars[row].input), bySpeed * shaking);
+          }
+        }
+      };
+      // What is kept of the output until reading i, and the mean of that over the interval.
+      const auto decayTo = [&](std::size_t i) {
+        const double span = (readings[i].time - readings[i - 1].time) / taken.timing.smoothing;
+        return std::pair(std::exp(-span), -std::expm1(-span) / span);
+      };
+      if (number > 0 && taken.used[number - 1]) {
+        // The accelerometer's noise bends that line, by a variance that follows the decay's.
+        const auto [kept, mean] = decayTo(number);
+        const double span = readings[number].time - readings[number - 1].time;
+        const double seen =
+            filter.now().scatter.seen[1] - of_.track.at(filter.now().time - span).scatter.seen[1];
+        feed(1, 1 - mean, mean * ((1 + kept) / 2 - mean) * x_.accel.variance(span, seen));
+      } else {
+        feed(1, 1, 0);
+      }
+      measure(index, number,
+              (smoothed_[index].empty() ? taken.smoothed : smoothed_[index])[number]);
+      if (number + 1 < readings.size()) {
+        const auto [kept, mean] = decayTo(number + 1);
+        feed(kept, mean - kept, 0);
+      }
+    }
+
+    void measure(std::size_t index, std::size_t number, const Rows& residual) {
+      const Reading& reading = of_.track.stretch().readings[index][number];
       const SensorUnknowns& sensor = x_.sensors[index];
       const SensorLog& log = *sensor.log;
-      const TrackPoint& now = filter.now();
-      const Rows residual = Lineariser::residualAt(sensor, now, reading.index);
       for (Index row = 0; row < log.size; ++row) {
         if (!log.measures(row)) {
           continue;
@@ -233,16 +315,8 @@ class Likelihood {
         const auto place =
             number * static_cast<std::size_t>(log.size) + static_cast<std::size_t>(row);
         const Observation& seen = of_.linearised_[index].scalars[place];
-        // The state holds the track's corrections whole, so the residual must too.
-        double measured = residual[row] + seen.lowPass;
-        for (const auto& [state, value] : seen.row.terms) {
-          if (state < StateLayout::kTurn) {
-            measured +=
-                value * (state < StateLayout::kVelocity ? now.positionCorrection
-                                                        : now.velocityCorrection)[state % 3];
-          }
-        }
-        if (vertical_ != nullptr && log.isVertical(row)) {
+        double measured = residual[row] + correctionIn(seen.row);
+        if (vertical_ != nullptr && log.isVertical(row) && seen.input.terms.empty()) {
           measured -= verticalGain(index, row, reading);
         }
         const double noise = square(sensor.white[row] * sensor.ratio(reading.index, row));
@@ -253,7 +327,7 @@ class Likelihood {
                 {index, row, reading.time, value, variance + noise});
         }
         if (seen.jump > 0) {
-          filter.loosen(directionOfStep(index, row, seen.row), seen.jump);
+          filter.loosen(directionOfStep(index, row, seen), seen.jump);
           variance = filter.predict(seen.row).second;
         }
         variance += noise;
@@ -266,15 +340,19 @@ class Likelihood {
     /// A vehicle does not jump, so a step in a position is the sensor's own error, as in multipath.
     /// Any other is taken for a step in the part of the motion that the row reads most directly.
     [[nodiscard]] SparseRow directionOfStep(std::size_t sensor, Index row,
-                                            const SparseRow& seen) const {
+                                            const Observation& seen) const {
+      const StateLayout::OfSensor& at = layout.sensors[sensor];
+      const auto place = static_cast<std::size_t>(row);
       SparseRow direction;
-      if (x_.log->sensors[sensor].partOf(row) == Part::Position) {
-        direction.add(layout.sensors[sensor].wander[static_cast<std::size_t>(row)], 1);
+      if (x_.log->sensors[sensor].partOf(row) == Part::Position && at.wander[place] >= 0) {
+        direction.add(at.wander[place], 1);
+        return direction;
       }
-      const Index end = direction.terms.empty() && !seen.terms.empty()
-                            ? std::min<Index>(seen.terms.front().first / 3 * 3 + 3, kNavDof)
-                            : 0;
-      for (const auto& [state, value] : seen.terms) {
+      direction.add(at.filtered[place], 1);
+      const auto& terms = (at.filtered[place] >= 0 ? seen.input : seen.row).terms;
+      const Index end =
+          terms.empty() ? 0 : std::min<Index>(terms.front().first / 3 * 3 + 3, kNavDof);
+      for (const auto& [state, value] : terms) {
         direction.add(state < end ? state : -1, value);
       }
       return direction;
@@ -310,8 +388,10 @@ class Likelihood {
     const Unknowns* vertical_;
     std::vector<Linearisation>* chosen_;
     const Listener& listener_;
+    std::vector<std::vector<Rows>> smoothed_;  ///< residuals, where a timing is not as linearised
     std::vector<std::array<RowHistory, kMostRows>> histories_;  ///< for each sensor
     std::vector<std::optional<double>> renewed_;  ///< when each state that drifts last did
+    SparseRow fed_;                               ///< kept for its storage
   };
 
   Indices sensors_;

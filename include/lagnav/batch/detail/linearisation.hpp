@@ -1,7 +1,7 @@
 // A sensor's readings against a track: residual = H·state + noise.
 #pragma once
 
-#include <array>
+#include <utility>
 #include <vector>
 
 #include "lagnav/batch/detail/kalman.hpp"
@@ -11,14 +11,16 @@ namespace lagnav::batch::detail {
 /// One row of one reading.
 struct Observation {
   SparseRow row;
-  double lowPass = 0;  ///< what the sensor's smoothing adds to the residual
-  double weight = 1;   ///< under 1 for an outlier
-  double jump = 0;     ///< the variance of a lasting step that begins here
+  SparseRow input;  ///< of a sensor that smooths: what enters its filter, whose output `row` reads
+  double weight = 1;  ///< under 1 for an outlier
+  double jump = 0;    ///< the variance of a lasting step that begins here
   bool stepSuspected = false;
 };
 
 /// A sensor's readings in one stretch.
 struct Linearisation {
+  TimingUnknowns timing;             ///< at which it was taken
+  std::vector<Rows> smoothed;        ///< the residuals at that timing, if the sensor smooths
   std::vector<bool> used;            ///< as Stretch::readings
   std::vector<Observation> scalars;  ///< a residual's rows for each of those
 };
@@ -55,17 +57,58 @@ class Lineariser {
                        sensor.model->residual(point.stateIn(sensor.frame), reading));
   }
 
+  /// The residuals of a sensor that has a first-order low-pass filter, one for each of `readings`.
+  /// The filter runs along the track, in steps that are short enough to follow the IMU's noise.
+  static std::vector<Rows> smoothedResiduals(const SensorUnknowns& sensor, const Track& track,
+                                             const TimingUnknowns& timing,
+                                             const std::vector<Reading>& readings) {
+    constexpr double kMemory = 8;          // time constants
+    constexpr double kLongestStep = 0.03;  // s
+    const double constant = timing.smoothing;
+    std::vector<Rows> all(readings.size(), Rows::Zero(sensor.log->size));
+    Rows behind = Rows::Zero(sensor.log->size);  // the filter's output, less its input
+    double before = 0;
+    for (std::size_t i = 0; i < readings.size(); ++i) {
+      const double time = readings[i].time - timing.pureDelay();
+      if (time < -kMemory * constant || time > track.stretch().duration + kMemory * constant) {
+        continue;
+      }
+      const double span = std::clamp(time - std::exchange(before, time), 1e-6, kMemory * constant);
+      const int steps = static_cast<int>(std::ceil(span / std::min(kLongestStep, constant)));
+      const double decay = span / steps / constant;
+      const double kept = std::exp(-decay);
+      Rows input = residualAt(sensor, track.at(time - span), readings[i].index);
+      for (int step = steps - 1; step >= 0; --step) {
+        const Rows next =
+            residualAt(sensor, track.at(time - span * step / steps), readings[i].index);
+        behind = kept * behind + (kept - 1) / decay * (next - input);
+        input = next;
+      }
+      all[i] = input + behind;
+      if (!behind.allFinite()) {
+        behind.setZero();
+      }
+    }
+    return all;
+  }
+
   /// Uses the readings from `margin` s inside the stretch's ends. The weights are kept.
   void fill(Linearisation& result, double margin) {
     const std::vector<Reading>& readings = track_.stretch().readings[index_];
     const auto size = static_cast<std::size_t>(sensor_.log->size);
     result.used.assign(readings.size(), false);
     result.scalars.resize(readings.size() * size);
+    result.timing = timing_;
+    if (timing_.smoothing > 0) {
+      result.smoothed = smoothedResiduals(sensor_, track_, timing_, readings);
+    }
     weighColumns();
     for (std::size_t i = 0; i < readings.size(); ++i) {
-      const double time = readings[i].time - timing_.delay;
-      if (time >= margin + 3 * timing_.smoothing && time <= track_.stretch().duration - margin) {
-        result.used[i] = observe(time, readings[i].index, &result.scalars[i * size]);
+      const double time = readings[i].time - timing_.pureDelay();
+      if (time >= margin && time <= track_.stretch().duration - margin) {
+        result.used[i] =
+            observe(time, readings[i].index, timing_.smoothing > 0 ? &result.smoothed[i] : nullptr,
+                    &result.scalars[i * size]);
       }
     }
   }
@@ -152,58 +195,27 @@ class Lineariser {
     return ModelState<>(perturbed<double>(state, change), state.rate);
   }
 
-  /// The residual of a sensor with a first-order low-pass filter, whose readings are on average
-  /// from `time`. Its exponential kernel is summed by Simpson's rule over six time constants.
-  [[nodiscard]] Rows smoothedAt(double time, double constant, std::size_t reading) const {
-    if (!(constant > 0)) {
-      return residualAt(sensor_, track_.at(time), reading);
-    }
-    static const auto kKernel = [] {
-      std::array<std::pair<double, double>, 17> nodes{};
-      double total = 0;
-      double mean = 0;
-      for (std::size_t i = 0; i < nodes.size(); ++i) {
-        const double age = 0.4 * static_cast<double>(i);
-        nodes[i] = {age, std::exp(-age) * (i == 0 ? 1 : i % 2 == 1 ? 4 : 2)};
-        total += nodes[i].second;
-        mean += age * nodes[i].second;
-      }
-      for (auto& [age, weight] : nodes) {
-        age -= mean / total;
-        weight /= total;
-      }
-      return nodes;
-    }();
-    Rows sum = Rows::Zero(sensor_.log->size);
-    for (const auto& [age, weight] : kKernel) {
-      sum += weight * residualAt(sensor_, track_.at(time - age * constant), reading);
-    }
-    return sum;
+  [[nodiscard]] Rows slopeAt(double time, std::size_t reading) const {
+    const double from = std::max(time - halfSpan_, 0.0);
+    const double to = std::min(from + 2 * halfSpan_, track_.stretch().duration);
+    return (residualAt(sensor_, track_.at(to), reading) -
+            residualAt(sensor_, track_.at(from), reading)) /
+           (to - from);
   }
 
-  /// False if the model gives something that is not finite.
-  bool observe(double time, std::size_t reading, Observation* scalars) const {
-    constexpr double kSmoothingStep = 0.01;  // s², wide enough to keep the IMU's noise out
+  /// `smoothed` is the residual of a sensor that smooths. False if the model gives something that
+  /// is not finite.
+  bool observe(double time, std::size_t reading, const Rows* smoothed, Observation* scalars) const {
     const Index size = sensor_.log->size;
     const TrackPoint point = track_.at(time);
     const ModelState<> state = point.stateIn(sensor_.frame);
     const Rows residual = sensor_.model->residual(state, reading);
-    const StateLayout::OfTiming& at = layout_.timings[sensor_.log->timing];
-    const double constant = timing_.smoothing;
-    const Rows smoothed = smoothedAt(time, constant, reading);
-    // The jitter can do with the slope of the motion itself.
-    const double sloped = at.delay >= 0 ? constant : 0;
-    const double from = std::max(time - halfSpan_, 0.0);
-    const double to = std::min(time + halfSpan_, track_.stretch().duration);
+    const StateLayout::OfSensor& at = layout_.sensors[index_];
+    const Index delay = layout_.delays[sensor_.log->timing];
     const Rows slope =
-        (smoothedAt(to, sloped, reading) - smoothedAt(from, sloped, reading)) / (to - from);
-    const Rows bySmoothing =
-        at.smoothing < 0
-            ? Rows(Rows::Zero(size))
-            : Rows((smoothed -
-                    smoothedAt(time, std::sqrt(square(constant) + kSmoothingStep), reading)) /
-                   kSmoothingStep);
-    const Rows lowPass = smoothed - independent(sensor_, reading, residual);
+        smoothed != nullptr && timing_.smoothing > halfSpan_
+            ? Rows((independent(sensor_, reading, residual) - *smoothed) / timing_.smoothing)
+            : slopeAt(time - timing_.smoothing, reading);
 
     NavJacobian jacobian = sensor_.model->jacobian(state, reading);
     for (Index column = 0; column < kNavDof && !sensor_.log->decorrelations.empty(); ++column) {
@@ -214,17 +226,13 @@ class Lineariser {
     for (Index row = 0; row < size; ++row) {
       SparseRow& sparse = scalars[row].row;
       sparse.terms.clear();
+      scalars[row].input.terms.clear();
       for (const Index part : {block::kPosition, block::kVelocity, block::kRotation}) {
         const Vec3 along = toWorld * Vec3(jacobian.block<1, 3>(row, part));
         for (Index axis = 0; axis < 3; ++axis) {
           sparse.add(part + axis, -along[axis] * (part == block::kRotation ? 1 : unit));
         }
       }
-      sparse.add(layout_.jitter, slope[row]);
-      sparse.add(at.delay, slope[row]);
-      sparse.add(at.smoothing, bySmoothing[row]);
-      sparse.add(layout_.sensors[index_].wander[static_cast<std::size_t>(row)], 1);
-      scalars[row].lowPass = lowPass[row];
     }
     for (const FreeParameter& parameter : free_) {
       const Rows column =
@@ -233,7 +241,19 @@ class Lineariser {
         scalars[row].row.add(parameter.state, column[row]);
       }
     }
-    return std::isfinite(jacobian.sum() + slope.sum() + smoothed.sum());
+    for (Index row = 0; row < size; ++row) {
+      Observation& seen = scalars[row];
+      const auto place = static_cast<std::size_t>(row);
+      if (at.filtered[place] >= 0) {
+        std::swap(seen.row, seen.input);
+        seen.row.add(at.filtered[place], 1);
+      }
+      seen.row.add(layout_.jitter, slope[row]);
+      seen.row.add(delay, slope[row]);
+      seen.row.add(at.wander[place], 1);
+    }
+    return std::isfinite(jacobian.sum() + slope.sum() +
+                         (smoothed != nullptr ? *smoothed : residual).sum());
   }
 
   const Unknowns& x_;

@@ -5,121 +5,9 @@
 #include <vector>
 
 #include "lagnav/batch/detail/algebra.hpp"
-#include "lagnav/batch/detail/likelihood.hpp"
+#include "lagnav/batch/detail/noise_guess.hpp"
 
 namespace lagnav::batch::detail {
-
-/// The least noise that is guessed, in the unit of a residual.
-inline constexpr double kLeastNoise = 1e-3;
-
-/// Runs of rows that have one size of noise, as their first and their count. The vertical of a
-/// position or a velocity has its own.
-inline std::vector<std::pair<Index, Index>> noiseGroupsOf(const SensorLog& sensor) {
-  std::vector<std::pair<Index, Index>> groups;
-  for (Index row = 0; row < sensor.size; ++row) {
-    const std::optional<Part> part = sensor.partOf(row);
-    const bool follows = sensor.options.isotropic ||
-                         (part && row > *sensor.firstRow(*part) && !sensor.isVertical(row));
-    if (follows && !groups.empty()) {
-      ++groups.back().second;
-    } else if (sensor.measures(row)) {
-      groups.emplace_back(row, 1);
-    }
-  }
-  return groups;
-}
-
-/// From third divided differences, which steady acceleration leaves at zero.
-inline Rows scatterOf(const Unknowns& x, const std::vector<Stretch>& stretches, std::size_t index) {
-  constexpr std::size_t kPoints = 4;
-  constexpr double kQuantile = 0.8;  // above the median, which rounded readings may leave at zero
-  constexpr double kGaussianAtQuantile = 1.282;
-  const SensorUnknowns& sensor = x.sensors[index];
-  std::vector<Rows> differences;
-  for (const Stretch& stretch : stretches) {
-    const std::vector<Reading>& readings = stretch.readings[index];
-    for (std::size_t first = 0; first + kPoints <= readings.size(); ++first) {
-      TrackPoint fixed;
-      if (sensor.log->reads(Part::Attitude)) {
-        fixed.attitude = sensor.attitudeOf(readings[first].index);
-      }
-      Rows sum = Rows::Zero(sensor.log->size);
-      double gain = 0;
-      for (std::size_t i = first; i < first + kPoints; ++i) {
-        double weight = 1;
-        for (std::size_t j = first; j < first + kPoints; ++j) {
-          weight /= i == j ? 1 : readings[i].time - readings[j].time;
-        }
-        sum += weight * sensor.model->residual(fixed.stateIn(sensor.frame), readings[i].index);
-        gain += weight * weight;
-      }
-      if (sum.allFinite()) {
-        differences.emplace_back(sum.cwiseAbs() / std::sqrt(gain));
-      }
-    }
-  }
-  Rows scatter = Rows::Zero(sensor.log->size);
-  std::vector<double> sizes(differences.size());
-  for (const auto& [first, count] : noiseGroupsOf(*sensor.log)) {
-    for (Index row = first; row < first + count; ++row) {
-      std::transform(differences.begin(), differences.end(), sizes.begin(),
-                     [row](const Rows& one) { return one[row]; });
-      scatter.segment(first, count).fill(std::max(scatter[first], quantileOf(sizes, kQuantile)));
-    }
-  }
-  return scatter / kGaussianAtQuantile;
-}
-
-/// The median of the readings' own sigmas, if most have one.
-inline std::optional<Rows> statedSigmas(const SensorLog& sensor) {
-  Rows medians(sensor.size);
-  for (Index row = 0; row < sensor.size; ++row) {
-    std::vector<double> given;
-    for (std::size_t i = 0; i < sensor.stamps.size(); ++i) {
-      if (sensor.sigmaOf(i, row) > 0) {
-        given.push_back(sensor.sigmaOf(i, row));
-      }
-    }
-    if (2 * given.size() <= sensor.stamps.size()) {
-      return std::nullopt;
-    }
-    medians[row] = quantileOf(given, 0.5);
-  }
-  return medians;
-}
-
-/// Sets what the settings leave open, as for a consumer IMU on a vehicle.
-inline void guessImuNoise(Unknowns& x, const std::vector<Stretch>& stretches) {
-  const Settings& given = x.log->settings;
-  Eigen::Array2d variance(0, 0);
-  double time = 1e-9;
-  for (const Stretch& stretch : stretches) {
-    for (const Increment& increment : stretch.imu) {
-      variance += increment.scatter.seen;
-    }
-    time += stretch.duration;
-  }
-  x.gyro = {given.gyroNoise.value_or(1e-3), given.gyroNoise ? 0 : 0.5,
-            given.gyroWalk.value_or(3e-5), std::sqrt(variance[0] / time)};
-  x.accel = {given.accelNoise.value_or(0.02), given.accelNoise ? 0 : 0.5,
-             given.accelWalk.value_or(1e-3), std::sqrt(variance[1] / time)};
-  x.imuScaleSigma = 0.005;
-}
-
-/// Sets what a sensor's options leave open from the scatter of its readings.
-inline void guessNoise(Unknowns& x, const std::vector<Stretch>& stretches, std::size_t index) {
-  SensorUnknowns& sensor = x.sensors[index];
-  const SensorLog& log = *sensor.log;
-  x.timings[log.timing].jitter = x.log->timings[log.timing].jitter.value_or(0.003);
-  sensor.stated = statedSigmas(log);
-  if (!log.options.fitNoise) {
-    sensor.white = sensor.stated.value_or(sensor.white);
-    return;
-  }
-  sensor.drive = sensor.white = scatterOf(x, stretches, index).cwiseMax(kLeastNoise);
-  // A fix's error and a height's last about a minute, and the rest about a second.
-  sensor.wanderTime = log.reads(Part::Position) || log.readsHeight ? 60 : 1;
-}
 
 /// Fisher scoring on the logarithms of the sizes, under a vague prior about the first guess.
 class NoiseFit {
@@ -167,8 +55,20 @@ class NoiseFit {
     }
   }
 
-  /// Returns how much the log-likelihood rose.
-  double step(Unknowns& x, const std::vector<Likelihood>& stretches) const {
+  /// From now on it fits this timing's delay and its time constant too, which must be positive.
+  void addSmoothing(const Unknowns& guess, std::size_t timing) {
+    constexpr double kUsualConstant = 0.25;  // s
+    sizes_.push_back({[timing](Unknowns& x) { return &x.timings[timing].delay; }, 1,
+                      guess.timings[timing].delay, kUsualConstant});
+    sizes_.back().logarithmic = false;
+    sizes_.push_back({[timing](Unknowns& x) { return &x.timings[timing].smoothing; }, 1,
+                      std::log(kUsualConstant), 1});
+  }
+
+  /// Returns how much the log-likelihood rose. It fills in any `covariance`, of the logarithms of
+  /// the sizes, and of delays, in the order in which they were added.
+  double step(Unknowns& x, const std::vector<Likelihood>& stretches,
+              MatrixXd* covariance = nullptr) const {
     constexpr double kNudge = 0.01;     // of the prior's sigma
     constexpr double kLongestStep = 1;  // likewise
     constexpr double kFurthest = 4;     // likewise; noise-free data must not drive a size to zero
@@ -192,11 +92,16 @@ class NoiseFit {
     });
     VectorXd from(count);  // the prior's centre, in its sigmas
     std::transform(sizes_.begin(), sizes_.end(), from.begin(), [&](const Size& size) {
-      return (std::log(*size.at(x)) - size.centre) / size.width;
+      return ((size.logarithmic ? std::log(*size.at(x)) : *size.at(x)) - size.centre) / size.width;
     });
     const VectorXd gradient = jacobian.transpose().lazyProduct(residual) + from;
     MatrixXd information = jacobian.transpose().lazyProduct(jacobian);
     information.diagonal().array() += 1;
+    if (covariance != nullptr) {
+      VectorXd widths(count);
+      std::transform(sizes_.begin(), sizes_.end(), widths.begin(), std::mem_fn(&Size::width));
+      *covariance = widths.asDiagonal() * inverseOf(information) * widths.asDiagonal();
+    }
 
     // A size that would step too far is damped, and the others allow for that.
     VectorXd by;
@@ -220,19 +125,31 @@ class NoiseFit {
     return 0;
   }
 
-  /// Drops a wander that the log does not show. A position's wander that outlasts the log cannot be
-  /// seen whole, so it gets the size that the sensor states. The stretches are then out of date.
+  /// Drops a wander that the log does not show. A position's wander may outlast the log, or hide
+  /// behind a shaken IMU, so it gets the size that the sensor states. The stretches are then out of
+  /// date.
   void settle(Unknowns& x, const std::vector<Likelihood>& stretches) const {
     constexpr double kChanceGain = 5.7;  // of three sizes that fit noise, once in a hundred logs
+    constexpr double kCautious = 2;      // a sensor may state this many times its white noise
     const double cost = costOf(stretches, x);
     const Unknowns fitted = x;
     x.log->inParallel(sensors_.size(), [&](std::size_t job) {
-      Unknowns tried = fitted;
       SensorUnknowns& sensor = x.sensors[sensors_[job]];
-      tried.sensors[sensors_[job]].drive *= 1e-9;  // which keeps the state's layout
-      if (costOf(stretches, tried) < cost + kChanceGain) {
-        sensor.drive.setZero();
-      } else if (const auto first = sensor.log->firstRow(Part::Position); first && sensor.stated) {
+      const std::optional<Index> first = sensor.log->firstRow(Part::Position);
+      const bool stated = first && sensor.stated;
+      // A velocity's lasting error is hard to see, and was chosen as the likelier account.
+      if (!first && sensor.log->reads(Part::Velocity) && sensor.wanderTime > kLastingError / 4) {
+        return;
+      }
+      if (!stated || (*sensor.stated)[*first] < kCautious * sensor.white[*first]) {
+        Unknowns tried = fitted;
+        tried.sensors[sensors_[job]].drive *= 1e-9;  // which keeps the state's layout
+        if (costOf(stretches, tried) < cost + kChanceGain) {
+          sensor.drive.setZero();
+          return;
+        }
+      }
+      if (stated) {
         const Index count = sensor.log->measures(*first + 2) ? 3 : 2;
         double ratio = 0;
         for (Index row = *first; row < *first + count; ++row) {
@@ -252,12 +169,16 @@ class NoiseFit {
     double centre = 0;  ///< of the prior on the logarithm
     double width = 0;
     double highest = 4;  ///< in widths from the centre
+    bool logarithmic = true;
   };
 
   [[nodiscard]] Unknowns moved(Unknowns x, const VectorXd& by) const {
     Index i = 0;
     for (const Size& size : sizes_) {
-      Eigen::Map<VectorXd>(size.at(x), size.count) *= std::exp(size.width * by[i++]);
+      const double change = size.width * by[i++];
+      std::for_each_n(size.at(x), size.count, [&](double& value) {
+        value = size.logarithmic ? value * std::exp(change) : value + change;
+      });
     }
     return x;
   }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <deque>
-#include <functional>
+#include <optional>
 #include <vector>
 
 #include "lagnav/batch/detail/findings.hpp"
@@ -19,10 +19,22 @@ class TrackSmoother {
         group_.fitted.push_back(i);
       }
     }
-    // What is not known of a delay is part of the track's error.
-    for (const DelayResult& delay : findings.delays) {
-      const double walk = x_.log->timings[delaySigmas_.size()].walk;
-      delaySigmas_.push_back(std::hypot(delay.sigma, walk * std::sqrt(kLength)));
+    x_.gyroLagFreedom = kUsualGyroLag;
+    // What is not known of a delay is part of the track's error. One that is determined is in the
+    // state, with a loose prior since the stretch has its data again. Any other stays where it is.
+    constexpr double kLoose = 3;
+    for (std::size_t i = 0; i < x_.timings.size(); ++i) {
+      const DelayResult& delay = findings.delays[i];
+      x_.timings[i].delayFreedom = std::hypot(delay.determined ? kLoose * delay.sigma : 0,
+                                              x_.log->timings[i].walk * std::sqrt(kLength));
+    }
+    for (const std::size_t i : group_.base) {
+      const DelayResult& delay = findings.delays[x_.log->sensors[i].timing];
+      const double open = delay.determined ? 0 : delay.sigma;
+      motionTime_ = std::min(motionTime_, open);
+      if (x_.log->sensors[i].locates) {
+        positionTime_ = std::min(positionTime_.value_or(open), open);
+      }
     }
   }
 
@@ -52,9 +64,6 @@ class TrackSmoother {
     Unknowns x = x_;
     Likelihood fit = likelihoodOf(x, group_, stretch, false);
     fit.margin = 0;
-    for (std::size_t i = 0; i < x.timings.size(); ++i) {
-      x.timings[i].delayFreedom = delaySigmas_[i];
-    }
     std::vector<NavCovariance> covariances;
     std::vector<Correction> step;
     // The first round finds the readings' steps, and the second takes them where they begin.
@@ -88,22 +97,38 @@ class TrackSmoother {
       give(stretch, point.time,
            {{point.attitude.toRotationMatrix(), point.velocity(), point.position()},
             i > 0 ? stretch.imu[i - 1].end : stretch.start,
-            between(covariances[next - 1], covariances[next], std::clamp(part, 0.0, 1.0)),
+            between(covariances[next - 1], covariances[next], std::clamp(part, 0.0, 1.0)) +
+                mistimed(fit.track, point),
             gap != gaps.end() && gap->from <= point.time});
     }
+  }
+
+  /// The covariance of sliding along the track by the delays that are not determined.
+  [[nodiscard]] NavCovariance mistimed(const Track& track, const TrackPoint& point) const {
+    constexpr double kHalfSpan = 0.5;  // s
+    NavVector<double> slide = NavVector<double>::Zero();
+    slide.segment<3>(block::kPosition) = positionTime_.value_or(0) * point.velocity();
+    if (motionTime_ > 0) {
+      const TrackPoint from = track.at(point.time - kHalfSpan);
+      const TrackPoint to = track.at(point.time + kHalfSpan);
+      const double share = motionTime_ / (to.time - from.time);
+      slide.segment<3>(block::kVelocity) = share * (to.velocity() - from.velocity());
+      slide.segment<3>(block::kRotation) = share * turnOf(to.attitude * from.attitude.conjugate());
+    }
+    return slide * slide.transpose();
   }
 
   /// Where two stretches overlap, the track passes from one to the other over a few seconds.
   void give(const Stretch& stretch, double time, SmoothedState state) {
     constexpr double kBlend = 10;  // s
     const Span& span = stretch.span;
-    if (span.last > span.coreLast && time > stretch.core.to) {
+    if (state.stamp > x_.log->imu[span.coreLast].stamp) {
       if (time < stretch.core.to + kBlend) {
         waiting_.push_back(state);
       }
       return;
     }
-    if (span.first < span.coreFirst && time <= stretch.core.from) {
+    if (span.first < span.coreFirst && state.stamp <= x_.log->imu[span.coreFirst].stamp) {
       return;
     }
     while (!waiting_.empty() && waiting_.front().stamp < state.stamp) {
@@ -125,7 +150,9 @@ class TrackSmoother {
   Unknowns x_;
   const StateSink& sink_;
   Group group_;
-  std::vector<double> delaySigmas_;    ///< as Log::timings
+  /// The sigmas of the time that the track describes, where no determined delay fixes it, s.
+  double motionTime_ = HUGE_VAL;
+  std::optional<double> positionTime_;
   std::deque<SmoothedState> waiting_;  ///< of the last stretch, beyond its core
 };
 

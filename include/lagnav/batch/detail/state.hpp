@@ -18,17 +18,17 @@ struct StateLayout {
   static constexpr Index kPosition = block::kPosition;
   static constexpr Index kVelocity = block::kVelocity;
   static constexpr Index kTurn = block::kRotation;
-  static constexpr Index kGyro = 9;    ///< the bias, then the scale matrix by columns
-  static constexpr Index kAccel = 21;  ///< likewise
-  static constexpr Index kInertial = 33;
+  static constexpr Index kGyro = 9;      ///< the bias, then the scale matrix by columns
+  static constexpr Index kAccel = 21;    ///< likewise
+  static constexpr Index kGyroLag = 33;  ///< behind the accelerometer
+  static constexpr Index kInertial = 34;
+  static constexpr double kAnySpeed = 20;  ///< a sigma that says nothing, m/s
   using ImuErrors = Eigen::Matrix<double, 3, 4>;
 
   struct OfSensor {
     std::vector<Index> parameters;
-    std::vector<Index> wander;  ///< for each row
-  };
-  struct OfTiming {
-    Index delay = -1, smoothing = -1;
+    std::vector<Index> wander;    ///< for each row
+    std::vector<Index> filtered;  ///< likewise: the error of its low-pass filter's output
   };
 
   Index jitter = kInertial;  ///< of the reading being used
@@ -36,10 +36,10 @@ struct StateLayout {
   Index frame = -1;  ///< the sensors' tilt about x and y, then their scale
   Indices used;      ///< sensors
   std::vector<OfSensor> sensors;
-  std::vector<OfTiming> timings;
+  std::vector<Index> delays;  ///< as Log::timings
 
   StateLayout(const Unknowns& x, Indices some)
-      : used(std::move(some)), sensors(x.sensors.size()), timings(x.timings.size()) {
+      : used(std::move(some)), sensors(x.sensors.size()), delays(x.timings.size(), -1) {
     const auto place = [&](Index& at, double sigma, Index count) {
       at = at < 0 && sigma > 0 ? std::exchange(size, size + count) : at;
       return at;
@@ -55,10 +55,11 @@ struct StateLayout {
       }
       for (Index row = 0; row < log.size; ++row) {
         place(sensors[i].wander.emplace_back(-1), log.measures(row) ? sensor.drive[row] : 0, 1);
+        place(sensors[i].filtered.emplace_back(-1), log.measures(row) ? x.timingOf(i).smoothing : 0,
+              1);
       }
       place(frame, sensor.frame.priorSigma.sum(), 3);
-      place(timings[log.timing].delay, x.timingOf(i).delayFreedom, 1);
-      place(timings[log.timing].smoothing, x.timingOf(i).smoothingFreedom, 1);
+      place(delays[log.timing], x.timingOf(i).delayFreedom, 1);
     }
     size += size % 2;  // the covariance is worked on in pairs of rows
   }
@@ -77,7 +78,7 @@ struct StateLayout {
     const TrackPoint& start = track.points().front();
     for (Index axis = 0; axis < 3; ++axis) {
       set(kTurn + axis, 0, 1);
-      set(kVelocity + axis, start.velocityCorrection[axis], 20);
+      set(kVelocity + axis, start.velocityCorrection[axis], kAnySpeed);
       set(kPosition + axis, start.positionCorrection[axis], 50);
     }
     // The biases of a consumer IMU: rad/s, then m/s².
@@ -85,6 +86,7 @@ struct StateLayout {
       Eigen::Map<ImuErrors>(&sigma[at]) << Vec3::Constant(bias),
           x.imuScaleSigma / 2 * (Mat3::Ones() + Mat3::Identity());
     }
+    sigma[kGyroLag] = x.gyroLagFreedom;
     for (const std::size_t i : used) {
       const SensorUnknowns& sensor = x.sensors[i];
       Index n = 0;
@@ -99,19 +101,24 @@ struct StateLayout {
       for (Index axis = 0; axis < 3 && frame >= 0; ++axis) {
         set(frame + axis, -sensor.frame.moved[axis], sensor.frame.priorSigma[axis]);
       }
-      set(timings[sensor.log->timing].delay, 0, x.timingOf(i).delayFreedom);
-      set(timings[sensor.log->timing].smoothing, 0, x.timingOf(i).smoothingFreedom);
+      for (const Index at : sensors[i].filtered) {
+        set(at, 0, kAnySpeed);
+      }
+      set(delays[sensor.log->timing], 0, x.timingOf(i).delayFreedom);
     }
     return {mean, sigma};
   }
 
   /// Moves the constants by an estimate of the state, and notes their sigmas.
-  void calibrate(Unknowns& x, const VectorXd& mean, const MatrixXd& covariance) const {
-    const VectorXd sigma = covariance.diagonal().cwiseAbs().cwiseSqrt();
+  void calibrate(Unknowns& x, const VectorXd& mean, const VectorXd& sigma) const {
+    if (!mean.allFinite()) {
+      return;
+    }
     for (const auto& [at, of] : {std::pair(kGyro, &x.gyro), std::pair(kAccel, &x.accel)}) {
       of->errors = ImuErrors(&mean[at]);
       of->errorSigmas = ImuErrors(&sigma[at]);
     }
+    x.gyroLag = {mean[kGyroLag], sigma[kGyroLag]};
     for (const std::size_t i : used) {
       SensorUnknowns& sensor = x.sensors[i];
       VectorXd change = VectorXd::Zero(sensor.moved.size());
@@ -133,18 +140,8 @@ struct StateLayout {
         own.sigma = sigma.segment<3>(frame);
       }
     }
-    for (std::size_t i = 0; i < timings.size(); ++i) {
-      TimingUnknowns& timing = x.timings[i];
-      const auto [delay, smoothing] = timings[i];
-      if (delay >= 0) {
-        timing.delay += mean[delay];
-        timing.covariance(0, 0) = covariance(delay, delay);
-      }
-      if (smoothing >= 0) {
-        timing.smoothing = std::sqrt(std::max(square(timing.smoothing) + mean[smoothing], 0.0));
-        timing.covariance(1, 1) = covariance(smoothing, smoothing);
-        timing.covariance(0, 1) = delay >= 0 ? covariance(delay, smoothing) : 0;
-      }
+    for (std::size_t i = 0; i < delays.size(); ++i) {
+      x.timings[i].delay += delays[i] >= 0 ? mean[delays[i]] : 0;
     }
   }
 };
@@ -173,6 +170,7 @@ class Transition {
     byFrame_ << -duration_ * so3::wedge(gravity).leftCols<2>(), clear;
     gyro_ << duration_, turnOf(from.attitude.conjugate() * to.attitude);
     accel_ << duration_, axes_.transpose() * force;
+    byLag_ = (axes_ * gyro_.tail<3>() / duration_).cross(force);
   }
 
   /// state ← Φ·state, for a state whose entries are `stride` apart. With an array as `Entry`, it
@@ -198,9 +196,10 @@ class Transition {
     const Three turn = three(StateLayout::kTurn);
     const Three mean{turn[0] - 0.5 * lagged[0], turn[1] - 0.5 * lagged[1],
                      turn[2] - 0.5 * lagged[2]};
-    Three gained{force_[2] * mean[1] - force_[1] * mean[2] - lost[0],
-                 force_[0] * mean[2] - force_[2] * mean[0] - lost[1],
-                 force_[1] * mean[0] - force_[0] * mean[1] - lost[2]};
+    const Entry lag = at(StateLayout::kGyroLag);
+    Three gained{force_[2] * mean[1] - force_[1] * mean[2] - lost[0] + byLag_[0] * lag,
+                 force_[0] * mean[2] - force_[2] * mean[0] - lost[1] + byLag_[1] * lag,
+                 force_[1] * mean[0] - force_[0] * mean[1] - lost[2] + byLag_[2] * lag};
     if (frame_ >= 0) {
       const Three more = product(byFrame_, three(frame_));
       gained = {gained[0] + more[0], gained[1] + more[1], gained[2] + more[2]};
@@ -236,6 +235,7 @@ class Transition {
     ImuErrors(adjoint + StateLayout::kGyro) -= Vec3(axes_.transpose() * turned) * gyro_.transpose();
     ImuErrors(adjoint + StateLayout::kAccel) -=
         Vec3(axes_.transpose() * gained) * accel_.transpose();
+    adjoint[StateLayout::kGyroLag] += byLag_.dot(gained);
     if (frame_ >= 0) {
       Three(adjoint + frame_) += byFrame_.transpose() * gained;
     }
@@ -248,6 +248,7 @@ class Transition {
   Index frame_;
   Mat3 axes_;  ///< the mean attitude
   Mat3 byFrame_;
+  Vec3 byLag_;  ///< a late gyro leaves the force this far behind, for each second
   Vec3 slip_;
   Vec3 pull_ = Vec3::Zero();      ///< the velocity that a round Earth adds to a flat one's
   Vec3 force_;                    ///< ∫R·f

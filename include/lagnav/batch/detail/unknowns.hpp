@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lagnav/batch/detail/log.hpp"
+#include "lagnav/batch/result.hpp"
 
 namespace lagnav::batch::detail {
 
@@ -49,9 +50,9 @@ struct TimingUnknowns {
 
   /// If positive, a change of the delay is part of the state, with this prior sigma.
   double delayFreedom = 0;
-  /// The same for the square of the time constant, in which a reading is linear near zero.
-  double smoothingFreedom = 0;
-  Eigen::Matrix2d covariance = Eigen::Matrix2d::Zero();  ///< of those two, as last estimated
+
+  /// What comes on top of the smoothing.
+  [[nodiscard]] double pureDelay() const { return delay - smoothing; }
 };
 
 /// world = exp(logScale)·levelling·(a position as the sensor has it)
@@ -107,7 +108,9 @@ struct Unknowns {
   const Log* log;
   InertialUnknowns gyro;
   InertialUnknowns accel;
-  double imuScaleSigma = 0;  ///< of the scale factors; the cross-axis terms have half of it
+  double imuScaleSigma = 0;   ///< of the scale factors; the cross-axis terms have half of it
+  double gyroLagFreedom = 0;  ///< the prior sigma of `gyroLag`, s
+  Uncertain gyroLag;          ///< behind the accelerometer, as last estimated
   std::vector<TimingUnknowns> timings;
   std::vector<SensorUnknowns> sensors;
 
