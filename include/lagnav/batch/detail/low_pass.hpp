@@ -27,7 +27,8 @@ class LowPassFit {
   /// If any of the sensors clearly smooths, it notes that in `results`, and returns the model that
   /// has it, at which the stretches then are.
   std::optional<Unknowns> run(const NoiseFit& noise, std::vector<DelayResult>& results) {
-    if (!startsFromHint() && !startsFromQuietImu() && !startsFromSlope()) {
+    const double blamed = errorsOf(x_.accel).density;
+    if (!startsFromHint() && !startsFromQuietImu()) {
       return std::nullopt;
     }
     // A gain of this much for each scalar takes a twentieth off the noise.
@@ -40,7 +41,7 @@ class LowPassFit {
       refitsNoise = noise.step(x_, stretches_) > kSlightGain;
       converge();
     }
-    if (!anyIsClear(kClear)) {
+    if (!anyIsClear(kClear) || (quietened_ && kFarMore * errorsOf(x_.accel).density > blamed)) {
       return std::nullopt;
     }
     covariance_ /= square(shareOfStep());
@@ -64,6 +65,7 @@ class LowPassFit {
 
  private:
   static constexpr double kClear = 3.5;      ///< sigmas
+  static constexpr double kFarMore = 1.25;   ///< of one noise density than another
   static constexpr double kShortest = 0.02;  ///< a time constant that is as good as none, s
 
   /// Of one timing's delay, and the logarithm of its time constant.
@@ -92,7 +94,7 @@ class LowPassFit {
   }
 
   /// Tries short time constants, for all the timings and for each alone. If none helps, as in most
-  /// logs, the full fit is spared.
+  /// logs, the full fit is spared. So is a shaken IMU's, whose noise could fake up to 0.25 s in it.
   bool startsFromHint() {
     constexpr double kHint = 1;  // of the log-likelihood
     for (Likelihood& stretch : stretches_) {
@@ -114,10 +116,9 @@ class LowPassFit {
   }
 
   /// Heavy smoothing is blamed on the accelerometer, which then hides it. So where that has far
-  /// more noise than its samples show, the fit starts again with less.
+  /// more noise than its samples show, the fit starts again with less, and must end with less.
   bool startsFromQuietImu() {
     constexpr double kHeavy = 0.5;  // s
-    constexpr double kFarMore = 1.25;
     const double shown = std::hypot(kUsualAccelNoise, x_.accel.scatter);
     if (x_.log->settings.accelNoise || errorsOf(x_.accel).density < kFarMore * shown) {
       return false;
@@ -129,22 +130,6 @@ class LowPassFit {
       x_.timings[i].smoothing = kHeavy;
     }
     return true;
-  }
-
-  /// A shaken IMU makes any change from the shortest time constant look worse. About a longer one,
-  /// that cancels between the two sides, and the slope tells on which of them the answer is.
-  bool startsFromSlope() {
-    constexpr double kProbe = 0.15;  // s
-    const auto with = [&](double constant) {
-      Unknowns tried = x_;
-      for (const std::size_t i : open_) {
-        tried.timings[i].smoothing = constant;
-      }
-      return tried;
-    };
-    x_ = with(kProbe);
-    relinearise(x_);
-    return costOf(stretches_, with(1.1 * kProbe)) < costOf(stretches_, with(0.9 * kProbe));
   }
 
   /// With the noise as it is. Returns the gain in the log-likelihood.
