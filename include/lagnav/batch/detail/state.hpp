@@ -176,7 +176,7 @@ class Transition {
   /// state ← Φ·state, for a state whose entries are `stride` apart. With an array as `Entry`, it
   /// does that for several states at once.
   template <class Entry>
-  void apply(double* state, Index stride) const {
+  void apply(double* state, Index stride) const {  // NOLINT(readability-non-const-parameter)
     using Three = std::array<Entry, 3>;
     const auto at = [=](Index i) { return Eigen::Map<Entry>(state + i * stride); };
     const auto three = [&](Index i) { return Three{at(i), at(i + 1), at(i + 2)}; };
