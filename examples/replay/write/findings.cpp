@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "replay/text.hpp"
+#include "replay/write/clock_report.hpp"
 
 namespace lagnav::replay {
 namespace {
@@ -89,7 +90,11 @@ std::string_view revealingMotion(const SensorSettings& sensor) {
 }
 
 /// The motion is the cause only if the model fits, and the likelihood is flat all the same.
-std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& result) {
+std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& result,
+                            const Diagnosis& diagnosis) {
+  if (!diagnosis.fault.empty()) {
+    return printable(diagnosis.fault);
+  }
   if (!result.overlaps) {
     return "none of its readings lie within a few seconds of unbroken IMU data";
   }
@@ -99,6 +104,16 @@ std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& re
   if (result.misfit) {
     return misfitCause(sensor, result);
   }
+  if (!result.rivalDelays.empty()) {
+    std::vector<std::string> peaks{fmt::format("{:.0f}", 1000 * result.delay.value)};
+    for (const double rival : result.rivalDelays) {
+      peaks.push_back(fmt::format("{:.0f}", 1000 * rival));
+    }
+    return fmt::format(
+        "the motion repeats, so the likelihood has rival peaks, at {} ms. Vary the pace, start "
+        "from rest, or narrow --delay-range to one of them",
+        join(peaks, ", "));
+  }
   if (sensor.sigma[sensor.use.front()] && result.meanNis.value_or(1) > kHighestNis) {
     return "its readings do not fit the sigma that was given. Leave it out to have it found";
   }
@@ -107,6 +122,9 @@ std::string whyUndetermined(const SensorSettings& sensor, const SensorResult& re
   }
   if (sensor.delay.sigma < DelaySettings().sigma / 4) {
     return "it adds little to the --delay-sigma that was given";
+  }
+  if (!diagnosis.weakness.empty()) {
+    return diagnosis.weakness;
   }
   const std::string_view cause =
       result.delay.sigma > 0.95 * sensor.delay.sigma
@@ -182,10 +200,13 @@ std::vector<std::string> detailsOf(const SensorSettings& sensor, const SensorRes
         "Parts of the log disagree, so the error bar is {:.1f} times what the likelihood gives.",
         result.widening));
   }
-  if (result.determined && result.smoothed) {
-    details.emplace_back(
-        "It smooths its readings, so its delay changes with the manoeuvres. The error bar allows "
-        "for that.");
+  for (const Quantity quantity : kQuantities) {
+    if (const std::optional<Smoothing>& smoothing = result.smoothing[quantity]) {
+      details.push_back(fmt::format(
+          "It smooths its {} with a time constant of {}, on top of a pure delay of {}. The one "
+          "delay that serves a filter best changes with the manoeuvres.",
+          nameOf(quantity), withSigma(smoothing->timeConstant), withSigma(smoothing->pureDelay)));
+    }
   }
   if (!result.misfit) {
     addPlacement(sensor, result, details);
@@ -224,8 +245,11 @@ Answer answerFor(std::size_t index, const Log& log, const RunResult& run) {
                                       withSigma({sensor.delay.guess, sensor.delay.sigma})));
     answer.figure = "not determined";
     answer.sentence = fmt::format("{} has a delay that this log cannot reveal: {}.", name,
-                                  whyUndetermined(sensor, result));
+                                  whyUndetermined(sensor, result, log.diagnoses[index]));
     answer.settled = false;
+  }
+  if (log.diagnoses[index].clock.corrected && result.determined) {
+    answer.details.emplace_back("That is at the start of the log, since its clock changes.");
   }
   if (sensor.sharesDelayWith) {
     answer.details.push_back(
@@ -287,7 +311,7 @@ Findings interpret(const Log& log, const RunResult& result) {
   Findings findings;
   findings.advice = advise(log, result);
   findings.cpp = settingsAsCpp(log.settings, result);
-  Warnings& warnings = findings.warnings;
+  Warnings& warnings = findings.warnings = describeChanges(log);
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
     findings.answers.push_back(answerFor(i, log, result));
     warnOfSensor(log.settings.sensors[i], result.sensors[i], warnings);
