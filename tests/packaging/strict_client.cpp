@@ -8,10 +8,14 @@
 #include <chrono>
 #include <cmath>
 #include <complex>
+#include <deque>
 #include <functional>
 #include <limits>
+#include <map>
+#include <memory>
 #include <optional>
 #include <tuple>
+#include <utility>
 #include <variant>
 #include <vector>
 

@@ -43,7 +43,7 @@ inline bool fitsFarAway(const std::vector<MotionWindow>& windows, const ImuMeans
     return a.first / a.second->freedom() > b.first / b.second->freedom();
   });
   int better = 0;
-  for (std::size_t i = 0; i < std::min(poor.size(), kProbes); ++i) {
+  for (std::size_t i = 0; i < std::min<>(poor.size(), kProbes); ++i) {
     const auto& [cost, window] = poor[i];
     const WindowFit far = fitWindow(*window, imu, -kFarthestClock, kFarthestClock);
     better += advantage(*window, far.cost, cost) > std::log(1.5) ? 1 : 0;
@@ -87,17 +87,17 @@ inline std::vector<double> likeliestDelays(const std::vector<MotionWindow>& wind
     totals.push_back(total);
     const double jumped = total[leastOf(total)] + kJump;
     for (std::size_t i = 1; i < count; ++i) {
-      total[i] = std::min({total[i], total[i - 1] + kCreep, jumped});
+      total[i] = std::min<>({total[i], total[i - 1] + kCreep, jumped});
     }
     for (std::size_t i = count - 1; i > 0; --i) {
-      total[i - 1] = std::min({total[i - 1], total[i] + kCreep, jumped});
+      total[i - 1] = std::min<>({total[i - 1], total[i] + kCreep, jumped});
     }
   }
   std::vector<double> delays(windows.size());
   for (std::size_t w = windows.size(), next = 0; w-- > 0;) {
     for (std::size_t i = 0; i < count && w + 1 < windows.size(); ++i) {
       totals[w][i] +=
-          std::min(kJump, kCreep * std::abs(static_cast<double>(i) - static_cast<double>(next)));
+          std::min<>(kJump, kCreep * std::abs(static_cast<double>(i) - static_cast<double>(next)));
     }
     next = leastOf(totals[w]);
     delays[w] = delayAt(next);
@@ -112,7 +112,7 @@ inline std::optional<DelaySample> sampleNear(const MotionWindow& window, const I
   constexpr double kFinest = 2e-3;  // s, given the IMU's means
   constexpr double kCoarsest = 0.2;
   const WindowFit fit = fitWindow(window, imu, delay - kNear, delay + kNear);
-  const double scale = std::max(fit.cost / window.freedom(), 1.0);
+  const double scale = std::max<>(fit.cost / window.freedom(), 1.0);
   const double sigma = std::hypot(std::sqrt(2 * scale / fit.curvature), kFinest);
   if (!(sigma < kCoarsest) || 2 * fit.cost > window.motion()) {
     return std::nullopt;
@@ -142,7 +142,7 @@ inline void placeStep(ClockEstimate& clock, std::size_t index, const MotionSerie
   const auto after = std::partition_point(clock.samples.begin(), clock.samples.end(),
                                           [&](const DelaySample& s) { return s.time < step.time; });
   std::size_t first = std::max<std::size_t>(series.indexAt((after - 1)->time - length), 1);
-  std::size_t end = std::min(series.indexAt(after->time + length), times.size() - 1);
+  std::size_t end = std::min<>(series.indexAt(after->time + length), times.size() - 1);
 
   // A clock that gains leaves a gap of that length in the stamps.
   for (std::size_t i = std::max<std::size_t>(first, 2); i < end; ++i) {
@@ -157,7 +157,7 @@ inline void placeStep(ClockEstimate& clock, std::size_t index, const MotionSerie
   // Otherwise each pass tries a few places, and keeps the readings around the best.
   constexpr std::size_t kPlaces = 8;
   const std::size_t margin = MotionWindow::kFewestReadings;
-  const std::size_t chunk = std::max(series.indexAt(times[first] + length) - first, 2 * margin);
+  const std::size_t chunk = std::max<>(series.indexAt(times[first] + length) - first, 2 * margin);
   while (end > first + 1) {
     const std::size_t stride = (end - first + kPlaces - 1) / kPlaces;
     std::size_t best = first;
@@ -165,9 +165,9 @@ inline void placeStep(ClockEstimate& clock, std::size_t index, const MotionSerie
     for (std::size_t place = first; place < end; place += stride) {
       step.time = (times[place - 1] + times[place]) / 2;
       double cost = 0;
-      for (std::size_t from = first - std::min(first, chunk / 2); from < end; from += chunk / 2) {
+      for (std::size_t from = first - std::min<>(first, chunk / 2); from < end; from += chunk / 2) {
         const MotionSeries part =
-            retimed(series, clock.model, from, std::min(from + chunk, times.size()));
+            retimed(series, clock.model, from, std::min<>(from + chunk, times.size()));
         if (part.times.size() >= margin) {
           const MotionWindow window(part, 0, part.times.size(), noise);
           const double offset = clock.model.terms.front().size;
@@ -176,11 +176,11 @@ inline void placeStep(ClockEstimate& clock, std::size_t index, const MotionSerie
         }
       }
       best = cost < least ? place : best;
-      least = std::min(least, cost);
+      least = std::min<>(least, cost);
     }
     step.time = (times[best - 1] + times[best]) / 2;
-    first = std::max(first, best - std::min(best, stride - 1));
-    end = std::min(end, best + stride);
+    first = std::max<>(first, best - std::min<>(best, stride - 1));
+    end = std::min<>(end, best + stride);
   }
 }
 
@@ -243,7 +243,7 @@ inline std::vector<MotionWindow> chooseWindows(MotionSeries& series) {
         windowLength(series) >= longestWindow(series)) {
       return windows;
     }
-    series.shortestWindow = std::min(kLonger * windowLength(series), longestWindow(series));
+    series.shortestWindow = std::min<>(kLonger * windowLength(series), longestWindow(series));
   }
 }
 

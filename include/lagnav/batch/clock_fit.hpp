@@ -74,12 +74,12 @@ class ClockFit {
           const double move = moved.terms.back().size / moved.terms[i].size;
           terms[i].time -=
               std::isfinite(move) ? std::clamp(move, -kFarthestMove, kFarthestMove) : 0;
-          changeSigma = std::max(changeSigma, moved.changeSigma);
+          changeSigma = std::max<>(changeSigma, moved.changeSigma);
         }
       }
     }
     Solution solution = solve(terms);
-    solution.changeSigma = std::max(solution.changeSigma, changeSigma);
+    solution.changeSigma = std::max<>(solution.changeSigma, changeSigma);
     return modelOf(solution);
   }
 
@@ -116,7 +116,8 @@ class ClockFit {
     }
     std::sort(sizes.begin(), sizes.end());
     constexpr std::size_t kFewest = 12;  // of which a step spoils less than half
-    return sizes.size() < kFewest ? 1 : std::max(sizes[sizes.size() / 3] / kThirdOfUnitNoise, 1.0);
+    return sizes.size() < kFewest ? 1
+                                  : std::max<>(sizes[sizes.size() / 3] / kThirdOfUnitNoise, 1.0);
   }
 
   static double missOf(const DelaySample& sample, const Terms& terms) {
@@ -160,7 +161,7 @@ class ClockFit {
       for (const DelaySample& sample : samples_) {
         const double miss = pass == 0 ? 0 : std::abs(missOf(sample, terms));
         const double trust =
-            pass < kAbsolutePasses ? 1 / std::max(miss, 1.0) : 1 / (1 + miss * miss / kTail);
+            pass < kAbsolutePasses ? 1 / std::max<>(miss, 1.0) : 1 / (1 + miss * miss / kTail);
         const double weight = trust / (sample.sigma * sample.sigma);
         for (Eigen::Index i = 0; i < count; ++i) {
           shape[i] = termAt(i).shapeAt(sample.time);
@@ -188,7 +189,7 @@ class ClockFit {
       termAt(i).sigma = std::sqrt(overlap_ * std::abs(covariance(i, i)));
     }
     // The offset's variance, less what it would be if the changes were known.
-    const double added = std::max(covariance(0, 0) - 1 / normal(0, 0), 0.0);
+    const double added = std::max<>(covariance(0, 0) - 1 / normal(0, 0), 0.0);
     return {terms, cost, std::sqrt(overlap_ * added)};
   }
 
@@ -220,7 +221,7 @@ class ClockFit {
     }
     if (stride > 1 && !best.terms.empty()) {
       const std::size_t near = countBefore(best.terms.back().time);
-      for (std::size_t i = near - std::min(near, stride); i < near + stride; ++i) {
+      for (std::size_t i = near - std::min<>(near, stride); i < near + stride; ++i) {
         tryPlace(i);
       }
     }
@@ -252,8 +253,8 @@ class ClockFit {
       double to = samples_.back().time + 1;
       for (const ClockTerm& other : terms) {
         if (other.kind == Kind::Step && &other != &term) {
-          from = other.time <= term.time ? std::max(from, other.time) : from;
-          to = other.time > term.time ? std::min(to, other.time) : to;
+          from = other.time <= term.time ? std::max<>(from, other.time) : from;
+          to = other.time > term.time ? std::min<>(to, other.time) : to;
         }
       }
       const bool borneOut = term.kind == Kind::Rate
@@ -261,8 +262,8 @@ class ClockFit {
                                 : agree(terms, from, term.time) && agree(terms, term.time, to);
       const double change =
           term.size * (term.shapeAt(samples_.back().time) - term.shapeAt(samples_.front().time));
-      const double merit = std::min({std::abs(term.size) / (kSignificant * term.sigma),
-                                     std::abs(change) / kLeastChange, borneOut ? 1.0 : 0.5});
+      const double merit = std::min<>({std::abs(term.size) / (kSignificant * term.sigma),
+                                       std::abs(change) / kLeastChange, borneOut ? 1.0 : 0.5});
       if (!(merit >= least)) {
         least = merit;
         weakest = i;

@@ -32,7 +32,8 @@ class ImuMeans {
       means_.resize(static_cast<std::size_t>(time / kStep) + 1);
       for (auto i = static_cast<std::size_t>(last_->time / kStep); i < means_.size(); ++i) {
         const double begin = static_cast<double>(i) * kStep;
-        const double part = (std::min(time, begin + kStep) - std::max(last_->time, begin)) / kStep;
+        const double part =
+            (std::min<>(time, begin + kStep) - std::max<>(last_->time, begin)) / kStep;
         means_[i].gyro += (weight * part * (last_->gyro + gyro)).cast<float>();
         means_[i].accel += (weight * part * (last_->accel + accel)).cast<float>();
       }
@@ -76,7 +77,7 @@ class InertialPath {
   InertialPath(const ImuMeans& imu, double from, double to, const ImuAxes& axes = {})
       : first_(stepAt(from, imu)) {
     const std::size_t end = stepAt(to + ImuMeans::kStep, imu);
-    points_.reserve(end - std::min(first_, end));
+    points_.reserve(end - std::min<>(first_, end));
     for (std::size_t i = first_; i < end; ++i) {
       const bool gap = std::isnan(imu[i].gyro.x());
       Point& point = points_.emplace_back();
@@ -166,7 +167,8 @@ class InertialPath {
 
   [[nodiscard]] Place before(double time) const {
     const double steps = time / ImuMeans::kStep - static_cast<double>(first_);
-    const auto index = std::min(static_cast<std::size_t>(std::max(steps, 0.0)), points_.size() - 1);
+    const auto index =
+        std::min<>(static_cast<std::size_t>(std::max<>(steps, 0.0)), points_.size() - 1);
     return {points_[index], (steps - static_cast<double>(index)) * ImuMeans::kStep};
   }
 

@@ -41,7 +41,7 @@ struct ClockTerm {
       case Kind::Step:
         return stamp >= time ? 1 : 0;
       default:
-        return std::max(stamp - time, 0.0);
+        return std::max<>(stamp - time, 0.0);
     }
   }
 };

@@ -67,7 +67,7 @@ struct MotionSeries {
     const auto middle = sizes.begin() + static_cast<std::ptrdiff_t>(sizes.size() / 2);
     std::nth_element(sizes.begin(), middle, sizes.end());
     constexpr double kLeast = 1e-3;  // in any of the units; the comparison itself is no finer
-    return std::max(sizes.empty() ? 0 : *middle / kMedianOfUnitNoise, kLeast);
+    return std::max<>(sizes.empty() ? 0 : *middle / kMedianOfUnitNoise, kLeast);
   }
 };
 
@@ -142,7 +142,7 @@ class MotionWindow {
     if (signal_ > MotionSignal::Turn) {
       // In place of a rotation there are gains, each with a prior of 0 ± 1.
       const Matrix3<double> normal = x.lazyProduct(x.transpose()) + Matrix3<double>::Identity();
-      return std::max(
+      return std::max<>(
           y.squaredNorm() - (correlation * normal.inverse() * correlation.transpose()).trace(),
           0.0);
     }
@@ -193,8 +193,8 @@ class MotionWindow {
     constexpr double kAccelBias = 0.3;              // m/s²
     constexpr double kTiltRate = 9.81 * kGyroBias;  // m/s³
     constexpr double kTurnRate = 0.3;  // rad/s, at which the body turns that bias about
-    const double early = std::min(first, second) - begin_;
-    const double late = std::max(first, second) - begin_;
+    const double early = std::min<>(first, second) - begin_;
+    const double late = std::max<>(first, second) - begin_;
     const double both = (first - middle()) * (second - middle());
     const auto square = [](double value) { return value * value; };
     if (order() == 0) {
@@ -225,7 +225,7 @@ class MotionWindow {
         whitening_.col(i) -= factor(j, i) * whitening_.col(j);
       }
       const double rest = covariance(timeOf(i), timeOf(i)) - factor.col(i).squaredNorm();
-      factor(i, i) = std::sqrt(std::max(rest + noise * noise, noise * noise));
+      factor(i, i) = std::sqrt(std::max<>(rest + noise * noise, noise * noise));
       whitening_.col(i) /= factor(i, i);
     }
     // The start is unknown, and so is a constant acceleration unless gravity is known.
@@ -295,7 +295,7 @@ inline double advantage(const MotionWindow& window, double cost, double otherCos
 inline double longestWindow(const MotionSeries& series) {
   constexpr double kLongest = 18;
   constexpr double kFewestInLog = 3.5;
-  return std::min(kLongest, (series.times.back() - series.times.front()) / kFewestInLog);
+  return std::min<>(kLongest, (series.times.back() - series.times.front()) / kFewestInLog);
 }
 
 /// How long a window of this series is, s. 0 if its readings are too sparse to compare.
@@ -313,8 +313,8 @@ inline double windowLength(const MotionSeries& series) {
   // A position shows an acceleration later than a velocity does.
   const bool twice =
       series.signal == MotionSignal::Position || series.signal == MotionSignal::Distance;
-  const double length = std::max(twice ? 8.0 : 6.0, 10 * *middle);
-  return length < kLongest ? std::max(length, series.shortestWindow) : 0;
+  const double length = std::max<>(twice ? 8.0 : 6.0, 10 * *middle);
+  return length < kLongest ? std::max<>(length, series.shortestWindow) : 0;
 }
 
 /// Windows that overlap by half, or `most` of them spread evenly over a long log.
@@ -326,7 +326,7 @@ inline std::vector<MotionWindow> windowsOf(const MotionSeries& series, double mo
     return windows;
   }
   const double noise = series.noise();
-  const double hop = std::max(length / 2, (times.back() - times.front()) / most);
+  const double hop = std::max<>(length / 2, (times.back() - times.front()) / most);
   for (int i = 0; times.front() + i * hop + length * 0.75 < times.back(); ++i) {
     const std::size_t first = series.indexAt(times.front() + i * hop);
     const std::size_t end = series.indexAt(times.front() + i * hop + length);

@@ -14,6 +14,7 @@
 #include <complex>
 
 #include "lagnav/filter/config.hpp"
+#include "lagnav/inertial/propagation.hpp"
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/vehicle/body_axes.hpp"
 

@@ -8,6 +8,7 @@
 #include <cmath>
 #include <optional>
 
+#include "lagnav/inertial/propagation.hpp"
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/vehicle/body_axes.hpp"
 #include "lagnav/vehicle/period_mean.hpp"

@@ -20,7 +20,7 @@ inline std::vector<Group> groupsOf(const Log& log) {
                       : sensor.isDirect()      ? Direct
                       : sensor.locates         ? Locating
                                                : Other;
-    ranks[sensor.timing] = std::min(ranks[sensor.timing], rank);
+    ranks[sensor.timing] = std::min<>(ranks[sensor.timing], rank);
   }
   const auto first = std::min_element(ranks.begin(), ranks.end());
   std::vector<Group> groups{{{}, {}, true}};
@@ -98,9 +98,9 @@ inline void concludeDelay(const Group& group, std::size_t timing, Findings& find
   if (!group.base.empty() && !onlyTurns) {
     double least = prior.sigma;
     for (const std::size_t base : findings.x.timingsOf(group.base)) {
-      least = std::min(least, findings.delays[base].sigma);
+      least = std::min<>(least, findings.delays[base].sigma);
     }
-    delay.sigma = std::min(std::hypot(delay.sigma, least), prior.sigma);
+    delay.sigma = std::min<>(std::hypot(delay.sigma, least), prior.sigma);
   }
   // Between a narrow prior and data that contradict it, neither is sure. The data alone put the
   // delay `gap` from the guess.
@@ -108,7 +108,7 @@ inline void concludeDelay(const Group& group, std::size_t timing, Findings& find
   const double pulled = std::abs(delay.value - fitted.clockOffset - prior.guess);
   if (prior.sigma < Timing().sigma && gained > 0 && pulled > 3 * std::sqrt(gained)) {
     delay.priorContradicted = true;
-    delay.sigma = std::min(delay.sigma * pulled / (2 * std::sqrt(gained)), Timing().sigma);
+    delay.sigma = std::min<>(delay.sigma * pulled / (2 * std::sqrt(gained)), Timing().sigma);
   }
   const bool beyond = delay.atBound;
   delay.atBound = beyond || (prior.bounded && prior.sigma > 0 &&
@@ -135,9 +135,9 @@ inline SensorFrame concludeFrame(FrameUnknowns& frame, double leastScale) {
   constexpr double kClear = 4;         // sigmas
   constexpr double kLeastTilt = 0.02;  // rad; an accelerometer's bias can fake less
   SensorFrame found;
-  found.tilted =
-      turnOf(frame.levelling).norm() > std::max(kClear * frame.sigma.head<2>().norm(), kLeastTilt);
-  found.scaled = std::abs(frame.logScale) > std::max(kClear * frame.sigma.z(), leastScale);
+  found.tilted = turnOf(frame.levelling).norm() >
+                 std::max<>(kClear * frame.sigma.head<2>().norm(), kLeastTilt);
+  found.scaled = std::abs(frame.logScale) > std::max<>(kClear * frame.sigma.z(), leastScale);
   const double scale = found.scaled ? std::exp(frame.logScale) : 1;
   found.scale = {scale, found.scaled ? scale * frame.sigma.z() : 0};
   frame = {found.tilted ? frame.levelling : Quat::Identity(), std::log(scale)};

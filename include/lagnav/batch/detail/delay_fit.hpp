@@ -43,8 +43,8 @@ class DelayFit {
     const Peak found = peak(x, total, total.curvature.diagonal().cwiseSign().cwiseMax(0));
     const VectorXd from = surface.delaysOf(x);
     const Eigen::ArrayXd move = found.delays - from;
-    const double longest = std::min(1.5 * surface.basis.cwiseAbs().maxCoeff(), 0.3);  // s
-    x = surface.withDelays(x, from + move.max(-longest).min(longest).matrix());
+    const double longest = std::min<>(1.5 * surface.basis.cwiseAbs().maxCoeff(), 0.3);  // s
+    x = surface.withDelays(x, from + move.cwiseMax(-longest).cwiseMin(longest).matrix());
     surface.adaptAndClear(stretches.front().margin);
     return (move.square() < found.covariance.diagonal().array()).all();
   }
@@ -62,8 +62,8 @@ class DelayFit {
     const Peak vertical = peakOf(Axes::Vertical);
     double apart = 0;
     for (Index i = 0; i < surface.size(); ++i) {
-      if (2 * std::max(level.of(i).sigma, vertical.of(i).sigma) < priorOf(x, i).sigma) {
-        apart = std::max(apart, chanceApart(level.of(i), vertical.of(i)));
+      if (2 * std::max<>(level.of(i).sigma, vertical.of(i).sigma) < priorOf(x, i).sigma) {
+        apart = std::max<>(apart, chanceApart(level.of(i), vertical.of(i)));
       }
     }
     const auto either = [&](const Peak& one, const Peak& own) {
@@ -77,11 +77,11 @@ class DelayFit {
       constexpr double kLeastDifference = 0.01;  // s; receivers that smooth differ by more
       DelayResult& answer = results[timingOf(i)];
       static_cast<Uncertain&>(answer) = whole.of(i);
-      answer.widening = std::max(answer.sigma / curved.of(i).sigma, 1.0);
+      answer.widening = std::max<>(answer.sigma / curved.of(i).sigma, 1.0);
       // An undetermined one is only its prior, which clocks that differ would contradict.
       const double sigma = std::hypot(level.of(i).sigma, vertical.of(i).sigma);
-      if (2 * sigma < priorOf(x, i).sigma &&
-          std::abs(level.delays[i] - vertical.delays[i]) > std::max(3 * sigma, kLeastDifference)) {
+      if (2 * sigma < priorOf(x, i).sigma && std::abs(level.delays[i] - vertical.delays[i]) >
+                                                 std::max<>(3 * sigma, kLeastDifference)) {
         answer.vertical = vertical.of(i);
       }
       for (Index j = 0; j < surface.size(); ++j) {
@@ -101,7 +101,7 @@ class DelayFit {
       for (Index j = 0; j < surface.size(); ++j) {
         along[j] = answer.covariance[timingOf(j)] / answer.covariance[timingOf(i)];
       }
-      const double reach = std::min(30 * answer.sigma, 0.6);
+      const double reach = std::min<>(30 * answer.sigma, 0.6);
       answer.likelihood.resize(2 * kEachSide + 1);
       x.log->inParallel(answer.likelihood.size(), [&](std::size_t job) {
         const double shift = reach * (static_cast<double>(job) / kEachSide - 1);
@@ -132,12 +132,12 @@ class DelayFit {
   static Indices equalParts(const std::vector<double>& weights, std::size_t count) {
     double total = 0;
     for (const double weight : weights) {
-      total += std::max(weight, 0.0);
+      total += std::max<>(weight, 0.0);
     }
     Indices ends;
     double sum = 0;
     for (std::size_t i = 0; i < weights.size(); ++i) {
-      sum += std::max(weights[i], 0.0);
+      sum += std::max<>(weights[i], 0.0);
       if (i + 1 == weights.size() ||
           (ends.size() + 1 < count &&
            sum * static_cast<double>(count) >= static_cast<double>(ends.size() + 1) * total)) {
@@ -207,15 +207,15 @@ class DelayFit {
         }
         return sum;
       };
-      double variance = std::max(scatter(kPartCount), curvature);
+      double variance = std::max<>(scatter(kPartCount), curvature);
       const double chance =
-          4 * 12 * std::min(variance - curvature, surface.scalars / 4) / (curvature * curvature);
+          4 * 12 * std::min<>(variance - curvature, surface.scalars / 4) / (curvature * curvature);
       // Chance doubles the scatter in one log of twenty. Beyond that the model does not hold:
       // errors may outlast a part, and the variance is only an estimate, as in Student's t.
       if (variance > 2 * curvature) {
-        variance = std::max(variance, scatter(3)) * (kPartCount - 1) / (kPartCount - 3);
+        variance = std::max<>(variance, scatter(3)) * (kPartCount - 1) / (kPartCount - 3);
       }
-      trusted[i] = std::max(1 - chance, 0.0) * curvature / variance;
+      trusted[i] = std::max<>(1 - chance, 0.0) * curvature / variance;
     }
     return trusted;
   }

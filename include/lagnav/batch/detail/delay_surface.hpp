@@ -85,7 +85,7 @@ class DelaySurface {
           return false;
         }
         const Index block =
-            std::min(static_cast<Index>((time - counted.from) / kBlockLength), count - 1);
+            std::min<>(static_cast<Index>((time - counted.from) / kBlockLength), count - 1);
         costs(3 * block + static_cast<Index>(axes), point) += innovation.cost();
         return true;
       };
@@ -164,18 +164,18 @@ class DelaySurface {
       // A short shift says nothing of the reach, and must not narrow the others.
       const bool isLong = basis.col(i).lpNorm<Eigen::Infinity>() > 0.7 * reach_;
       if (isLong && inner > 2 * std::sqrt(scalars)) {
-        worst = std::min(worst, outer / inner);
+        worst = std::min<>(worst, outer / inner);
       }
     }
     reach_ = worst < kTooWide ? 0.7 * reach_ : worst > kNarrow ? 1.4 * reach_ : reach_;
-    reach_ = std::min({reach_, 0.8 * margin, widest_});
+    reach_ = std::min<>({reach_, 0.8 * margin, widest_});
 
     const MatrixXd toZ = fromShift();
     const Modes modes(times(toZ.transpose(), times(sum(quadratics(Axes::All)).curvature, toZ)));
     for (Index i = 0; i < size(); ++i) {
       const VectorXd axis = modes.vectors.col(i);
-      const double wanted = std::sqrt((scalars / 2 + 1) / std::max(modes.values[i], 1e-9));
-      basis.col(i) = axis * std::min(wanted, reach_ / axis.lpNorm<Eigen::Infinity>());
+      const double wanted = std::sqrt((scalars / 2 + 1) / std::max<>(modes.values[i], 1e-9));
+      basis.col(i) = axis * std::min<>(wanted, reach_ / axis.lpNorm<Eigen::Infinity>());
     }
     blocks.clear();
     costs_.setZero();

@@ -77,7 +77,7 @@ inline void placeAgainst(Unknowns& x, const Track& track, std::size_t index, boo
   for (Index row = 0; row < left.rows() && sensor.log->options.fitNoise; ++row) {
     if (sensor.white[row] <= kLeastNoise && !sensor.log->options.isotropic) {
       const double typical = quantileOf({left.row(row).begin(), left.row(row).end()}, 0.5);
-      sensor.drive[row] = sensor.white[row] = std::max(typical / 3, kLeastNoise);
+      sensor.drive[row] = sensor.white[row] = std::max<>(typical / 3, kLeastNoise);
     }
   }
 }

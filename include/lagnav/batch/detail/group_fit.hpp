@@ -97,7 +97,7 @@ class GroupFit {
     // A quadratic holds over a part of the motion's period only.
     constexpr double kUsualReach = 0.4;  // s
     const std::vector<double> lags = repetitions(2 * kUsualReach);
-    delays_.emplace(unknown_, lags.empty() ? kUsualReach : std::min(kUsualReach, lags[0] / 4));
+    delays_.emplace(unknown_, lags.empty() ? kUsualReach : std::min<>(kUsualReach, lags[0] / 4));
     if (needsScan_) {
       delays_->scan(x_, fits_);
       relinearise();
@@ -197,11 +197,12 @@ class GroupFit {
     const double present = x_.timings[unknown_.front()].delay;
     const double centre =
         prior.guess + (group_.base.empty() ? 0 : x_.timings[unknown_.front()].clockOffset);
-    const double lowest = centre + std::max(prior.lowest - prior.guess, -4 * prior.sigma) - present;
+    const double lowest =
+        centre + std::max<>(prior.lowest - prior.guess, -4 * prior.sigma) - present;
     const double highest =
-        centre + std::min(prior.highest - prior.guess, 4 * prior.sigma) - present;
+        centre + std::min<>(prior.highest - prior.guess, 4 * prior.sigma) - present;
     std::vector<double> shifts{0};
-    for (const double lag : repetitions(std::max(-lowest, highest))) {
+    for (const double lag : repetitions(std::max<>(-lowest, highest))) {
       for (const double shift : {-lag, lag}) {
         if (shift > lowest && shift < highest && shifts.size() <= kMostRivals) {
           shifts.push_back(shift);

@@ -19,7 +19,7 @@ inline void turnBy(Track& track, const Turns& turns) {
       ++to;
     }
     const auto from = to == turns.begin() ? to : to - 1;
-    const double part = (point.time - from->first) / std::max(to->first - from->first, 1e-9);
+    const double part = (point.time - from->first) / std::max<>(to->first - from->first, 1e-9);
     point.attitude = from->second.slerp(std::clamp(part, 0.0, 1.0), to->second) * point.attitude;
     point.velocityCorrection = -point.reckonedVelocity;
     point.positionCorrection = -point.reckonedPosition;
@@ -53,8 +53,8 @@ inline std::pair<double, double> headingOver(const Track& track, const Interval&
   for (int step = 0; step * kStep < duration; ++step) {
     // Over two seconds for slow manoeuvres, and over less for strokes and strides.
     for (const double half : {1.0, kStep / 2}) {
-      const TrackPoint from = track.at(std::max(piece.from + step * kStep - half, piece.from));
-      const TrackPoint to = track.at(std::min(piece.from + step * kStep + half, piece.to));
+      const TrackPoint from = track.at(std::max<>(piece.from + step * kStep - half, piece.from));
+      const TrackPoint to = track.at(std::min<>(piece.from + step * kStep + half, piece.to));
       const Vec3 seen = to.velocity() - from.velocity();
       const Vec3 felt = to.reckonedVelocity - from.reckonedVelocity;
       products[static_cast<std::size_t>(step * kStep)] +=

@@ -51,12 +51,12 @@ class Kalman {
     constexpr double kLongestStep = 0.26;   // s
     constexpr double kLargestTurn = 0.5;    // rad
     constexpr double kShortestStep = 1e-6;  // s
-    const double end = std::min(time, track_.points().back().time);
+    const double end = std::min<>(time, track_.points().back().time);
     while (end - now_.time > kShortestStep) {
       const double span = end - now_.time;
-      const double rate = std::min(now_.rate.norm(), 100.0);
+      const double rate = std::min<>(now_.rate.norm(), 100.0);
       step(track_.at(now_.time +
-                     span / std::ceil(span * std::max(1 / kLongestStep, rate / kLargestTurn))));
+                     span / std::ceil(span * std::max<>(1 / kLongestStep, rate / kLargestTurn))));
     }
   }
 
@@ -78,7 +78,7 @@ class Kalman {
     mean_[state] = value + offset;
     spread_[state] = variance + noise;
     for (Index i = 0; i < layout_.size; ++i) {
-      covariance_(std::max(i, state), std::min(i, state)) = spread_[i];
+      covariance_(std::max<>(i, state), std::min<>(i, state)) = spread_[i];
     }
     if (remember_) {
       steps_.emplace_back(Replacement{state, row});
@@ -112,7 +112,7 @@ class Kalman {
     for (Index i = 0; i < pendingCount_; ++i) {
       spread_ -= row.dot(&pending_(0, i)) * pending_.col(i);
     }
-    return {row.dot(mean_.data()), std::max(row.dot(spread), 0.0)};
+    return {row.dot(mean_.data()), std::max<>(row.dot(spread), 0.0)};
   }
 
   /// Follows `predict` for the same row. The variance is the innovation's whole.
@@ -281,7 +281,7 @@ class Kalman {
     }
     transition.advance(mean_);
     // P·Φᵀ changes only the first columns, and Φ then only their first rows.
-    mirror(std::max(StateLayout::kInertial, layout_.frame + 3));
+    mirror(std::max<>(StateLayout::kInertial, layout_.frame + 3));
     for (Index row = 0; row < layout_.size; row += 2) {
       transition.apply<Pair>(&covariance_(row, 0), layout_.size);
     }

@@ -34,7 +34,7 @@ class Likelihood {
   /// Of these sensors' readings.
   Likelihood(Track start, Indices sensors)
       : track(std::move(start)),
-        margin(std::min(1.0, track.stretch().duration / 6)),
+        margin(std::min<>(1.0, track.stretch().duration / 6)),
         sensors_(std::move(sensors)) {}
 
   Track track;
@@ -154,7 +154,7 @@ class Likelihood {
         const TimingUnknowns& taken = of_.linearised_[sensor].timing;
         const TimingUnknowns& tried = x_.timingOf(sensor);
         if (tried.smoothing > 0 &&
-            (tried.delay != taken.delay || tried.smoothing != taken.smoothing)) {
+            std::abs(tried.delay - taken.delay) + std::abs(tried.smoothing - taken.smoothing) > 0) {
           smoothed_[sensor] =
               Lineariser::smoothedResiduals(x_.sensors[sensor], of_.track, tried, readings[sensor]);
         }

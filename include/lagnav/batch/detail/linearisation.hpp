@@ -74,7 +74,7 @@ class Lineariser {
         continue;
       }
       const double span = std::clamp(time - std::exchange(before, time), 1e-6, kMemory * constant);
-      const int steps = static_cast<int>(std::ceil(span / std::min(kLongestStep, constant)));
+      const int steps = static_cast<int>(std::ceil(span / std::min<>(kLongestStep, constant)));
       const double decay = span / steps / constant;
       const double kept = std::exp(-decay);
       Rows input = residualAt(sensor, track.at(time - span), readings[i].index);
@@ -196,8 +196,8 @@ class Lineariser {
   }
 
   [[nodiscard]] Rows slopeAt(double time, std::size_t reading) const {
-    const double from = std::max(time - halfSpan_, 0.0);
-    const double to = std::min(from + 2 * halfSpan_, track_.stretch().duration);
+    const double from = std::max<>(time - halfSpan_, 0.0);
+    const double to = std::min<>(from + 2 * halfSpan_, track_.stretch().duration);
     return (residualAt(sensor_, track_.at(to), reading) -
             residualAt(sensor_, track_.at(from), reading)) /
            (to - from);

@@ -107,7 +107,7 @@ class NoiseFit {
     VectorXd by;
     for (int round = 0; round < 10; ++round) {
       by = -times(inverseOf(information), gradient);
-      information.diagonal().array() *= (by.array().abs() / kLongestStep).max(1).sqrt();
+      information.diagonal().array() *= (by.array().abs() / kLongestStep).cwiseMax(1).sqrt();
     }
     for (Index i = 0; i < count; ++i) {
       const double highest = sizes_[static_cast<std::size_t>(i)].highest;
@@ -156,7 +156,7 @@ class NoiseFit {
           ratio += (square((*sensor.stated)[row]) - square(sensor.white[row])) /
                    square(sensor.wander(row));
         }
-        sensor.wanderTime *= std::max(1.0, ratio / static_cast<double>(count));
+        sensor.wanderTime *= std::max<>(1.0, ratio / static_cast<double>(count));
       }
     });
   }

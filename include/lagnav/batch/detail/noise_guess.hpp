@@ -69,7 +69,7 @@ inline Rows scatterOf(const Unknowns& x, const std::vector<Stretch>& stretches, 
     for (Index row = first; row < first + count; ++row) {
       std::transform(differences.begin(), differences.end(), sizes.begin(),
                      [row](const Rows& one) { return one[row]; });
-      scatter.segment(first, count).fill(std::max(scatter[first], quantileOf(sizes, kQuantile)));
+      scatter.segment(first, count).fill(std::max<>(scatter[first], quantileOf(sizes, kQuantile)));
     }
   }
   return scatter / kGaussianAtQuantile;
@@ -151,7 +151,7 @@ inline bool prefersLastingVelocityError(Unknowns& x, Unknowns& guess,
     for (const std::size_t fix : thoseOf(sensors, locates)) {
       steadier.sensors[fix].drive /= 2;
     }
-    if (std::min(costOf(stretches, tried), costOf(stretches, steadier)) < costOf(stretches, x)) {
+    if (std::min<>(costOf(stretches, tried), costOf(stretches, steadier)) < costOf(stretches, x)) {
       guess.sensors[i].wanderTime = sensor.wanderTime;
       guess.sensors[i].drive = sensor.drive;
       x = tried;

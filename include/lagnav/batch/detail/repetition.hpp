@@ -25,7 +25,7 @@ inline std::vector<double> repetitionsOf(const Track& track, bool turns, double 
   }
   std::vector<double> alike;
   const auto lags = static_cast<std::size_t>(furthest / kStep) + kReach;
-  for (std::size_t lag = 0; lag < std::min(lags, signal.size() / 2); ++lag) {
+  for (std::size_t lag = 0; lag < std::min<>(lags, signal.size() / 2); ++lag) {
     std::complex<double> level;
     double vertical = 0;
     for (std::size_t i = 0; i + lag < signal.size(); i += kSpan - 1) {
@@ -40,14 +40,14 @@ inline std::vector<double> repetitionsOf(const Track& track, bool turns, double 
   std::vector<double> found;
   for (std::size_t lag = kSpan; lag + 1 < alike.size(); ++lag) {
     const auto at = alike.begin() + static_cast<std::ptrdiff_t>(lag);
-    const auto from = at - static_cast<std::ptrdiff_t>(std::min(lag, kReach));
+    const auto from = at - static_cast<std::ptrdiff_t>(std::min<>(lag, kReach));
     const double dip = *at - *std::min_element(from, at);
     // Beyond the first lags the IMU's noise is no longer in it.
     const double fall =
         *std::max_element(alike.begin() + kSpan, alike.end()) - *std::min_element(from, at);
     const double chance = 8 * alike[0] * std::sqrt(kSpan / static_cast<double>(signal.size()));
     if (at[0] > at[-1] && at[0] >= at[1] &&
-        dip > std::max(fall / 2, std::min(chance, alike[0] / 4))) {
+        dip > std::max<>(fall / 2, std::min<>(chance, alike[0] / 4))) {
       const double part = (at[1] - at[-1]) / (2 * (2 * at[0] - at[-1] - at[1]));
       found.push_back((static_cast<double>(lag) + part) * kStep);
     }
@@ -85,7 +85,7 @@ inline int compare(const CostsByTime& rival, const CostsByTime& present) {
       ++count;
     }
   }
-  const double needed = kOdds + 4 * std::sqrt(std::max(squares - sum * sum / count, 0.0));
+  const double needed = kOdds + 4 * std::sqrt(std::max<>(squares - sum * sum / count, 0.0));
   return sum > needed ? 1 : sum >= -needed ? 0 : -1;
 }
 

@@ -31,9 +31,9 @@ class TrackSmoother {
     for (const std::size_t i : group_.base) {
       const DelayResult& delay = findings.delays[x_.log->sensors[i].timing];
       const double open = delay.determined ? 0 : delay.sigma;
-      motionTime_ = std::min(motionTime_, open);
+      motionTime_ = std::min<>(motionTime_, open);
       if (x_.log->sensors[i].locates) {
-        positionTime_ = std::min(positionTime_.value_or(open), open);
+        positionTime_ = std::min<>(positionTime_.value_or(open), open);
       }
     }
   }
@@ -75,7 +75,7 @@ class TrackSmoother {
       fit.track.correct(step);
       const auto turns = [](const Correction& one) { return one.turn.norm() > kSettled; };
       if (std::none_of(step.begin(), step.end(), turns)) {
-        last = std::min(last, round + 1);
+        last = std::min<>(last, round + 1);
       }
     }
 

@@ -82,7 +82,7 @@ struct Stretch {
     std::vector<double> times{0, duration};
     double period = duration;
     for (const std::size_t sensor : sensors) {
-      period = std::min(period, x.log->sensors[sensor].period);
+      period = std::min<>(period, x.log->sensors[sensor].period);
       for (const Reading& reading : covered(x, sensor, 0)) {
         times.push_back(reading.time);
       }
@@ -90,7 +90,7 @@ struct Stretch {
     std::sort(times.begin(), times.end());
     std::vector<Interval> found;
     for (std::size_t i = 1; i < times.size(); ++i) {
-      if (times[i] - times[i - 1] > std::max(shortest, 3 * period)) {
+      if (times[i] - times[i - 1] > std::max<>(shortest, 3 * period)) {
         found.push_back({times[i - 1], times[i]});
       }
     }
@@ -107,7 +107,7 @@ struct Stretch {
     const double step = toSeconds(to.stamp - from.stamp);
     const Eigen::Array2f bend((to.gyro - 2 * from.gyro + before.gyro).squaredNorm(),
                               (to.accel - 2 * from.accel + before.accel).squaredNorm());
-    const double missing = std::max(step - 3 * period, 0.0);
+    const double missing = std::max<>(step - 3 * period, 0.0);
     const Eigen::Array2d clipped(to.clipped.gyro ? 1 : 0, to.clipped.accel ? 1 : 0);
     // A second difference has six times a sample's variance, on each of three axes.
     return {bend.cast<double>() / 18 * step * period,
@@ -165,7 +165,7 @@ inline bool isAided(const Unknowns& x, std::size_t sensor, Stamp stamp) {
   const SensorLog& log = x.log->sensors[sensor];
   stamp += fromSeconds(x.timingOf(sensor).delay);
   const auto next = std::lower_bound(log.stamps.begin(), log.stamps.end(), stamp);
-  return next != log.stamps.end() && toSeconds(*next - stamp) < std::max(kSoon, log.period);
+  return next != log.stamps.end() && toSeconds(*next - stamp) < std::max<>(kSoon, log.period);
 }
 
 /// Cuts the log into spans of about `length` s. Each reaches a tenth of that beyond its core on
@@ -191,7 +191,7 @@ inline std::vector<Span> spansOf(const Unknowns& x, std::size_t sensor, double l
       ++last;
     }
     const double whole = between(first, last);
-    const double core = whole / std::max(1.0, std::ceil((whole - length / 4) / (0.8 * length)));
+    const double core = whole / std::max<>(1.0, std::ceil((whole - length / 4) / (0.8 * length)));
     for (std::size_t from = first, to = first; from < last && whole >= kShortest; from = to) {
       while (to < last && (between(from, to) < core || between(to, last) < core / 2)) {
         ++to;
@@ -219,7 +219,7 @@ inline double liveliness(const Unknowns& x, const Span& span, std::size_t sensor
       sum.tail<3>() += kArm * imu[i].gyro;
     }
     const float change = (sum / count - std::exchange(before, sum / count)).norm();
-    total += isAided(x, sensor, end) ? static_cast<double>(std::min(change, kLargestChange)) : 0;
+    total += isAided(x, sensor, end) ? static_cast<double>(std::min<>(change, kLargestChange)) : 0;
   }
   return total;
 }
@@ -250,8 +250,8 @@ inline bool isSteady(const Unknowns& x, const Stretch& stretch) {
   constexpr double kLargestMean = 2;  // of χ² for each degree of freedom, and chance on top
   constexpr double kLargestOne = 60;  // of χ² with three, which chance reaches once in 10¹²
   const Eigen::Array2d floor(square(1e-4), square(1e-3));  // densities, for noise-free data
-  const Eigen::Array2d walks(square(std::max(x.gyro.walk, 1e-4)),
-                             square(std::max(x.accel.walk, 1e-3)));
+  const Eigen::Array2d walks(square(std::max<>(x.gyro.walk, 1e-4)),
+                             square(std::max<>(x.accel.walk, 1e-3)));
   const Eigen::Array2d scatter(square(x.gyro.scatter), square(x.accel.scatter));
   for (const double length : {0.1, 0.4, 1.6, 6.4}) {
     using Means = Eigen::Array<double, 3, 2>;
@@ -268,7 +268,8 @@ inline bool isSteady(const Unknowns& x, const Stretch& stretch) {
       if ((time += increment.duration) < length) {
         continue;
       }
-      const Eigen::Array2d variance = (seen / time).max(scatter).max(floor) / time + walks * time;
+      const Eigen::Array2d variance =
+          (seen / time).cwiseMax(scatter).cwiseMax(floor) / time + walks * time;
       if (before) {
         const Eigen::Array2d chiSquare =
             (sum / time - before->first).square().colwise().sum().transpose() /

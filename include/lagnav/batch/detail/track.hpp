@@ -167,15 +167,15 @@ class Track {
       Eigen::Array3d kept(0, 0, 0);
       for (const double half : {0.1, 0.5, 2.0, 8.0}) {
         const auto reach = static_cast<std::size_t>(half * perSecond);
-        const std::size_t from = i - std::min(i, reach);
-        const std::size_t to = std::min(i + 1 + reach, last);
+        const std::size_t from = i - std::min<>(i, reach);
+        const std::size_t to = std::min<>(i + 1 + reach, last);
         const Vec3 change = velocities[to] - velocities[from];
         const double limit =
             kClear * kClear *
             accel.variance(times_[to] - times_[from],
                            points_[to].scatter.seen[1] - points_[from].scatter.seen[1]);
         const double level = change.head<2>().squaredNorm() > limit ? 1 : 0;
-        kept = kept.max(Eigen::Array3d(level, level, square(change.z()) > limit ? 1 : 0));
+        kept = kept.cwiseMax(Eigen::Array3d(level, level, square(change.z()) > limit ? 1 : 0));
       }
       points_[i + 1].clearVelocity =
           points_[i].clearVelocity +
@@ -188,7 +188,7 @@ class Track {
   [[nodiscard]] std::pair<const TrackPoint*, double> locate(double time) const {
     // Samples are mostly even, so the search starts where they would put the time.
     const auto last = static_cast<double>(times_.size() - 2);
-    const double even = time > 0 ? std::min(time / times_.back() * (last + 1), last) : 0;
+    const double even = time > 0 ? std::min<>(time / times_.back() * (last + 1), last) : 0;
     auto after = times_.begin() + 1 + static_cast<std::ptrdiff_t>(even);
     if (!(*(after - 1) <= time && time <= *after)) {
       after = std::upper_bound(times_.begin() + 1, times_.end() - 1, time);
@@ -219,10 +219,10 @@ class Track {
     constexpr double kHalfSpan = 0.05;  // s; vibration in the rate would hide a lever arm
     const std::size_t last = points_.size() - 1;
     const auto half = static_cast<std::size_t>(
-        std::max(1.0, kHalfSpan * static_cast<double>(last) / stretch_->duration));
+        std::max<>(1.0, kHalfSpan * static_cast<double>(last) / stretch_->duration));
     const auto meanRate = [&](std::size_t i, std::size_t reach) -> Vec3 {
-      const TrackPoint& from = points_[i - std::min(i, reach)];
-      const TrackPoint& to = points_[std::min(i + reach, last)];
+      const TrackPoint& from = points_[i - std::min<>(i, reach)];
+      const TrackPoint& to = points_[std::min<>(i + reach, last)];
       return smallTurnOf(from.attitude.conjugate() * to.attitude) / (to.time - from.time);
     };
     for (std::size_t i = 0; i <= last; ++i) {

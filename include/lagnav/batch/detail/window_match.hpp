@@ -133,7 +133,7 @@ inline double bestCorrelation(const Series& a, const Series& b) {
   }
   const double determinant = sums.determinant();
   double best = 1;
-  for (double step = 1; step > 1e-4; best -= std::max(step, 0.0)) {
+  for (double step = 1; step > 1e-4; best -= std::max<>(step, 0.0)) {
     const double excess = best * best - sums.squaredNorm();
     const double slope = 4 * best * excess - 8 * determinant;
     step = slope > 0 ? (excess * excess - 8 * best * determinant - 4 * adjugate) / slope : 0;
@@ -249,8 +249,8 @@ inline std::optional<FrameMatch> matchFrame(const Unknowns& x, const Track& iner
   const Eigen::Array4d variance = (squares / count - mean.square()).abs() / (count - 1);
   const Vec3 up = mean.head<3>().matrix().normalized();
   const bool tilted = (up + x.log->gravity().normalized()).norm() >
-                      std::max(kLeast, kClear * std::sqrt(variance.head<3>().sum()));
-  const bool scaled = std::abs(mean[3]) > std::max(kLeast, kClear * std::sqrt(variance[3]));
+                      std::max<>(kLeast, kClear * std::sqrt(variance.head<3>().sum()));
+  const bool scaled = std::abs(mean[3]) > std::max<>(kLeast, kClear * std::sqrt(variance[3]));
   return tilted || scaled ? std::optional(FrameMatch{up, mean[3]}) : std::nullopt;
 }
 
