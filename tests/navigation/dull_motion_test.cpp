@@ -88,7 +88,17 @@ TEST_CASE("an RTK receiver is honest with its antenna estimated", "[slow]") {
 TEST_CASE("noise is learnt where it moves the estimate, and a tone is not taken for it", "[slow]") {
   Journey journey = realJourney({eachBuild()}, sim::car, 200, 2001);
   journey.settings.imu.vibration = {};
-  const auto learnt = [&] { return journey.travel([](auto&&...) {}).noise; };
+  const auto learnt = [&] {
+    Mean gyro;
+    Mean accel;
+    journey.travel([&](double t, const Navigator& navigator, const NavState<>& /*truth*/) {
+      if (t > 100) {
+        gyro.add(navigator.learnt().noise.gyro);
+        accel.add(navigator.learnt().noise.accel);
+      }
+    });
+    return ImuNoise<>{gyro.mean(), accel.mean()};
+  };
   // It is smooth from sample to sample, so only the innovations show it. Once integrated, it is
   // white noise of 0.004 rad/s/√Hz.
   journey.slowGyroNoise = 0.004;

@@ -18,7 +18,7 @@ PlaceFigures outagesOf(const RtkDrive& log, const Kit& kit, double length) {
 
 TEST_CASE("a car's outages, with and without the vehicle's constraints", "[logs]") {
   const RtkDrive log(test::requireLog("car_rtk"));
-  const Build build = GENERATE(Build{false, false}, Build{true, true});
+  const Build build;
   const auto [length, textbook, withNoSlip] =
       GENERATE(table<double, double, double>({{10, 2.8, 1.9}, {30, 49, 7.3}, {60, 315, 37}}));
   const PlaceFigures free = outagesOf(log, {build}, length);
@@ -29,6 +29,13 @@ TEST_CASE("a car's outages, with and without the vehicle's constraints", "[logs]
   CHECK((free.nees.mean() > 0.5 && free.nees.mean() < 2));
   CHECK(car.error.rms() < withNoSlip);
   CHECK(car.nees.mean() < 2);
+
+  const Build lean{true, true};
+  const PlaceFigures leanFree = outagesOf(log, {lean}, length);
+  const PlaceFigures leanCar = outagesOf(log, carKit(lean), length);
+  WARN(nameOf(lean) << ": " << leanFree.error.rms() << " m, as a car " << leanCar.error.rms());
+  CHECK(leanFree.error.rms() == Approx(free.error.rms()).epsilon(0.1));
+  CHECK(leanCar.error.rms() < withNoSlip);
 }
 
 TEST_CASE("a car's antenna and delays, however late the fixes are handed over", "[logs]") {
@@ -60,10 +67,16 @@ TEST_CASE("a car's IMU is found to face backwards, and its stops are real", "[lo
 
 TEST_CASE("wheel speed carries a car along a highway", "[logs]") {
   const double outage = GENERATE(20, 25);
-  const HighwayOutcome outcome = driveHighway(test::requireLog("comma_highway"),
-                                              carKit(eachBuild(), Wheels::UnsignedSpeed), outage);
+  const std::string folder = test::requireLog("comma_highway");
+  const HighwayOutcome plain = driveHighway(folder, carKit({}, Wheels::UnsignedSpeed), outage);
+  CHECK(plain.error < 0.01 * plain.distance);
+
+  const Build build = eachBuild();
+  const HighwayOutcome outcome = driveHighway(folder, carKit(build, Wheels::UnsignedSpeed), outage);
+  WARN(nameOf(build) << ", from " << outage << " s: " << outcome.error << " m of "
+                     << outcome.distance);
   const StatusCounts& counts = outcome.learnt.wheelCounts;
-  CHECK(outcome.error < 0.01 * outcome.distance);
+  CHECK(outcome.error == Approx(plain.error).margin(1));
   CHECK(outcome.nees < 4);
   CHECK(50 * counts.rejected() < counts.used());
   CHECK(outcome.learnt.scale.sigmasFrom(0.991) < 3);

@@ -59,18 +59,17 @@ class StopDetector {
   /// once the force has moved from where it began. Unless `wheels` vouch for the next, that must
   /// wait until a start would have shown in the velocity.
   bool confirm(bool stands, bool wheels, const ImuNoise<Scalar>& noise) {
-    constexpr int kWait = 4 * kPeriods;
+    constexpr int kWait = 8 * kPeriods;
     wait_ = std::max<>(wait_ - 1, 0);
-    if (stands && (wheels || wait_ == 0)) {
-      const Vector3<Scalar> force = part(overall(), 3);
-      firstForce_ = firstForce_.value_or(force);
-      if (couldBeZero({force - *firstForce_, 6 * noise.accel * noise.accel / seconds()})) {
-        return true;
-      }
+    const bool moved = firstForce_ && !couldBeZero({part(overall(), 3) - *firstForce_,
+                                                    6 * noise.accel * noise.accel / seconds()});
+    wait_ = moved ? kWait : wait_;
+    if (!stands || moved || (wait_ > 0 && !wheels)) {
+      firstForce_.reset();
+      return false;
     }
-    wait_ = firstForce_ ? kWait : wait_;
-    firstForce_.reset();
-    return false;
+    firstForce_ = firstForce_.value_or(part(overall(), 3));
+    return true;
   }
 
   /// For steady readings: they show neither a turn nor an acceleration.

@@ -66,7 +66,7 @@ class Integrity {
     biases_ = {};
     tumbledAt_ = kNever;
     lost_ = Lost::Nothing;
-    waiting_ = shaken_ = false;
+    waiting_ = shaken_ = mayRecover_ = false;
   }
 
   /// As `forget`, for a restart that the caller asks for.
@@ -162,6 +162,12 @@ class Integrity {
     if (solved && spreads(estimator)) {
       return false;
     }
+    // A recovery that fails puts the prior back and solves from it. That must change no digit, so
+    // the solve before it is made the same way.
+    if (!busy(estimator) && std::exchange(mayRecover_, false)) {
+      estimator.prior();
+      estimator.solveLinear();
+    }
     return busy(estimator) ? work(estimator, period)
                            : waiting_ && started() && release(estimator, period);
   }
@@ -256,6 +262,7 @@ class Integrity {
   void offer(Estimator& estimator, Entry& entry) {
     Gate<Estimator> gate(estimator, witnesses_, standings_, entry);
     gate.offer();
+    mayRecover_ = mayRecover_ || witnesses_[entry.sensor].streak.length() > 1;
     const int delay = estimator.sensors()[entry.sensor].delayAt;
     if (gate.delayChanged()) {
       delays_.noteChange(estimator, witnesses_, delay);
@@ -303,6 +310,7 @@ class Integrity {
   bool driftEnded_ = false;  ///< since the last restart
   bool overturned_ = false;  ///< a conflict ended the last start
   bool startsSoon_ = false;  ///< at the next pass
+  bool mayRecover_ = false;  ///< at a sensor's next failure of the gate
   bool shaken_ = false;      ///< the newest segment has had a shock
 };
 

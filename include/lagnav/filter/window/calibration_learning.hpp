@@ -81,7 +81,8 @@ class CalibrationLearning {
               const Uncertainty<Scalar>& uncertainty, bool aligned) {
     // While the tilt is looser than this, the level biases are unknown too, and have little to
     // lend.
-    tilt_ = std::min<>(uncertainty.tilt, kNegligibleSigma<Scalar>);
+    constexpr auto kLoosestTilt = Scalar(0.02);  // rad
+    tilt_ = std::min<>(uncertainty.tilt, kLoosestTilt);
     blind_ = !sensors.seeHeading();
     // Until alignment the knots lag the estimate, and their velocities scatter more than it does.
     forced_ = !blind_ && accelerates(window.knots()) &&

@@ -325,11 +325,12 @@ class Estimator {
   }
 
   /// How many the window should have now. What is marginalised at a wrong heading bends the tilt
-  /// and the biases for good, so the window is as long as it can be until the heading has been
-  /// found. It then shrinks by one at each knot.
+  /// and the biases for good, so the window is longer until the heading has been found. It then
+  /// shrinks by one at each knot.
   [[nodiscard]] int windowKnots() const {
-    return calibration_.lacksHeading() ? int{Capacity::kKnots}
-                                       : std::max<>(learning_.knots(config_.knots), links() - 1);
+    constexpr int kForHeading = std::min<>(int{Capacity::kKnots}, int{DefaultCapacity::kKnots});
+    return std::max<>({learning_.knots(config_.knots), links() - 1,
+                       calibration_.lacksHeading() ? kForHeading : 0});
   }
 
   /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a

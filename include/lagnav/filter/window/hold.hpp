@@ -155,7 +155,7 @@ Tally<Scalar, MaxCount> temper(Rows<Scalar, MaxCount, MaxSize>& rows, int count,
   Rows<Scalar, MaxCount, MaxSize> combinations(count);
   Array<Scalar, MaxCount> unit;
   for (int j = 0; j < count; ++j) {
-    unit[j] = std::sqrt(std::max<>(tally.fake[j], Scalar(1e-12)));
+    unit[j] = std::sqrt(std::max<>(hold.tally.fake[j], Scalar(1e-12)));
   }
   for (int a = 0; a < count; ++a) {
     Scalar* const combination = combinations.add();
