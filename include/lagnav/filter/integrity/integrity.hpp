@@ -421,6 +421,7 @@ void Integrity<Estimator>::examine(Estimator& estimator) {
     lost_ = Lost::Place;
   }
   for (int i = 0; i < estimator.sensors().count(); ++i) {
+    mayRecover_ = mayRecover_ || witnesses_[i].streak.length() > 1;
     // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
     if (witnesses_[i].inConflict() && !witnesses_[i].assumed &&
         witnesses_[i].streak.since() > tumbledAt_ && witnesses_.now - tumbledAt_ < kProbation &&
