@@ -1,6 +1,7 @@
 // Fixed-capacity containers, indexed by int as Eigen is.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 
@@ -14,7 +15,7 @@ class Array {
   const Element& operator[](int i) const { return elements_[static_cast<std::size_t>(i)]; }
 
  private:
-  std::array<Element, std::size_t{(Size > 0 ? Size : 1)}> elements_{};
+  std::array<Element, std::size_t{std::max<>(Size, 1)}> elements_{};
 };
 
 /// A queue. Index 0 is the oldest element.
