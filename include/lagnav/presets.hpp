@@ -89,6 +89,7 @@ Receiver<Scalar> ordinaryReceiver() {
   Receiver<Scalar> receiver;
   receiver.position.leverArmSigma = Scalar(0.25);
   receiver.velocity.noise.verticalLag = Scalar(0.15);
+  receiver.velocity.noise.smoothingTime = Scalar(0.2);
   receiver.jitter = std::chrono::milliseconds(12);
   return receiver;
 }

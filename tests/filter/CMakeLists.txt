@@ -6,8 +6,9 @@ lagnav_add_test(filter-parts SOURCES window/chain_test.cpp window/hold_test.cpp
 lagnav_add_test(filter SOURCES rig_double.cpp rig_float.cpp field_cases_test.cpp
                 robustness_test.cpp sensors_test.cpp noisy_imu_test.cpp
                 integrity/backlog_test.cpp integrity/campaign_test.cpp
-                integrity/conduct_test.cpp integrity/conflicts_test.cpp
-                integrity/delay_watch_test.cpp integrity/health_test.cpp integrity/imu_test.cpp
+                integrity/rejections_test.cpp integrity/conflicts_test.cpp
+                integrity/delay_step_test.cpp integrity/parts_test.cpp
+                integrity/health_test.cpp integrity/imu_test.cpp
                 integrity/restart_test.cpp integrity/smooth_output_test.cpp
                 integrity/start_up_test.cpp)
 set_target_properties(lagnav-test-filter PROPERTIES UNITY_BUILD_BATCH_SIZE 0)

@@ -320,6 +320,29 @@ TEST_CASE("positions alone find the delay from any heading", "[slow]") {
   CHECK(within >= 99);
 }
 
+TEST_CASE("a clock's rate is estimated, and keeps the delay honest and tight", "[slow]") {
+  Setup<> setup = studySetup(GENERATE(Form::Window, Form::Buffered), Aiding::Full);
+  setup.delay = Delay::unknown().withClockRate(500us);
+  sim::FlightSettings settings;
+  constexpr int kFlights = 20;
+  double ofRate = 0;
+  double ofDelay = 0;
+  for (std::uint64_t seed = 1; seed <= kFlights; ++seed) {
+    settings.aiding.delayDrift = sim::Random(seed).stream(100).normal(5e-4);
+    const sim::Flight flight = sim::simulate(sim::excited(), settings, seed);
+    Rig<> rig(flight, setup);
+    rig.fly();
+    const DelayEstimate<> delay = rig.delay();
+    ofRate += std::pow((delay.rate - settings.aiding.delayDrift) / delay.rateSigma, 2) / kFlights;
+    ofDelay += std::pow(rig.delayError(0.2 + 60 * settings.aiding.delayDrift), 2) / kFlights;
+    CHECK(delay.rateSigma < 1e-4);
+    CHECK(delay.changes == 0);
+  }
+  CHECK((ofRate > 0.4 && ofRate < 2));
+  CHECK((ofDelay > 0.4 && ofDelay < 2));
+  CHECK_FALSE(Delay::known(1ms).withClockRate(1us).isValid());
+}
+
 TEST_CASE("a delay that drifts 1 ms each second is tracked within 15 ms", "[slow]") {
   Setup<> setup = studySetup(GENERATE(Form::Window, Form::Buffered), Aiding::Full);
   setup.delay = Delay::unknown().drifting(3ms);

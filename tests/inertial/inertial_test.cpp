@@ -4,7 +4,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "lagnav/filter/integrity/imu_clock.hpp"
+#include "lagnav/filter/intake/imu_clock.hpp"
 #include "lagnav/inertial/alignment.hpp"
 #include "lagnav/inertial/imu_segment.hpp"
 #include "lagnav/inertial/world.hpp"

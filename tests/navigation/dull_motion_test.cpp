@@ -59,8 +59,8 @@ TEST_CASE("a lost heading is found again in a manoeuvre, with no harm to the del
         heading = headingError(after, truth);
       }
     });
-    CHECK((before.alignment == Alignment::HeadingUnknown && !before.headingTrusted));
-    CHECK((after.alignment == Alignment::Aligned && after.headingTrusted));
+    CHECK((before.alignment == Alignment::HeadingUnknown && !before.health.heading.trusted));
+    CHECK((after.alignment == Alignment::Aligned && after.health.heading.trusted));
     CHECK(heading.sigmasFrom(0) < 4);
     CHECK(after.velocityDelay.sigmasFrom(journey.settings.aiding.velocityDelay()) < 4);
     CHECK(after.velocityDelay.sigma < before.velocityDelay.sigma / 2);
@@ -75,6 +75,14 @@ TEST_CASE("a scale learns nothing from noise, in a stock model or a user's", "[s
     CHECK(figures.sigmas.most() < 4);
     CHECK(figures.speed.most() < 0.1);
   }
+}
+
+TEST_CASE("a magnetometer of unknown hard iron gives a rough heading at rest", "[slow]") {
+  Kit kit{eachBuild()};
+  kit.extra = Extra::Magnetometer;
+  const HeadingFigures rest = headingTrials(kit, sim::idling, 130, fewSeeds(kit.build, 3));
+  CHECK(rest.error.rms() < 60 * kDegree);
+  CHECK(rest.nees.mean() < 4);
 }
 
 TEST_CASE("an RTK receiver is honest with its antenna estimated", "[slow]") {

@@ -74,6 +74,9 @@ struct Journey {
   double outageFrom = 0, outageTo = 0;  ///< of the receiver, s
   /// rad/s. The gyro has a further error of this sigma, which is drawn anew each second.
   double slowGyroNoise = 0;
+  /// Faults, which change a sample or a fix at the time `t` before the filter has it.
+  std::function<void(double t, ImuSample<>&)> spoilImu = nullptr;
+  std::function<void(double t, sim::Fix&)> spoilFix = nullptr;
 
   /// Calls `look` after each fix is due, with the truth.
   using Look = std::function<void(double t, const Navigator&, const NavState<>& truth)>;
@@ -112,6 +115,9 @@ inline Learnt Journey::travel(const Look& look) const {
           gyroError = random.normal3(slowGyroNoise);
         }
         sample.gyro += gyroError;
+        if (spoilImu) {
+          spoilImu(toSeconds(now), sample);
+        }
         navigator->imu(sample);
         for (; wheel != readings.end() && wheel->stamp <= now; ++wheel) {
           const bool hasSign = kit.wheels != Wheels::UnsignedSpeed;
@@ -122,8 +128,11 @@ inline Learnt Journey::travel(const Look& look) const {
           readExtra(*navigator, now, random);
         }
       },
-      [&](const sim::Fix& fix) {
+      [&](sim::Fix fix) {
         const double t = toSeconds(now);
+        if (spoilFix) {
+          spoilFix(t, fix);
+        }
         if (kit.gnss != Gnss::None && !(t >= outageFrom && t < outageTo)) {
           navigator->position(fix.stamp, fix.position, placeSigmas);
           navigator->velocity(fix.stamp, fix.velocity, velocitySigmas);

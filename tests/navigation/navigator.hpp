@@ -34,9 +34,10 @@ struct Kit {
   Chassis chassis = Chassis::None;
   Wheels wheels = Wheels::None;
   Extra extra = Extra::None;
-  double gravity = 9.81;                            ///< m/s²
-  std::optional<double> accelNoise = std::nullopt;  ///< m/s²/√Hz
-  std::optional<NavState<>> guess = std::nullopt;   ///< with the default sigmas
+  double gravity = 9.81;                                ///< m/s²
+  std::optional<double> accelNoise = std::nullopt;      ///< m/s²/√Hz
+  std::optional<NavState<>> guess = std::nullopt;       ///< with the default sigmas
+  std::optional<double> falseAlarmRate = std::nullopt;  ///< per hour
 };
 
 struct Uncertain {
@@ -51,9 +52,8 @@ struct Report {
   NavState<> state;
   StateCovariance<> covariance;
   Alignment alignment = Alignment::Waiting;
-  bool headingTrusted = false;
-  bool positionTrusted = false;
-  Doubt doubt = Doubt::None;
+  Health<> health;
+  std::uint32_t alarms = 0, delayChanges = 0;
   Uncertain positionDelay, velocityDelay;  ///< s
 };
 

@@ -98,14 +98,20 @@ class NavigatorIn final : public Navigator {
   [[nodiscard]] Report report() const override {
     const Estimate<Scalar> estimate = filter_.estimate();
     const Health<Scalar> health = filter_.health();
+    std::uint32_t changes = 0;
+    for (int sensor = 0; sensor < DefaultCapacity::kSensors; ++sensor) {
+      changes += filter_.delay({sensor}).changes;
+    }
     return {estimate.stamp,
             {estimate.attitude.template cast<double>(), estimate.velocity.template cast<double>(),
              estimate.precisePosition.template as<double>()},
             filter_.covariance().template cast<double>(),
             estimate.alignment,
-            health.heading.trusted,
-            health.horizontalPosition.trusted,
-            health.doubt,
+            {inDouble(health.attitude), inDouble(health.heading), inDouble(health.velocity),
+             inDouble(health.horizontalPosition), inDouble(health.verticalPosition), health.doubted,
+             health.doubt},
+            filter_.alarms(),
+            changes,
             delayOf(kind_ == Extra::Position ? extra_ : gnss_.position),
             delayOf(gnss_.velocity)};
   }
@@ -152,6 +158,10 @@ class NavigatorIn final : public Navigator {
 
   static Vector3<Scalar> own(const Vec& vector) { return vector.cast<Scalar>(); }
 
+  static Trust<> inDouble(const Trust<Scalar>& trust) {
+    return {trust.trusted, trust.sigma, trust.unaided, trust.protectionLevel};
+  }
+
   static Matrix3<Scalar> covarianceOf(const Vec& sigmas) {
     return own(sigmas.cwiseAbs2()).asDiagonal();
   }
@@ -162,6 +172,7 @@ class NavigatorIn final : public Navigator {
                                                          : Config<Scalar>{};
     config.gravity.z() = -Scalar(kit.gravity);
     config.imuNoise.accel = Scalar(kit.accelNoise.value_or(config.imuNoise.accel));
+    config.falseAlarmRate = Scalar(kit.falseAlarmRate.value_or(config.falseAlarmRate));
     return config;
   }
 

@@ -171,10 +171,50 @@ inline HighwayOutcome driveHighway(const std::string& folder, const Kit& kit, do
   return outcome;
 }
 
+struct SoundOutcome {
+  Mean trusted;  ///< the share of the fixes at which all is, from the first at which it is
+  std::uint32_t delayChanges = 0;
+};
+
+/// A log with `imu.csv` and `gnss.csv`. The fixes stop for `outage` seconds in every 45 more.
+inline SoundOutcome followFixes(const std::string& folder, const Kit& kit, double outage) {
+  constexpr double kFirstOutage = 40;  // s
+  const double start = tableIn(folder + "/imu.csv").at(0)[0];
+  const Table fixes = tableIn(folder + "/gnss.csv", start);
+  const std::unique_ptr<Navigator> navigator = navigatorFor(kit);
+  Feed feed(fixes);
+  SoundOutcome outcome;
+  for (const Row& sample : tableIn(folder + "/imu.csv", start)) {
+    navigator->imu(imuSampleOf(sample));
+    feed.until(sample[0], [&](const Row& fix) {
+      if (fix[0] > kFirstOutage && std::fmod(fix[0] - kFirstOutage, outage + 45) < outage) {
+        return;
+      }
+      // For a receiver of 2014 that states no sigmas.
+      const bool stated = fix.size() > 12;
+      navigator->position(fromSeconds(fix[0]), vectorAt(fix, 1),
+                          stated ? vectorAt(fix, 7) : Vec(1.5, 1.5, 3));
+      navigator->velocity(fromSeconds(fix[0]), vectorAt(fix, 4),
+                          stated ? vectorAt(fix, 10) : Vec(0.3, 0.3, 0.3));
+      const Report report = navigator->report();
+      const Health<>& health = report.health;
+      const bool all = health.attitude.trusted && health.heading.trusted &&
+                       health.velocity.trusted && health.horizontalPosition.trusted &&
+                       health.verticalPosition.trusted;
+      if (all || outcome.trusted.count() > 0) {
+        outcome.trusted.add(all ? 1 : 0);
+      }
+      outcome.delayChanges = report.delayChanges;
+    });
+  }
+  return outcome;
+}
+
 struct HandOutcome {
   Mean error;  ///< of the attitude, rad
   Mean nees;
   Uncertain delay;
+  std::uint32_t delayChanges = 0;
 };
 
 /// The IMU that is swung by hand, with optical positions alone.
@@ -211,6 +251,7 @@ inline HandOutcome swingByHand(const std::string& folder, Kit kit) {
     });
   }
   outcome.delay = navigator->report().positionDelay;
+  outcome.delayChanges = navigator->report().delayChanges;
   return outcome;
 }
 

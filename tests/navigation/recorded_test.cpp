@@ -88,6 +88,21 @@ TEST_CASE("positions alone give an honest attitude in fast motion", "[logs]") {
   const HandOutcome outcome = swingByHand(test::requireLog("broad_hand"), {eachBuild()});
   CHECK(outcome.error.rms() < 1 * kDegree);
   CHECK((outcome.nees.mean() > 0.25 && outcome.nees.mean() < 4));
+  CHECK(outcome.delayChanges == 0);
+}
+
+TEST_CASE("no delay changes on a sound log, and health trusts it", "[logs]") {
+  const auto [name, imu, gnss] = GENERATE(
+      table<std::string, Imu, Gnss>({{"car_rtk", Imu::Car, Gnss::Rtk},
+                                     {"px4_quad_gnss", Imu::Multirotor, Gnss::Ordinary},
+                                     {"px4_plane_gnss", Imu::Multirotor, Gnss::Ordinary}}));
+  const Kit kit{eachBuild(), imu, gnss};
+  const std::string folder = test::requireLog(name);
+  const SoundOutcome whole = followFixes(folder, kit, 0);
+  WARN(name << ", " << nameOf(kit.build) << ": trusted " << whole.trusted.mean());
+  CHECK(whole.delayChanges == 0);
+  CHECK(whole.trusted.mean() > 0.99);
+  CHECK(followFixes(folder, kit, 20).delayChanges == 0);
 }
 
 }  // namespace

@@ -56,7 +56,7 @@ inline HeadingFigures headingTrials(const Kit& kit, Route route, double seconds,
           }
           report = navigator.report();
           const Uncertain heading = headingError(report, truth);
-          misled = misled || (report.headingTrusted && heading.sigmasFrom(0) > 6);
+          misled = misled || (report.health.heading.trusted && heading.sigmasFrom(0) > 6);
           if (t < 100) {
             return;
           }
@@ -67,7 +67,7 @@ inline HeadingFigures headingTrials(const Kit& kit, Route route, double seconds,
           figures.nees.add(std::pow(heading.sigmasFrom(0), 2));
           figures.positionError.add(miss.norm());
           figures.positionNees.add(spatialNees(miss, inWorld(report, block::kPosition)));
-          figures.trusted.add(report.headingTrusted ? 1 : 0);
+          figures.trusted.add(report.health.heading.trusted ? 1 : 0);
         });
     figures.misled += misled ? 1 : 0;
     figures.delaySigmas.add(

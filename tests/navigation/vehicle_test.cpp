@@ -101,7 +101,7 @@ TEST_CASE("sensors that report only now and then are not silent", "[slow]") {
   Journey journey = drawnJourney(carKit({}, Wheels::Speed), sim::commute, 150, 2001);
   int silent = 0;
   journey.travel([&](double t, const Navigator& navigator, const NavState<>& /*truth*/) {
-    silent += t > 1 && navigator.report().doubt == Doubt::Silent ? 1 : 0;
+    silent += t > 1 && navigator.report().health.doubt == Doubt::Silent ? 1 : 0;
   });
   CHECK(silent == 0);
 }

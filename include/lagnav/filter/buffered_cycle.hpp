@@ -15,30 +15,30 @@ namespace lagnav::detail {
 
 template <class Estimator, class Scalar = typename Estimator::Scalar>
 struct BufferedCycle {
-  static void seed(Estimator& estimator, Integrity<Estimator>& integrity,
+  static void seed(Estimator& estimator, Supervisor<Estimator>& supervisor,
                    const std::optional<InitialState<Scalar>>& initial,
                    const typename Estimator::Belief& belief) {
-    integrity.seed(estimator, initial, belief, true);
-    freezeIfTight(estimator, integrity);
+    supervisor.seed(estimator, initial, belief, true);
+    freezeIfTight(estimator, supervisor);
   }
 
-  static void reachKnot(Estimator& estimator, Integrity<Estimator>& integrity,
+  static void reachKnot(Estimator& estimator, Supervisor<Estimator>& supervisor,
                         const ImuVector<Scalar>& reading) {
     // A frozen segment is moved to the estimate once it has been marginalised.
-    if (buffering(estimator, integrity) && estimator.frozen(0)) {
+    if (buffering(estimator, supervisor) && estimator.frozen(0)) {
       if (estimator.completeRows()) {
         estimator.solveLinear();
         estimator.converge();
       }
-    } else if (integrity.started()) {
+    } else if (supervisor.started()) {
       estimator.solve();
     }
-    integrity.examine(estimator);
+    supervisor.examine(estimator);
 
-    const bool buffers = buffering(estimator, integrity);
-    WindowCycle<Estimator>::slide(estimator, integrity, reading,
+    const bool buffers = buffering(estimator, supervisor);
+    WindowCycle<Estimator>::slide(estimator, supervisor, reading,
                                   buffers ? 1 : estimator.windowKnots());
-    freezeIfTight(estimator, integrity);
+    freezeIfTight(estimator, supervisor);
     estimator.assess();
     if (buffers) {
       estimator.converge();
@@ -49,13 +49,13 @@ struct BufferedCycle {
 
  private:
   /// The prior must have the heading too, since the window is all that holds it until then.
-  static bool buffering(const Estimator& estimator, const Integrity<Estimator>& integrity) {
-    return integrity.started() && estimator.aligned() && !estimator.needsWholeWindow() &&
+  static bool buffering(const Estimator& estimator, const Supervisor<Estimator>& supervisor) {
+    return supervisor.started() && estimator.aligned() && !estimator.needsWholeWindow() &&
            estimator.priorHeadingSigma() < kAlignedSigma<Scalar>;
   }
 
-  static void freezeIfTight(Estimator& estimator, const Integrity<Estimator>& integrity) {
-    if (buffering(estimator, integrity) &&
+  static void freezeIfTight(Estimator& estimator, const Supervisor<Estimator>& supervisor) {
+    if (buffering(estimator, supervisor) &&
         (!estimator.config().iterateBuffered ||
          estimator.uncertainty().attitude < kNegligibleSigma<Scalar>)) {
       estimator.freeze(0);

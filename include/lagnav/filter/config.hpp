@@ -121,6 +121,16 @@ struct Config {
   /// then the first guess.
   bool learnNoise = false;
 
+  /// How often the test for faults may raise an alarm when there is none, per hour.
+  Scalar falseAlarmRate = Scalar(0.1);
+
+  /// The chance that an error is beyond its protection level, at any one time.
+  Scalar integrityRisk = Scalar(1e-5);
+
+  /// A position that sensors dispute by more than this is not trusted, m. A smaller step, as from
+  /// multipath, only raises its protection level.
+  Scalar alertLimit = 10;
+
   /// The filters of Kelly's paper, with none of lagnav's additions.
   static Config paper() {
     Config config;
@@ -174,6 +184,11 @@ struct Config {
     }
     if (!(gyroRange >= 0 && accelRange >= 0) || longestCoast < 0s) {
       return "gyroRange, accelRange and longestCoast must not be negative";
+    }
+    if (!within(falseAlarmRate, kTiny) || !(integrityRisk >= kTiny * kTiny) ||
+        !(integrityRisk <= Scalar(0.1)) || !(alertLimit >= 0)) {
+      return "falseAlarmRate must be 1e-9 to 1000, integrityRisk 1e-18 to 0.1, and alertLimit not "
+             "negative";
     }
     if (knots < 2 || knots > Capacity::kKnots) {
       return "knots must be 2 to Capacity::kKnots";

@@ -23,11 +23,14 @@ template <class Scalar = double>
 struct Trust {
   /// It is aided, and nothing speaks against `sigma`.
   bool trusted = false;
-  /// Along its worst world axis: rad, m/s or m. It is the covariance's, and up to five times that
-  /// while the innovations lean towards a fault, or just after a start or a shock.
+  /// Along its worst world axis: rad, m/s or m. It is the covariance's, widened by the error that
+  /// the evidence for a fault points to.
   Scalar sigma = Scalar(1e6);
   /// Since a measurement last held its error down. It is Duration::max() if none has.
   Duration unaided = (Duration::max)();
+  /// While it is trusted, the size of its error is below this but for Config::integrityRisk, even
+  /// under a fault that has lasted 2 s and has not been detected. In the units of `sigma`.
+  Scalar protectionLevel = Scalar(1e6);
 };
 
 template <class Scalar = double>

@@ -8,7 +8,7 @@
 
 #include "lagnav/filter/body_motion.hpp"
 #include "lagnav/filter/buffered_cycle.hpp"
-#include "lagnav/filter/integrity/carry_over.hpp"
+#include "lagnav/filter/startup/carry_over.hpp"
 #include "lagnav/filter/window/readout.hpp"
 #include "lagnav/filter/window_cycle.hpp"
 
@@ -68,7 +68,7 @@ class SlidingWindowFilter {
   /// estimate stays put. InvalidModel if the filter estimates no such thing for it.
   Status resetFrame(SensorId sensor) {
     return estimator_.sensors().has(sensor)
-               ? integrity_.resetFrame(estimator_, sensor.index, clock_.running())
+               ? supervisor_.resetFrame(estimator_, sensor.index, clock_.running())
                : Status::UnknownSensor;
   }
 
@@ -93,24 +93,24 @@ class SlidingWindowFilter {
     if (!clock_.running()) {
       return {{}, Vector3<Scalar>::Zero(), -config().gravity, config().gravity, uptime_};
     }
-    const ImuVector<Scalar> input = latestReading() - estimator_.window().bias();
+    const ImuVector<Scalar> input = latestReading() - estimator_.window().reportedBias();
     return {estimate(), detail::part(input, 0), detail::part(input, 3), config().gravity, uptime_};
   }
 
   /// It costs as much as `covariance()`.
   [[nodiscard]] Health<Scalar> health() const {
-    return clock_.running() ? integrity_.health(estimator_, estimate().attitude, covariance())
+    return clock_.running() ? supervisor_.health(estimator_, estimate().attitude, covariance())
                             : Health<Scalar>{};
   }
 
   [[nodiscard]] Doubt doubt(SensorId sensor) const {
-    return estimator_.sensors().has(sensor) ? integrity_.doubt(sensor.index) : Doubt::Silent;
+    return estimator_.sensors().has(sensor) ? supervisor_.doubt(sensor.index) : Doubt::Silent;
   }
 
   /// Of `estimate()`. Before the first IMU sample it is 10¹² times the identity.
   [[nodiscard]] StateCovariance<Scalar> covariance() const {
     if (covers(clock_.now())) {
-      return snapshot(clock_.now()).covariance();
+      return covarianceOf(clock_.now());
     }
     StateCovariance<Scalar> unknown = StateCovariance<Scalar>::Zero();
     for (int i = 0; i < kStateDof; ++i) {
@@ -127,6 +127,12 @@ class SlidingWindowFilter {
       return std::nullopt;
     }
     const int at = estimator_.sensors()[sensor.index].delayAt;
+    if (supervisor_.searching()) {
+      auto kept = estimator_.keptCovariance().template unpacked<kStateDof + 1>();
+      const Scalar sigma = delay(sensor).sigma;
+      kept(block::kDelay, block::kDelay) = sigma * sigma;
+      return kept;
+    }
     return detail::Snapshot<Scalar, typename Estimator::Capacity, kStateDof + 1>(
                estimator_.window(), estimator_.knots().offsetOf(clock_.now()))
         .covariance(at < 0 ? at : estimator_.sensors().layout().delay(at));
@@ -135,13 +141,18 @@ class SlidingWindowFilter {
   /// At any time of the IMU's clock inside the window, with the benefit of later measurements.
   [[nodiscard]] std::optional<Estimate<Scalar>> estimateAt(Stamp stamp) const {
     stamp = epoch_.own(stamp);
-    return covers(stamp) ? std::optional(estimateFrom(snapshot(stamp).state(), stamp))
-                         : std::nullopt;
+    if (!covers(stamp)) {
+      return std::nullopt;
+    }
+    return estimateFrom(supervisor_.searching()
+                            ? estimator_.window().rewound(estimator_.knots().offsetOf(stamp))
+                            : snapshot(stamp).state(),
+                        stamp);
   }
 
   [[nodiscard]] std::optional<StateCovariance<Scalar>> covarianceAt(Stamp stamp) const {
     stamp = epoch_.own(stamp);
-    return covers(stamp) ? std::optional(snapshot(stamp).covariance()) : std::nullopt;
+    return covers(stamp) ? std::optional(covarianceOf(stamp)) : std::nullopt;
   }
 
   /// For a sensor that the filter does not have, it is undetermined with a sigma of 10⁶ s.
@@ -152,7 +163,7 @@ class SlidingWindowFilter {
     const int at = estimator_.sensors()[sensor.index].delayAt;
     auto result = detail::delayOf(estimator_.sensors(), sensor, kept_.belief,
                                   at >= 0 && clock_.running() && estimator_.learning(at));
-    result.changes = at >= 0 ? integrity_.delayChanges(at) : 0;
+    result.changes = at >= 0 ? supervisor_.counts().delayChanges[at] : 0;
     return result;
   }
 
@@ -173,15 +184,15 @@ class SlidingWindowFilter {
                : SensorStatus<Scalar, kMaxSize>{};
   }
 
-  /// How a measurement compares with its prediction, without using it. Empty if it is invalid, or
-  /// if its time is outside the window.
+  /// How a measurement compares with its prediction, without using it. Empty if it is invalid, if
+  /// its time is outside the window, or while a search is spread over calls.
   template <class Model>
   [[nodiscard]] std::optional<Innovation<Scalar, kMaxSize>> innovationOf(
       const Sensor<Model>& sensor, Stamp stamp, const typename Model::Value& value,
       const Covariance<Model>& covariance) const {
     typename Estimator::Entry entry;
     if (prepare(sensor, stamp, value, covariance, entry) != Status::Ok || !estimator_.due(entry) ||
-        estimator_.offsetOf(entry) < estimator_.knots().earliest()) {
+        supervisor_.searching() || estimator_.offsetOf(entry) < estimator_.knots().earliest()) {
       return std::nullopt;
     }
     const auto result = estimator_.test(entry, estimator_.linearise(entry));
@@ -199,6 +210,9 @@ class SlidingWindowFilter {
   }
 
   [[nodiscard]] const StatusCounts& imuCounts() const { return imuCounts_; }
+
+  /// How often the test for faults has found one. See Config::falseAlarmRate.
+  [[nodiscard]] std::uint32_t alarms() const { return supervisor_.counts().alarms; }
 
   /// How often the estimate ran away, so that the filter had to align itself again.
   [[nodiscard]] std::uint32_t divergences() const { return divergences_; }
@@ -224,7 +238,7 @@ class SlidingWindowFilter {
   void guard();
   void realign(bool plausible);
 
-  [[nodiscard]] bool reportable() const { return clock_.running() && !integrity_.searching(); }
+  [[nodiscard]] bool reportable() const { return clock_.running() && !supervisor_.searching(); }
 
   /// Its sigmas are too costly to note at every measurement.
   void noteCalibration() {
@@ -263,19 +277,24 @@ class SlidingWindowFilter {
     return {estimator_.window(), estimator_.knots().offsetOf(stamp)};
   }
 
+  [[nodiscard]] StateCovariance<Scalar> covarianceOf(Stamp stamp) const {
+    return supervisor_.searching() ? estimator_.keptCovariance().unpacked()
+                                   : snapshot(stamp).covariance();
+  }
+
   [[nodiscard]] Estimate<Scalar> estimateFrom(const NavState<Scalar>& local, Stamp stamp) const {
     using namespace detail::eager;
     const Vector3<Scalar>& origin = estimator_.window().origin();
-    const ImuVector<Scalar> bias = estimator_.window().bias();
+    const ImuVector<Scalar> bias = estimator_.window().reportedBias();
     return {{local.attitude, local.velocity, origin + local.position},
             epoch_.callers(stamp),
             {detail::part(bias, 0), detail::part(bias, 3)},
             {origin, local.position},
-            integrity_.alignment(estimator_)};
+            supervisor_.alignment(estimator_)};
   }
 
   Estimator estimator_;
-  detail::Integrity<Estimator> integrity_;
+  detail::Supervisor<Estimator> supervisor_;
   detail::Cycle<Estimator> cycle_;
   detail::ImuClock<Scalar> clock_;
   detail::Epoch epoch_;
@@ -302,12 +321,12 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(const ImuSample
     seed(step.reading);
   } else if (accepted(step.status)) {
     uptime_ += clock_.now() - step.from;
-    const bool solved = detail::propagate(estimator_, integrity_, cycle_, step, clock_.now());
+    const bool solved = detail::propagate(estimator_, supervisor_, cycle_, step, clock_.now());
     if (solved || step.shock) {
       guard();
       noteCalibration();
     }
-    if (integrity_.catchUp(estimator_, clock_.usualStep(), solved)) {
+    if (supervisor_.catchUp(estimator_, clock_.usualStep(), solved)) {
       guard();
     }
   }
@@ -316,7 +335,7 @@ Status SlidingWindowFilter<Scalar, Capacity, Models...>::advance(const ImuSample
 
 template <class Scalar, class Capacity, class... Models>
 Status SlidingWindowFilter<Scalar, Capacity, Models...>::take(const Arrival& arrival) {
-  const Status status = integrity_.take(estimator_, arrival);
+  const Status status = supervisor_.take(estimator_, arrival);
   if (accepted(status)) {
     guard();
   }
@@ -338,7 +357,7 @@ LAGNAV_COLD Sensor<Model> SlidingWindowFilter<Scalar, Capacity, Models...>::addS
                             : estimator_.addSensor(model, delay, options);
   if (sensor) {
     sensor.index = estimator_.sensors().count() - 1;
-    integrity_.addSensor(sensor.index, options, config());
+    supervisor_.addSensor(sensor.index, options, config());
     kept_.belief = estimator_.sensors().prior(config());
   }
   return sensor;
@@ -363,21 +382,21 @@ SlidingWindowFilter<Scalar, Capacity, Models...>::initialise(const InitialState<
 template <class Scalar, class Capacity, class... Models>
 LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::seed(
     const ImuVector<Scalar>& reading) {
-  integrity_.forget(estimator_);
+  supervisor_.forget(estimator_);
   kept_.settleBiases(config());
   estimator_.start(clock_.now(), detail::load<kBiasDof>(kept_.belief.mean.data()), reading);
-  cycle_.seed(estimator_, integrity_, kept_.initial, kept_.belief);
+  cycle_.seed(estimator_, supervisor_, kept_.initial, kept_.belief);
   fresh_ = false;
 }
 
 /// Takes note of the delays and calibration if all is well, and starts again if it is not.
 template <class Scalar, class Capacity, class... Models>
 void SlidingWindowFilter<Scalar, Capacity, Models...>::guard() {
-  if (integrity_.searching()) {
+  if (supervisor_.searching()) {
     return;
   }
   const bool plausible = estimator_.window().plausible();
-  if (plausible && integrity_.lost() == detail::Lost::Nothing) {
+  if (plausible && supervisor_.lost() == detail::Lost::Nothing) {
     return kept_.noteDelays(estimator_);
   }
   realign(plausible);
@@ -387,13 +406,13 @@ template <class Scalar, class Capacity, class... Models>
 LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::realign(bool plausible) {
   kept_.keepsBiases = plausible;
   kept_.initial.reset();
-  integrity_.expect(integrity_.lost() == detail::Lost::Attitude && plausible
-                        ? NavState<Scalar>(estimate())
-                        : NavState<Scalar>{});
+  supervisor_.expect(supervisor_.lost() == detail::Lost::Attitude && plausible
+                         ? NavState<Scalar>(estimate())
+                         : NavState<Scalar>{});
   if (!plausible) {
     ++divergences_;
-  } else if (integrity_.lost() == detail::Lost::Place) {
-    kept_.belief = integrity_.firstBelief();
+  } else if (supervisor_.lost() == detail::Lost::Place) {
+    kept_.belief = supervisor_.firstBelief();
   } else {
     kept_.note(estimator_, 0);
   }
@@ -402,6 +421,7 @@ LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::realign(bool 
 
 template <class Scalar, class Capacity, class... Models>
 LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep keep) {
+  supervisor_.endSearch(estimator_);
   noteCalibration();
   if (keep != Keep::State || clock_.running()) {
     kept_.initial.reset();
@@ -415,7 +435,7 @@ LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::restart(Keep 
       kept_.keepState(estimate(), health());
     }
   }
-  integrity_.restart(estimator_);
+  supervisor_.restart(estimator_);
   clock_ = {};
 }
 
@@ -423,7 +443,7 @@ template <class Scalar, class Capacity, class... Models>
 LAGNAV_COLD void SlidingWindowFilter<Scalar, Capacity, Models...>::reset() {
   restart();
   estimator_.forgetSensorHistory();
-  integrity_.forgetCounts();
+  supervisor_.forgetCounts();
   kept_.belief = estimator_.sensors().prior(config());
   epoch_ = {};
   uptime_ = {};

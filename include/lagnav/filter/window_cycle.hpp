@@ -11,46 +11,46 @@
 #include <algorithm>
 #include <optional>
 
-#include "lagnav/filter/integrity/integrity.hpp"
+#include "lagnav/filter/supervisor.hpp"
 
 namespace lagnav::detail {
 
 /// All that differs between the filters. It is data, so that a copy of a filter keeps it.
 template <class Estimator, class Scalar = typename Estimator::Scalar>
 struct Cycle {
-  void (*seed)(Estimator&, Integrity<Estimator>&, const std::optional<InitialState<Scalar>>&,
+  void (*seed)(Estimator&, Supervisor<Estimator>&, const std::optional<InitialState<Scalar>>&,
                const typename Estimator::Belief&);
-  void (*reachKnot)(Estimator&, Integrity<Estimator>&, const ImuVector<Scalar>& reading);
+  void (*reachKnot)(Estimator&, Supervisor<Estimator>&, const ImuVector<Scalar>& reading);
 };
 
 template <class Estimator, class Scalar = typename Estimator::Scalar>
 struct WindowCycle {
-  static void seed(Estimator& estimator, Integrity<Estimator>& integrity,
+  static void seed(Estimator& estimator, Supervisor<Estimator>& supervisor,
                    const std::optional<InitialState<Scalar>>& initial,
                    const typename Estimator::Belief& belief) {
-    integrity.seed(estimator, initial, belief, false);
+    supervisor.seed(estimator, initial, belief, false);
   }
 
-  static void reachKnot(Estimator& estimator, Integrity<Estimator>& integrity,
+  static void reachKnot(Estimator& estimator, Supervisor<Estimator>& supervisor,
                         const ImuVector<Scalar>& reading) {
-    if (integrity.started()) {
+    if (supervisor.started()) {
       estimator.solve();
     }
-    integrity.examine(estimator);
-    slide(estimator, integrity, reading, estimator.windowKnots());
+    supervisor.examine(estimator);
+    slide(estimator, supervisor, reading, estimator.windowKnots());
     estimator.assess();
   }
 
   /// Clones the newest state, and marginalises until the window has `links` links with the new one.
-  static void slide(Estimator& estimator, Integrity<Estimator>& integrity,
+  static void slide(Estimator& estimator, Supervisor<Estimator>& supervisor,
                     const ImuVector<Scalar>& reading, int links) {
     const NavState<Scalar> knot = estimator.clone();
     while (estimator.links() >= links) {
       estimator.marginalise(knot);
-      integrity.discount(estimator);
+      supervisor.discount(estimator);
     }
     estimator.open(knot, reading);
-    integrity.level(estimator);
+    supervisor.level(estimator);
   }
 
   static constexpr Cycle<Estimator> kCycle{seed, reachKnot};
@@ -59,15 +59,15 @@ struct WindowCycle {
 /// Propagates through one IMU step, up to `now`, and runs the cycle at each knot on the way. True
 /// if anything was solved.
 template <class Estimator, class Scalar>
-bool propagate(Estimator& estimator, Integrity<Estimator>& integrity, const Cycle<Estimator>& cycle,
-               const ImuStep<Scalar>& step, Stamp now) {
+bool propagate(Estimator& estimator, Supervisor<Estimator>& supervisor,
+               const Cycle<Estimator>& cycle, const ImuStep<Scalar>& step, Stamp now) {
   const bool gap = step.status == Status::Gap;
   const bool solves = gap || estimator.knots().nextKnot() <= now;
-  integrity.advance(now);
+  supervisor.advance(now);
   if (step.shock || gap) {
     const Shock<Scalar> shock = step.shock.value_or(Shock<Scalar>{});
     estimator.addImuVariance(shock.variance);
-    integrity.noteShock(shock.tumbling);
+    supervisor.noteShock(shock.tumbling);
   }
   for (Stamp reached = step.from; reached < now;) {
     const Stamp knot = estimator.knots().nextKnot();
@@ -80,12 +80,12 @@ bool propagate(Estimator& estimator, Integrity<Estimator>& integrity, const Cycl
                                 squared * config.gapAccelSigma * config.gapAccelSigma});
     }
     if (next == knot) {
-      integrity.settle(estimator);
+      supervisor.settle(estimator);
       estimator.completeMotion();
-      integrity.reweigh(estimator);
-      cycle.reachKnot(estimator, integrity, step.reading);
-      integrity.watchDelays(estimator);
-      integrity.plan(estimator);
+      supervisor.reweigh(estimator);
+      cycle.reachKnot(estimator, supervisor, step.reading);
+      supervisor.testForFaults(estimator);
+      supervisor.plan(estimator);
     } else if (gap) {
       estimator.updateMotion();
       estimator.solveLinear();

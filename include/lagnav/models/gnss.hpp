@@ -25,12 +25,16 @@ struct GnssNoise {
   /// in s. That counts as noise whenever the vertical changes.
   Scalar verticalLag = 0;
 
+  /// The time constant of its own smoothing on every axis, s. The delay covers the lag that this
+  /// makes. The rest counts as noise in violent motion.
+  Scalar smoothingTime = 0;
+
   [[nodiscard]] bool wanders() const { return correlationTime > 0; }
 
   [[nodiscard]] bool isValid() const {
-    return std::isfinite(correlationTime + whiteSigma + verticalLag) && correlationTime >= 0 &&
-           verticalLag >= 0 && whiteSigma >= 0 && whiteShare >= 0 && whiteShare <= 1 &&
-           (!wanders() || whiteSigma + whiteShare > 0);
+    return std::isfinite(correlationTime + whiteSigma + verticalLag + smoothingTime) &&
+           correlationTime >= 0 && smoothingTime >= 0 && verticalLag >= 0 && whiteSigma >= 0 &&
+           whiteShare >= 0 && whiteShare <= 1 && (!wanders() || whiteSigma + whiteShare > 0);
   }
 
   /// Leaves the white part in `covariance`, and returns the sigmas of the rest.
@@ -82,6 +86,7 @@ struct Wandering : Plain {
   }
 
   [[nodiscard]] Vector3<Scalar> lagSigmas() const { return {0, 0, noise.verticalLag}; }
+  [[nodiscard]] Scalar smoothingTime() const { return noise.smoothingTime; }
 
   [[nodiscard]] Vector<Scalar, kParameters> parameterSigmas() const {
     const Scalar unit = noise.wanders() ? 1 : 0;

@@ -14,6 +14,7 @@
 //                                               leaves the white part of a stated covariance, and
 //                                               may note the rest in the value
 //   Vector<Scalar, kSize> lagSigmas() const;    how much later than the delay each row may be, s
+//   Scalar smoothingTime() const;               the time constant of the sensor's own filter, s
 //   Scalar averagingTime() const;               if positive, a reading is a mean over this long, s.
 //                                               So is the state's rate, and its noise is counted
 //
@@ -127,6 +128,8 @@ using SplitNoiseOf = decltype(std::declval<const Model&>().splitNoise(
 template <class Model, class Scalar>
 using ParametersFromOf = decltype(std::declval<const Model&>().parametersFrom(
     std::declval<const ModelState<Scalar>&>(), std::declval<const ValueOf<Model>&>()));
+template <class Model>
+using SmoothingOf = decltype(std::declval<const Model&>().smoothingTime());
 template <class Model>
 using LagSigmasOf = decltype(std::declval<const Model&>().lagSigmas());
 template <class Model>

@@ -64,6 +64,46 @@ TEST_CASE("spread out, no call makes more than its passes, and the delay is stil
   CHECK(spread.score().nees < 3.5);
 }
 
+TEST_CASE("a search that is spread over calls shows none of its candidates") {
+  sim::FlightSettings settings;
+  settings.duration = 6;
+  settings.aiding.delay = 0.35;
+  sim::Flight flight = sim::simulate(sim::agile(), settings, GENERATE(1U, 2U, 3U));
+  for (const std::size_t i : {5U, 9U, 17U, 23U}) {
+    flight.fixes[i].position.y() += 30;
+  }
+  Rig<float> rig(flight, {GENERATE(Form::Window, Form::Buffered), Aiding::Position, false});
+  // Only a search makes `innovationOf` refuse a good fix.
+  const auto searching = [&](Stamp now) {
+    return now > 1s &&
+           !rig.filter.innovationOf(rig.position, now + fromSeconds(rig.delay().value) - 100ms,
+                                    Vector3<double>(0, 0, 0), isotropic<3, float>(1));
+  };
+  int calls = 0;
+  std::optional<Rig<float>> last;
+  flight.play(
+      [&](const ImuSample<>& sample) {
+        rig.imu(sample);
+        if (!searching(sample.stamp)) {
+          return last.reset();
+        }
+        if (last) {
+          ++calls;
+          const Estimate<float> before = last->filter.estimate();
+          CHECK(rig.filter.estimate().bias.gyro == before.bias.gyro);
+          CHECK(rig.covariance() == last->covariance());
+          const Estimate<float> past =
+              rig.filter.estimateAt(before.stamp).value_or(Estimate<float>{});
+          CHECK((past.attitude - before.attitude).norm() < 0.01F);
+          CHECK((rig.filter.motion().rate + before.bias.gyro - sample.gyro.cast<float>()).norm() <
+                0.1F);
+        }
+        last = rig;
+      },
+      [&](const sim::Fix& fix) { rig.fix(fix); });
+  CHECK(calls > 20);
+}
+
 TEST_CASE("the paper's EKF linearises each measurement once") {
   const sim::Flight flight = flightOf(sim::excited(), 5);
   Setup<> setup{Form::Buffered, Aiding::Full, true, Config<>::paper()};

@@ -125,108 +125,30 @@ inline Onset onsetOf(const Plan& plan) {
   return onset;
 }
 
-/// How far one of a device's readings moves, when dead reckoning has erred by `turn`, `velocity`
-/// and `position` in the world frame. It is in sigmas, squared.
-inline double squaredShift(const Device& device, const Vec& place, const Vec& turn,
-                           const Vec& velocity, const Vec& position) {
-  const auto squared = [&](double shift) { return std::pow(shift / device.sigma, 2); };
-  switch (device.what) {
-    case Measures::Velocity:
-      return squared(velocity.norm());
-    case Measures::Height:
-      return squared(position.z());
-    case Measures::Direction:
-      return squared(so3::cross(turn, magneticField()).norm());
-    case Measures::Range:
-      return squared(position.dot((place - device.anchor).normalized()));
-    case Measures::Position:
-      return squared(position.norm());
-    default:
-      return squared(position.norm()) + squared(turn.norm() / 2.5);
-  }
+/// A step of the accelerometer's bias, of 0.05 to 0.5 m/s², in place of the plan's first fault.
+inline Plan withAccelStep(Plan plan) {
+  sim::Random random = sim::Random(plan.seed).stream(201);
+  plan.faults = {{Trouble::AccelStep, -1, plan.faults[0].start, kForEver,
+                  random.uniform(0.05, 0.5) * random.direction()}};
+  return plan;
 }
-
-/// When a step of the gyro's bias has moved the sound readings by five sigmas in all. No test can
-/// find it sooner, even one that is given the true state, and the step's time, size and direction.
-inline double visibleFrom(const Fault& step, const Plan& plan) {
-  constexpr double kTick = 0.02;  // s
-  const sim::Trajectory trajectory = shaken(plan);
-  Vec turn(0, 0, 0);
-  Vec velocity(0, 0, 0);
-  Vec position(0, 0, 0);
-  double t = step.start;
-  for (double evidence = 0; evidence < 25 && t < plan.duration; t += kTick) {
-    const sim::Motion motion = trajectory(t);
-    turn += kTick * (motion.state.attitude * step.size);
-    velocity += kTick * so3::cross(turn, Vec(motion.acceleration - plan.config.gravity));
-    position += kTick * velocity;
-    for (std::size_t i = 0; i < plan.devices.size(); ++i) {
-      const Device& device = plan.devices[i];
-      const bool sound = std::none_of(plan.faults.begin(), plan.faults.end(), [&](const Fault& f) {
-        return f.device == static_cast<int>(i) && f.covers(t) && f.trouble != Trouble::DelayStep &&
-               f.trouble != Trouble::Drift;
-      });
-      evidence += (sound ? kTick * device.rate : 0) *
-                  squaredShift(device, motion.state.position, turn, velocity, position);
-    }
-  }
-  return t;
-}
-
-struct Findings {
-  double worst = 0;  ///< the largest trusted error in sigmas, but for 2 s after a fault begins
-  double worstVisible = 0;  ///< the same, if a gyro's step begins when it is visible
-  double worstAt = 0;
-  std::size_t worstOf = 0;
-  double misleading = 0;  ///< s with such an error beyond six sigmas
-  double trusted = 0;     ///< the share of quantities and times, from 10 s on
-  bool diverged = false;  ///< at the end
-};
 
 template <class Mission>
-Findings judge(Mission& mission) {
-  Findings findings;
-  double checks = 0;
-  std::vector<Fault> hidden;
-  for (const Fault& fault : mission.plan.faults) {
-    if (fault.trouble == Trouble::GyroStep) {
-      hidden.push_back(
-          {fault.trouble, -1, fault.start, visibleFrom(fault, mission.plan) + 2 - fault.start});
-    }
-  }
+Marks judge(Mission& mission) {
+  Marks marks;
   while (mission.step()) {
-    if (!mission.every(20)) {
-      continue;
+    if (mission.every(20)) {
+      const double t = mission.time();
+      const auto young = [t](const Fault& fault) {
+        return t >= fault.start && t <= fault.start + 2;
+      };
+      marks.look(t, mission.filter.health(), mission.errors(),
+                 std::any_of(mission.plan.faults.begin(), mission.plan.faults.end(), young));
     }
-    const double t = mission.time();
-    const Health<> health = mission.filter.health();
-    const std::array trusts{health.attitude, health.heading, health.velocity,
-                            health.horizontalPosition, health.verticalPosition};
-    const Errors errors = mission.errors();
-    const bool excused =
-        std::any_of(mission.plan.faults.begin(), mission.plan.faults.end(),
-                    [t](const Fault& fault) { return t >= fault.start && t <= fault.start + 2; });
-    const bool visible = std::none_of(hidden.begin(), hidden.end(),
-                                      [t](const Fault& fault) { return fault.covers(t); });
-    bool misleads = false;
-    for (std::size_t i = 0; i < trusts.size(); ++i) {
-      const double sigmas = trusts[i].trusted && !excused ? errors[i] / trusts[i].sigma : 0;
-      misleads = misleads || sigmas > 6;
-      findings.worst = std::max(findings.worst, sigmas);
-      if (visible && sigmas > findings.worstVisible) {
-        findings.worstVisible = sigmas;
-        findings.worstAt = t;
-        findings.worstOf = i;
-      }
-      findings.trusted += t >= 10 && trusts[i].trusted ? 1 : 0;
-      checks += t >= 10 ? 1 : 0;
-    }
-    findings.misleading += misleads ? 0.1 : 0;
   }
-  findings.trusted /= checks;
   const Errors last = mission.errors();
-  findings.diverged = !(mission.miss() < 3 && last[0] < 0.1 && last[2] < 1);
-  return findings;
+  marks.diverged = mission.miss() < 3 && last[0] < 0.1 && last[2] < 1 ? 0 : 1;
+  return marks;
 }
 
 }  // namespace lagnav::test

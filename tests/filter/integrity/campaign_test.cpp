@@ -6,38 +6,29 @@
 namespace lagnav::test {
 namespace {
 
-struct CampaignTally {
-  int flights = 0;
-  int misled = 0;
-  int misledOnceVisible = 0;
-  int diverged = 0;
-  double seconds = 0;  ///< misled
-  double trusted = 0;
-};
+Marks fly(const Plan& plan) {
+  Mission mission(plan);
+  return judge(mission);
+}
 
 /// In the order of Onset.
-std::array<CampaignTally, 4> flyCampaign(std::uint64_t first, std::uint64_t last) {
-  std::array<CampaignTally, 4> tallies;
+std::array<Marks, 4> flyCampaign(std::uint64_t first, std::uint64_t last) {
+  std::array<Marks, 4> marks;
   for (std::uint64_t seed = first; seed <= last; ++seed) {
-    Mission mission(campaignPlan(seed));
-    const Findings findings = judge(mission);
-    CampaignTally& tally = tallies.at(static_cast<std::size_t>(onsetOf(mission.plan)));
-    ++tally.flights;
-    tally.misled += findings.worst > 6 ? 1 : 0;
-    tally.misledOnceVisible += findings.worstVisible > 6 ? 1 : 0;
-    tally.diverged += findings.diverged ? 1 : 0;
-    tally.seconds += findings.misleading;
-    tally.trusted += findings.trusted;
+    const Plan plan = campaignPlan(seed);
+    marks.at(static_cast<std::size_t>(onsetOf(plan))).add(fly(plan));
   }
-  return tallies;
+  return marks;
 }
 
 TEST_CASE("under random faults no flight diverges, and what is trusted is within six sigmas",
           "[slow]") {
   const auto [sudden, drift, gyroStep, unseeable] = flyCampaign(1, 100);
   CHECK(sudden.diverged + drift.diverged + gyroStep.diverged + unseeable.diverged == 0);
-  CHECK(sudden.misled + drift.misled + gyroStep.misledOnceVisible == 0);
-  CHECK(sudden.trusted > 0.9 * sudden.flights);
+  CHECK(sudden.misled + drift.misled == 0);
+  CHECK(10 * gyroStep.misled <= gyroStep.flights);
+  CHECK(sudden.trustedShare() > 0.9);
+  CHECK(sudden.beyondShare() + drift.beyondShare() + gyroStep.beyondShare() < 1e-3);
 }
 
 // A receiver drifts beside a barometer. A velocity drifts, and springs back. A sensor fails soon
@@ -45,24 +36,30 @@ TEST_CASE("under random faults no flight diverges, and what is trusted is within
 TEST_CASE("the campaign's hardest kinds of flight neither diverge nor mislead", "[slow]") {
   const auto seed =
       GENERATE(as<std::uint64_t>{}, 179, 951, 579, 323, 487, 396, 745, 1264, 5092, 257);
-  Mission mission(campaignPlan(seed));
-  const Findings findings = judge(mission);
-  CAPTURE(seed, findings.worstAt, findings.worstOf);
-  CHECK(findings.worst < 6);
-  CHECK_FALSE(findings.diverged);
+  const Marks marks = fly(campaignPlan(seed));
+  CAPTURE(seed, marks.worstAt, marks.worstOf);
+  CHECK(marks.worst < 6);
+  CHECK(marks.diverged == 0);
 }
 
 // No constant was chosen on these seeds.
 TEST_CASE("a thousand flights with random faults", "[.][campaign]") {
-  const auto tallies = flyCampaign(6001, 7000);
-  const std::array names{"sudden", "drift", "gyro step", "unseeable"};
-  for (std::size_t i = 0; i < tallies.size(); ++i) {
-    const CampaignTally& tally = tallies.at(i);
-    WARN(names.at(i) << ": " << tally.misled << " of " << tally.flights << " flights misled ("
-                     << tally.misledOnceVisible << " once visible), for " << tally.seconds
-                     << " s; trusted " << tally.trusted / tally.flights);
-    CHECK(tally.diverged == 0);
+  const auto [sudden, drift, gyroStep, unseeable] = flyCampaign(8001, 9000);
+  Marks accelStep;
+  Marks sound;
+  for (std::uint64_t seed = 9001; seed <= 9100; ++seed) {
+    Plan plan = campaignPlan(seed);
+    accelStep.add(fly(withAccelStep(plan)));
+    plan.faults.clear();
+    sound.add(fly(plan));
   }
+  WARN("sudden: " << sudden << "\ndrift: " << drift << "\ngyro: " << gyroStep << "\nunseeable: "
+                  << unseeable << "\naccelerometer: " << accelStep << "\nsound: " << sound);
+  CHECK(sudden.diverged + drift.diverged + gyroStep.diverged + unseeable.diverged == 0);
+  CHECK(sudden.misled <= 0.003 * sudden.flights);
+  CHECK(drift.misled <= 0.02 * drift.flights);
+  CHECK(gyroStep.misled <= 0.1 * gyroStep.flights);
+  CHECK(sound.misled == 0);
 }
 
 }  // namespace

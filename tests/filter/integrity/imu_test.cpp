@@ -7,7 +7,7 @@ namespace {
 void checkShock(int kind, int seed) {
   Plan plan = outdoorPlan(45, seed);
   const Vec way = sim::Random(plan.seed).direction();
-  const double start = around(25, seed);
+  const double start = around(25, seed % 25);
   plan.faults = {kind == 2 ? Fault{Trouble::Roll, -1, start, 0.8}
                            : Fault{Trouble::Knock, -1, start, 0.04, (kind == 0 ? 6 : 12) * way}};
   plan.config.accelRange = kind == 1 ? 16 * 9.81 : 0;
@@ -26,6 +26,10 @@ TEST_CASE("the covariance covers a knock, a clipped one, and a roll that saturat
 
 TEST_CASE("the covariance covers shocks on every seed", "[slow]") {
   checkShock(GENERATE(0, 1, 2), GENERATE(range(2, 21)));
+}
+
+TEST_CASE("a knock leaves the delay within 4.5 sigmas on 300 seeds", "[.][campaign]") {
+  checkShock(0, GENERATE(range(1001, 1301)));
 }
 
 TEST_CASE("a step of the gyro's bias is noticed, and the new bias is learnt") {

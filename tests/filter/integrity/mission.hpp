@@ -11,6 +11,7 @@
 
 #include "lagnav/lagnav.hpp"
 #include "lagnav/sim/sim.hpp"
+#include "support/marks.hpp"
 
 namespace lagnav::test {
 
@@ -47,7 +48,8 @@ enum class Trouble : std::uint8_t {
   Knock,        ///< a true change of velocity by `size`, over `length`
   Roll,         ///< a true full turn, over `length`
   ImuGap,
-  GyroStep,  ///< of its bias
+  GyroStep,   ///< of its bias
+  AccelStep,  ///< likewise
 };
 
 struct Fault {
@@ -118,9 +120,6 @@ inline sim::Trajectory shaken(const Plan& plan) {
   };
 }
 
-/// In the order of Health's members.
-using Errors = std::array<double, 5>;
-
 template <class Window, class Buffered>
 class MissionOf {
  public:
@@ -142,12 +141,7 @@ class MissionOf {
 
   [[nodiscard]] Errors errors() const {
     const Estimate<> estimate = filter.estimate();
-    const NavState<> truth = flight.truthAt(estimate.stamp).state;
-    const Matrix3<double> turn = truth.attitude * estimate.attitude.transpose();
-    const Vec miss = truth.position - estimate.position;
-    return {std::acos(std::clamp(turn(2, 2), -1.0, 1.0)),
-            std::abs(std::atan2(turn(1, 0) - turn(0, 1), turn(0, 0) + turn(1, 1))),
-            (truth.velocity - estimate.velocity).norm(), miss.head<2>().norm(), std::abs(miss.z())};
+    return errorsOf(estimate, flight.truthAt(estimate.stamp).state);
   }
   [[nodiscard]] double miss() const { return std::hypot(errors()[3], errors()[4]); }
 
@@ -233,8 +227,9 @@ bool MissionOf<Window, Buffered>::step() {
   bool lost = false;
   for (const Fault& fault : plan.faults) {
     lost = lost || (fault.trouble == Trouble::ImuGap && fault.covers(time()));
-    sample.gyro +=
-        fault.trouble == Trouble::GyroStep && fault.covers(time()) ? fault.size : Vec(0, 0, 0);
+    const Vec step = fault.covers(time()) ? fault.size : Vec(0, 0, 0);
+    sample.gyro += fault.trouble == Trouble::GyroStep ? step : Vec(0, 0, 0);
+    sample.accel += fault.trouble == Trouble::AccelStep ? step : Vec(0, 0, 0);
   }
   const auto clip = [](Vec& reading, double range) {
     reading = range > 0 ? Vec(reading.cwiseMin(range).cwiseMax(-range)) : reading;

@@ -1,235 +1,227 @@
-// The χ² gate on each measurement's innovation, and what follows when a sensor keeps failing it:
-//
-//   a single failure     an outlier
-//   on the same rows     those are left out, and the others are used
-//   for a lock-out       recovery.hpp judges the cause
+// The χ² gate on one measurement's innovation. A single failure is an outlier. A run of failures
+// is noted in the sensor's record, and the rows that take no part in it are still used.
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
+#include <cmath>
 #include <optional>
 
-#include "lagnav/filter/integrity/recovery.hpp"
+#include "lagnav/filter/integrity/sensor_record.hpp"
+#include "lagnav/filter/window/estimator.hpp"
 
 namespace lagnav::detail {
 
-/// One measurement's passage.
 template <class Estimator>
 class Gate {
  public:
   using Scalar = typename Estimator::Scalar;
   using Entry = typename Estimator::Entry;
+  static constexpr int kSize = Estimator::SensorSet::kMaxSize;
+  using Record = SensorRecord<Scalar, kSize>;
 
-  Gate(Estimator& estimator, WitnessesOf<Estimator>& witnesses,
-       const StandingsOf<Estimator>& standings, Entry& entry)
-      : trial_(estimator, witnesses, standings, entry) {}
+  Gate(Estimator& estimator, Entry& entry, Record& record, Stamp now)
+      : estimator_(estimator),
+        entry_(entry),
+        record_(record),
+        now_(now),
+        rows_(estimator.linearise(entry)),
+        test_(estimator.test(entry, rows_)),
+        used_(record.coverage.all) {}
 
-  /// Judges a waiting measurement whose time has come, and solves with it if it passes.
-  void offer();
+  [[nodiscard]] const typename Estimator::Linearised& rows() const { return rows_; }
 
-  /// Its sensor's latest readings look like those after a step of the delay.
-  [[nodiscard]] bool delayInDoubt() const { return delayInDoubt_; }
+  /// Empty if the model or a factorisation failed. Nothing else here may then be used.
+  [[nodiscard]] const std::optional<typename Estimator::Test>& test() const { return test_; }
 
-  /// It was admitted by loosening its sensor's delay.
-  [[nodiscard]] bool delayChanged() const { return recovery_ == Recovery::Retimed; }
+  /// What its rows measure, but for those that are left out.
+  [[nodiscard]] Quantities used() const { return used_; }
 
- private:
-  static constexpr int kFewest = 3;  ///< failures in a lock-out
-  using Reading = typename Trial<Estimator>::Reading;
-
-  [[nodiscard]] Stamp now() const { return trial_.witnesses.now; }
-  [[nodiscard]] Reading comparison() const { return trial_.comparison(signature_); }
-
-  [[nodiscard]] std::uint32_t outliers() const {
-    return trial_.estimator.measurements().record(trial_.entry.sensor).counts[Status::Outlier];
+  /// It repeats a reading that is out of date.
+  bool frozen() {
+    value_ = estimator_.sensors().nominalResidual(entry_.sensor, entry_.value);
+    return record_.frozenCheck.repeated(value_, test_->innovation.residual) && outOfDate();
   }
 
-  bool holds();
-  bool stale();
-  bool outOfDate();
-  bool endsStreak();
-  Status pass();
-  Status standAside();
-  Status contest();
-  void noteFailure(const Reading& reading);
-  [[nodiscard]] bool restIsSound() const;
+  [[nodiscard]] bool withinLimit() const { return test_->innovation.testRatio <= 1; }
 
-  Trial<Estimator> trial_;
-  typename Reading::Rows signature_;
-  Recovery recovery_ = Recovery::None;
-  bool delayInDoubt_ = false;
+  /// After a run of failures, a reading may be within the limit only because the covariance has
+  /// grown round a fault that goes on.
+  [[nodiscard]] bool passes() const {
+    return withinLimit() && (record_.rejections.length() < Record::kFewestFailures ||
+                             record_.recovery != Recovery::None || endsRun());
+  }
+
+  /// It is nearer to the run of failures before it than to its prediction.
+  [[nodiscard]] LAGNAV_COLD bool continuesRun() const {
+    return record_.rejections.continuedBy(comparison());
+  }
+
+  /// `calm` says that the estimate has had no recent shock.
+  LAGNAV_COLD void noteFailure(bool calm);
+
+  /// Leaves rows out, by a variance that dwarfs their residuals. If the rest fail too, or there are
+  /// none, the measurement is left as it was.
+  LAGNAV_COLD bool passesWithout(RowSet out);
+
+  /// Notes what this reading says about one axis of each quantity that it measures.
+  void noteInformation() {
+    const Scalar share = std::exp(-test_->widening / static_cast<Scalar>(slot().dof));
+    record_.gain = 1 - share;
+    record_.information = {};
+    for (int row = 0; row < slot().size; ++row) {
+      for (int i = 0; i < kQuantities; i += 2) {
+        const bool level = has(record_.coverage.rows[row], i);
+        const bool vertical = has(record_.coverage.rows[row], i + 1);
+        const int axes = std::max<>((level ? 2 : 0) + (vertical ? 1 : 0), 1);
+        const Scalar each = share * triple(&rows_.gradient(row)[3 * i / 2]).squaredNorm() /
+                            static_cast<Scalar>(axes);
+        record_.information[i] += level ? each : 0;
+        record_.information[i + 1] += vertical ? each : 0;
+      }
+    }
+  }
+
+  /// Solves with it.
+  void admit(Status status) {
+    // Under a wandering error the gate is always wide, so it is judged against its usual width.
+    constexpr auto kMemory = Scalar(32);  // measurements
+    const Scalar limit = 2 + static_cast<Scalar>(slot().dof) / 2;
+    const Scalar excess = test_->widening - record_.usualWidening;
+    record_.usualWidening += std::min<>(excess, limit) / kMemory;
+    record_.usedAt = now_;
+    estimator_.measurements().admit(entry_, status, excess > limit);
+    estimator_.use(entry_, rows_, test_->innovation.chiSquare);
+  }
+
+ private:
+  using Reading = Comparison<Scalar, kSize>;
+
+  [[nodiscard]] const auto& slot() const { return estimator_.sensors()[entry_.sensor]; }
+
+  [[nodiscard]] Vector3<Scalar> up() const {
+    return transposeTimes(rows_.attitude(), estimator_.window().up());
+  }
+
+  [[nodiscard]] LAGNAV_COLD Reading comparison() const;
+
+  LAGNAV_COLD bool outOfDate() {
+    constexpr auto kTurning = Scalar(0.1);  // rad/s
+    const auto& imu = estimator_.knots()[0].imu;
+    const bool turning = so3::log(imu.head().rotation()).norm() > kTurning * imu.elapsed();
+    const bool result = record_.frozenCheck.stale(comparison(), turning);
+    record_.frozenCheck.releaseIfStill(now_ - kFaultMemory);
+    return result;
+  }
+
+  [[nodiscard]] LAGNAV_COLD bool endsRun() const {
+    const Reading reading = comparison();
+    const Signature signature = record_.rejections.signature();
+    if (signature == Signature::Frozen) {
+      return !record_.rejections.stillAt(reading);
+    }
+    if (signature == Signature::Scatter) {
+      return record_.rejections.repeatedBy(reading);
+    }
+    return !record_.jumped || signature > Signature::Delay ||
+           !record_.rejections.continuedBy(reading);
+  }
+
+  Estimator& estimator_;
+  Entry& entry_;
+  Record& record_;
+  Stamp now_;
+  typename Estimator::Linearised rows_;
+  std::optional<typename Estimator::Test> test_;
+  typename Reading::Rows value_;
+  Quantities used_;
 };
 
 template <class Estimator>
-void Gate<Estimator>::offer() {
-  Estimator& estimator = trial_.estimator;
-  Entry& entry = trial_.entry;
-  auto& measurements = estimator.measurements();
-  if (!trial_.test) {
-    return measurements.discard(entry, Status::NumericalFailure);
+auto Gate<Estimator>::comparison() const -> Reading {
+  const auto& innovation = test_->innovation;
+  Reading reading{now_, value_, innovation.residual, rows_.slope(), Reading::Rows::Zero()};
+  Scalar excess = innovation.logDeterminant;
+  for (int i = 0; i < slot().size; ++i) {
+    reading.weights[i] = 1 / std::sqrt(entry_.covariance(i, i));
+    excess -= std::log(entry_.covariance(i, i));
   }
-  measurements.noteInnovation(entry.sensor, trial_.test->innovation);
-
-  Status status = Status::Ok;
-  if (trial_.slot().gate > 0 && trial_.witness.assumed) {
-    if (!holds()) {
-      return measurements.discard(entry, Status::Outlier);
-    }
-  } else if (trial_.slot().gate > 0) {
-    if (stale()) {
-      return measurements.discard(entry, Status::Outlier);
-    }
-    if (now() < trial_.witness.overruledUntil) {
-      status = standAside();
-      if (status == Status::Outlier) {
-        return measurements.discard(entry, status);
-      }
-    } else {
-      const bool passes =
-          trial_.passes() && (trial_.witness.streak.length() < kFewest || endsStreak());
-      status = passes ? pass() : contest();
-    }
+  reading.spread =
+      std::exp(std::clamp(excess / static_cast<Scalar>(innovation.dof), Scalar(0), Scalar(40)));
+  reading.testRatio = innovation.testRatio;
+  reading.limit = slot().thresholds.outlier;
+  if (slot().delayAt >= 0 && estimator_.config().watchDelays) {
+    reading.longestDelayStep = toSeconds<Scalar>(slot().delay.highest - slot().delay.lowest) / 2;
   }
-  if (status == Status::Outlier) {
-    return estimator.frozen(trial_.rows.link()) ? measurements.discard(entry, status)
-                                                : measurements.reject(entry);
-  }
-  trial_.witnesses.noteAid(entry.sensor, trial_.used);
-  measurements.admit(entry, status,
-                     trial_.witness.isUnusuallyWide(trial_.test->widening, trial_.slot().dof));
-  estimator.use(entry, trial_.rows, trial_.test->innovation.chiSquare);
-}
-
-/// An assumption that keeps failing is set aside, until it has passed several times in a row.
-template <class Estimator>
-bool Gate<Estimator>::holds() {
-  auto& witness = trial_.witness;
-  trial_.passes() ? witness.pass() : witness.strike(now());
-  return trial_.passes() && !witness.inConflict();
+  return reading;
 }
 
 template <class Estimator>
-bool Gate<Estimator>::stale() {
-  signature_ = trial_.estimator.sensors().nominalResidual(trial_.entry.sensor, trial_.entry.value);
-  return trial_.witness.repeats.repeated(signature_, trial_.test->innovation.residual) &&
-         outOfDate();
-}
-
-template <class Estimator>
-LAGNAV_COLD bool Gate<Estimator>::outOfDate() {
-  constexpr auto kTurning = Scalar(0.1);  // rad/s
-  const auto& imu = trial_.estimator.knots()[0].imu;
-  const bool turning = so3::log(imu.head().rotation()).norm() > kTurning * imu.elapsed();
-  const bool result = trial_.witness.repeats.stale(comparison(), turning);
-  trial_.witness.repeats.forgiveIfStill(now() - kProbation);
-  return result;
-}
-
-/// For a measurement that passes after several have failed. It may do so only because the
-/// covariance has grown round a fault that goes on.
-template <class Estimator>
-LAGNAV_COLD bool Gate<Estimator>::endsStreak() {
-  auto& witness = trial_.witness;
-  // After a shock, hindsight may have moved the estimate to the readings. That is a recovery too.
-  if (outliers() < witness.outliers && now() - trial_.witnesses.shakenAt < kProbation) {
-    witness.give(Doubt::Recovered, witness.failed, now());
-  }
-  const auto& streak = witness.streak;
-  const Reading reading = comparison();
-  if (streak.stuck()) {
-    return !streak.stillAt(reading);
-  }
-  const bool explained = streak.steady() || (trial_.slot().delayAt >= 0 && streak.delayChange());
-  return !(witness.jumped && explained && streak.continuedBy(reading));
-}
-
-template <class Estimator>
-Status Gate<Estimator>::pass() {
-  auto& witness = trial_.witness;
-  witness.pass();
-  const RowSet biased = witness.means.add(trial_.test->normalised);
-  delayInDoubt_ = trial_.slot().delayAt >= 0 &&
-                  witness.means.followSlope(trial_.test->normalised, trial_.rows.slope());
-  return biased == 0 ? Status::Ok : settleBias(trial_, biased);
-}
-
-/// A sensor that has been overruled stays so while it disagrees, and another takes its place.
-template <class Estimator>
-LAGNAV_COLD Status Gate<Estimator>::standAside() {
-  auto& witness = trial_.witness;
-  const Quantities biased = witness.coverage.of(witness.means.add(trial_.test->normalised));
-  const Testimony others = trial_.testimonyOn(witness.overruled);
-  if ((biased & witness.overruled) != 0 && others.support > 0 &&
-      !prevails(trial_.entry.sensor, false, trial_.standing(), others)) {
-    witness.overrule(witness.overruled, now() + kLately);
-  }
-  return trial_.passesWithout(witness.coverage.rowsOn(witness.overruled)) ? Status::Ok
-                                                                          : Status::Outlier;
-}
-
-template <class Estimator>
-LAGNAV_COLD Status Gate<Estimator>::contest() {
-  auto& witness = trial_.witness;
-  const Reading reading = comparison();
-  noteFailure(reading);
-  if (witness.newOffset) {
-    recovery_ = attemptRecovery(trial_, Verdict::MoveOffset, std::nullopt);
-  } else if (witness.streak.length() >= kFewest && now() >= witness.nextAttempt) {
-    recovery_ = recover(trial_, reading);
-  }
-  if (recovery_ != Recovery::None) {
-    witness.acquit();
-    return Status::Recovered;
-  }
-  return restIsSound() && trial_.passesWithout(witness.rows) ? Status::Ok : Status::Outlier;
-}
-
-template <class Estimator>
-void Gate<Estimator>::noteFailure(const Reading& reading) {
+void Gate<Estimator>::noteFailure(bool calm) {
   constexpr auto kLeap = Scalar(4);  // twice the gate, squared
-  auto& witness = trial_.witness;
-  if (witness.streak.length() == 0) {
-    witness.nextAttempt = now() + trial_.standing().lockout;
-    if (!witness.inConflict()) {
-      witness.jumped =
-          reading.testRatio > kLeap && now() - witness.passedAt < kLately &&
-          now() - std::max<>(trial_.witnesses.shakenAt, witness.recoveredAt) > kLately &&
-          !witness.leans(now());
+  if (record_.rejections.length() == 0) {
+    record_.lockoutEnds = now_ + record_.role.lockout;
+    record_.failedRows = 0;
+    if (!record_.inConflict()) {
+      record_.jumped =
+          calm && test_->innovation.testRatio > kLeap && now_ - record_.usedAt < kRecent &&
+          now_ - record_.recoveredAt > kRecent / 2 && record_.doubt(now_) != Doubt::Biased;
     }
   }
-  // A first solve may have found a false minimum, which the next readings refute.
-  if (now() - trial_.witnesses.startedAt < kToProve) {
-    trial_.witnesses.needProof(kToProve);
+  // The worst row, and any other that is nearly an outlier by itself.
+  const Scalar far =
+      std::min<>(largestOf(test_->normalised.data(), kSize), Scalar(0.8) * slot().gate);
+  for (int i = 0; i < kSize; ++i) {
+    record_.failedRows |= std::abs(test_->normalised[i]) >= far ? rowSet(i) : 0U;
   }
-  const RowSet out = trial_.farRows();
-  witness.sameRows = static_cast<std::int8_t>(
-      (out & ~witness.rows) == 0 ? std::min<>(witness.sameRows + 1, kFewest) : 1);
-  witness.rows = out | (witness.streak.reviewed() ? 0U : witness.rows);
-  witness.disputed = witness.coverage.rows[trial_.worstRow()];
-  witness.failed |= static_cast<std::uint8_t>(witness.coverage.of(out));
-  witness.outliers = outliers();
-  witness.strike(now());
-  witness.streak.add(reading);
-  // What a leap leaves in the estimate on the other axes may be as much as the gate allows.
-  if (witness.inConflict() && witness.leaptAnyWay() &&
-      !trial_.witnesses.replaceable(trial_.entry.sensor)) {
-    trial_.witnesses.strain.alarm(witness.coverage.all);
+  record_.disputed = static_cast<std::uint8_t>(record_.coverage.of(record_.failedRows));
+  record_.countFailure();
+  record_.rejections.add(comparison());
+
+  // What has grown since the run began shows in the quantities above and below it.
+  PerQuantity<Scalar> errors = sizesOf(rows_.explanation(), up());
+  const Scalar seconds =
+      std::max<>(toSeconds<Scalar>(now_ - record_.rejections.since()), Scalar(1));
+  const bool grown = !record_.jumped || record_.rejections.signature() != Signature::Step;
+  for (int axis = 0; axis < 2; ++axis) {
+    errors[axis] = std::max<>(
+        errors[axis], errors[of::kLevelVelocity + axis] * std::min<>(seconds, Scalar(2)) / 2);
+    errors[of::kLevelVelocity + axis] =
+        std::max<>(errors[of::kLevelVelocity + axis], grown ? 2 * errors[axis] / seconds : 0);
   }
+  errors[of::kTilt] =
+      std::max<>(errors[of::kTilt],
+                 errors[of::kLevelVelocity] / (seconds * estimator_.config().gravity.norm()));
+  errors[of::kHeading] = std::max<>(errors[of::kHeading], errors[of::kTilt]);
+  // While the estimate coasts, it may drift towards a sensor that leapt.
+  for (int i = 0; record_.jumped && record_.rejections.length() > 1 && i < 2; ++i) {
+    errors[i] = std::max<>(errors[i], record_.discrepancy[i]);
+  }
+  record_.discrepancy = errors;
 }
 
-/// Whether the rows that have not been failing may be used. After a leap, the readings must move as
-/// the IMU says, and no other sensor be able to stand in. While hindsight may yet find that the
-/// estimate is at fault, it needs all the rows.
 template <class Estimator>
-bool Gate<Estimator>::restIsSound() const {
-  const auto& witness = trial_.witness;
-  const auto& streak = witness.streak;
-  const bool tainted = witness.leaptAnyWay() &&
-                       (streak.strayed() || trial_.witnesses.replaceable(trial_.entry.sensor));
-  return witness.inConflict() && witness.sameRows == kFewest && !streak.stuck() &&
-         !streak.erratic() && !tainted &&
-         !trial_.estimator.measurements().any(
-             [](const Entry& other) { return other.unverified(); });
+bool Gate<Estimator>::passesWithout(RowSet out) {
+  const auto covariance = entry_.covariance;
+  int left = slot().dof;
+  for (int i = 0; i < slot().size; ++i) {
+    if ((out & rowSet(i)) != 0) {
+      const Scalar residual = test_->innovation.residual[i];
+      entry_.covariance(i, i) += Scalar(1e4) * (residual * residual + covariance(i, i));
+      --left;
+    }
+  }
+  if (left > 0) {
+    const auto rest = estimator_.linearise(entry_);
+    if (const auto again = estimator_.test(entry_, rest);
+        again && again->innovation.testRatio <= 1) {
+      rows_ = rest;
+      test_ = again;
+      used_ &= ~record_.coverage.of(out);
+      return true;
+    }
+  }
+  entry_.covariance = covariance;
+  return false;
 }
 
 }  // namespace lagnav::detail

@@ -70,6 +70,9 @@ class CalibrationLearning {
   /// Call once the chain has marginalised that link, which was `seconds` long.
   void retireLink(Held& held, Scalar seconds) {
     const Scalar kept = kHoldMemory<Scalar> / (kHoldMemory<Scalar> + seconds);
+    for (int i = 0; Capacity::kParameters > 0 && i < Capacity::kSensors; ++i) {
+      sensors_[i].retired = sensors_[i].retired || counts_[0][i] > 0;
+    }
     counts_.pop();
     tally_ = held.hold().tally;
     tally_.fade(kept);
@@ -152,6 +155,7 @@ class CalibrationLearning {
     Noise noise;
     int fresh = 0;  ///< links for which it still serves
     int lasts = 0;
+    bool retired = false;  ///< the prior has some of its readings
   };
 
   struct Fakes {
@@ -187,6 +191,7 @@ class CalibrationLearning {
     constexpr auto kLever = Scalar(2);  // s: the time over which a heading's error shows its rate
     Fakes fakes;
     Array<Scalar, Capacity::kParameters> pulls;
+    bool fromPrior = false;
     for (int sensor = 0; sensor < sensors.count(); ++sensor) {
       Scalar count = 0;
       for (int link = 0; link < links; ++link) {
@@ -195,8 +200,10 @@ class CalibrationLearning {
       const Noise& noise = sensors_[sensor].noise;
       fakes.heading += count * noise.heading;
       for (int j = 0; Capacity::kParameters > 0 && j < sensors[sensor].parameters; ++j) {
-        if (const int at = sensors[sensor].parameterAt[j];
-            at >= 0 && !sensors.parameter(at).linear) {
+        const int at = sensors[sensor].parameterAt[j];
+        fromPrior = fromPrior || (at >= 0 && sensors.parameter(at).curvature > 0 && count > 0 &&
+                                  !sensors_[sensor].retired);
+        if (at >= 0 && !sensors.parameter(at).linear) {
           fakes.parameters[at] += count * noise.fake[j];
           pulls[at] += count * noise.pull[j];
         }
@@ -214,6 +221,9 @@ class CalibrationLearning {
         static_cast<Scalar>(links) * knots.length() / knots.power(window.firstLinked()).gyro;
     fakes.rate = kLever * kLever * fakes.heading +
                  std::max<>(headingFactor_, Scalar(1)) * 4 * tilt_ * tilt_ * ofLevelBias;
+    // A sensor's first readings tie the heading to a parameter that can stand in for it, as hard
+    // iron can. What they then say of the heading comes from that parameter's prior, and is real.
+    fakes.heading = fromPrior ? 0 : fakes.heading;
     return fakes;
   }
 

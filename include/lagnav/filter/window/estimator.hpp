@@ -248,8 +248,11 @@ class Estimator {
 
   // ---- Orders ----
 
-  /// To widen it, or to put back a copy. `solveLinear` must follow.
+  /// To widen it. `solveLinear` must follow.
   Prior<Scalar, Capacity>& prior() { return smoother_.changePrior(); }
+
+  /// See Prior::takeAddedVariance.
+  Scalar takeAddedVariance(int i) { return smoother_.takeAddedVariance(i); }
 
   /// Adds `sigma` to a parameter's prior, but leaves it no wider than it began.
   void widenParameter(int parameter, Scalar sigma) {
@@ -289,8 +292,15 @@ class Estimator {
     measurements_.freeze(link);
   }
 
-  /// While candidates are tried, the reported state goes on from the last solve before them.
-  void keepEstimate(bool keep) { smoother_.keepEstimate(keep); }
+  /// While candidates are tried, the reported state goes on from the last solve before them. If
+  /// that takes several calls, so does its covariance.
+  void keepEstimate(bool keep) {
+    if (keep && config_.passesPerSecond > 0) {
+      keptCovariance_.pack(Snapshot<Scalar, Capacity>(smoother_, knots().latest()).covariance());
+    }
+    smoother_.keepEstimate(keep);
+  }
+  [[nodiscard]] const PackedCovariance<Scalar>& keptCovariance() const { return keptCovariance_; }
 
   void setAligned(bool aligned) { aligned_ = aligned; }
 
@@ -414,6 +424,7 @@ class Estimator {
   CalibrationLearning<Scalar, Capacity, SensorSet> calibration_;
   Ring<LinkState, Capacity::kKnots> links_;
   Uncertainty<Scalar> uncertainty_;
+  PackedCovariance<Scalar> keptCovariance_;
   ImuDrift<Scalar> imuDrift_;
   NoiseLearning<Scalar> noise_;
   Array<Scalar, Capacity::kSensors> robustScales_;
@@ -460,6 +471,9 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
   for (int i = 0; i < layout().delays; ++i) {
     prior().widenShared(layout().delay(i),
                         toSeconds<Scalar>(sensors_.estimatedDelay(i).walk) * std::sqrt(seconds));
+    if (const int rate = sensors_.rateAt(i); rate >= 0) {
+      prior().advance(layout().delay(i), Layout::parameter(rate), seconds);
+    }
   }
 }
 

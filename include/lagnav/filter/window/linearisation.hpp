@@ -45,6 +45,12 @@ class Linearisation {
   [[nodiscard]] bool provisional() const { return provisional_; }
   [[nodiscard]] const Residual& slope() const { return slope_; }
 
+  /// A whitened row's derivatives by the state, in its body axes, and by time.
+  [[nodiscard]] const Scalar* gradient(int row) const { return derivatives(row); }
+  [[nodiscard]] Scalar whitenedSlope(int row) const {
+    return derivatives(row)[Derivatives::kByTime];
+  }
+
   /// Whitened, at the chain's solution.
   [[nodiscard]] Residual residual(const typename Window::Links& chain) const {
     const auto solution = chain.solution(link_);
@@ -164,6 +170,15 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
       const Scalar first = lag * dot(row, imuSlope.data(), 0, kNavDof);
       const Scalar second = lag * lag * dot(row, imuBend.data(), 0, kNavDof) / 2;
       rowVariances[i] = first * first + second * second;
+    }
+    if (SensorSet::kAnyLag && slot.smoothing > 0) {
+      // Beyond its lag, smoothing leaves ½·T²·x''. What the IMU's noise could fake of x'' is none.
+      constexpr auto kChance = Scalar(4);
+      const Scalar bend = dot(row, imuBend.data(), 0, kNavDof);
+      const Scalar noise =
+          imu.trendGain * power.accel * triple(row + block::kVelocity).squaredNorm();
+      const Scalar half = slot.smoothing * slot.smoothing / 2;
+      rowVariances[i] += half * half * std::max<>(bend * bend - kChance * noise, Scalar(0));
     }
     if (averaged) {
       rowVariances[i] += meanNoise_.gyro * triple(row + Derivatives::kByRate).squaredNorm();

@@ -2,8 +2,10 @@
 // measurements that have been marginalised. Every change to it is made here.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "lagnav/filter/config.hpp"
 #include "lagnav/filter/window/chain.hpp"
@@ -76,8 +78,15 @@ class Prior {
   void widenShared(int i, Scalar sigma) {
     if (sigma > 0) {
       linear_.factor.diffuse(kNavDof + i, sigma);
+      added_[i] += sigma * sigma;
     }
   }
+
+  /// The variance that `widenShared` and `advance` have added since the last call.
+  Scalar takeAddedVariance(int i) { return std::exchange(added_[i], Scalar(0)); }
+
+  /// The delay at `delay` in the shared unknowns has grown for `seconds` at the rate at `rate`.
+  void advance(int delay, int rate, Scalar seconds);
 
   /// A heading cannot be more unknown than `sigma`, in rad. Beyond that it may have gone round any
   /// number of times, so finding it again would say nothing of the gyro's bias.
@@ -115,6 +124,7 @@ class Prior {
   Shared sharedAnchor_ = Shared::Zero();
   ImuVector<Scalar> reading_ = ImuVector<Scalar>::Zero();
   TimeShiftTie<Scalar, Capacity::kDelays> tie_;
+  Array<Scalar, kMaxShared<Capacity>> added_;
   Array<bool, kMaxShared<Capacity>> inWorld_;
 };
 
@@ -221,6 +231,31 @@ void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to, int first) {
   }
   tie_.turn(turn, first);
   axes_ = to;
+}
+
+// The old delay is the new one less the growth, and that goes into each row. The rows after the
+// rate's then reach back to its column, so they are folded in again.
+template <class Scalar, class Capacity>
+LAGNAV_COLD void Prior<Scalar, Capacity>::advance(int delay, int rate, Scalar seconds) {
+  auto& factor = linear_.factor;
+  const int size = layout_.knot();
+  const int growing = kNavDof + delay;
+  const int by = kNavDof + rate;
+  const Scalar before = sigma(delay);
+  sharedAnchor_[delay] += seconds * sharedAnchor_[rate];
+  linear_.offset[growing] -= seconds * sharedAnchor_[rate];
+  for (int k = 0; k <= by; ++k) {
+    factor.row(k)[by] -= seconds * factor.row(k)[growing];
+  }
+  Rows<Scalar, kMaxShared<Capacity>, Links::kMaxKnot> rows(size);
+  for (int k = by + 1; k <= growing; ++k) {
+    Scalar* const row = rows.add(by);
+    std::copy(factor.row(k) + k, factor.row(k) + size + 1, row + k);
+    row[by] = -seconds * row[growing];
+    factor.clearRow(k);
+  }
+  factor.fold(rows);
+  added_[delay] += (sigma(delay) - before) * (sigma(delay) + before);
 }
 
 template <class Scalar, class Capacity>

@@ -21,7 +21,13 @@ DelayEstimate<Scalar> delayOf(const SensorSet& sensors, SensorId sensor,
   const bool touching = value < toSeconds<Scalar>(slot.delay.lowest) + kTouching ||
                         value > toSeconds<Scalar>(slot.delay.highest) - kTouching;
   // A guess may lie on a bound, and that says nothing.
-  return {value, belief.sigma[i], determined, learning, touching && (learning || determined)};
+  DelayEstimate<Scalar> result{value, belief.sigma[i], determined, learning,
+                               touching && (learning || determined)};
+  if (const int rate = sensors.rateAt(slot.delayAt); rate >= 0) {
+    result.rate = belief.mean[Layout::parameter(rate)];
+    result.rateSigma = belief.sigma[Layout::parameter(rate)];
+  }
+  return result;
 }
 
 template <class SensorSet, class Model, class Scalar, class Capacity>

@@ -34,7 +34,8 @@ class Sensors {
   using Derivatives = Evaluation<Scalar, kMaxSize, kMaxParameters>;
   using Shared = SharedVector<Scalar, Capacity>;
   static constexpr bool kAnyOwnFrame = (kDetected<ParametersFromOf, Models, Scalar> || ...);
-  static constexpr bool kAnyLag = (kDetected<LagSigmasOf, Models> || ...);
+  static constexpr bool kAnyLag =
+      ((kDetected<LagSigmasOf, Models> || kDetected<SmoothingOf, Models>) || ...);
   static constexpr bool kAnyAveraging = (kDetected<AveragingOf, Models> || ...);
 
   /// Its place in the variants, or 0 if the filter does not list it.
@@ -61,6 +62,7 @@ class Sensors {
     Scalar jitter = 0;
     Array<Scalar, kAnyLag ? kMaxSize : 0> lagSigmas;  ///< s
     bool lags = false;                                ///< some of those are positive
+    Scalar smoothing = 0;                             ///< s
     Scalar averaging = 0;                             ///< s
     Scalar gate = 0;
     Loss loss = Loss::None;
@@ -115,6 +117,9 @@ class Sensors {
   const Slot& operator[](int i) const { return slots_[i]; }
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const Delay& estimatedDelay(int i) const { return delays_[i]; }
+
+  /// The place of that delay's rate among the estimated parameters, or −1.
+  [[nodiscard]] int rateAt(int i) const { return Capacity::kParameters > 0 ? rateAt_[i] : -1; }
 
   using Parameter = EstimatedParameter<Scalar>;
   [[nodiscard]] const Parameter& parameter(int i) const { return parameters_[i]; }
@@ -239,6 +244,7 @@ class Sensors {
   int count_ = 0;
   Layout layout_;
   Array<Delay, Capacity::kDelays> delays_;
+  Array<int, Capacity::kDelays> rateAt_;
   Array<Parameter, Capacity::kParameters> parameters_;
 };
 
@@ -292,6 +298,10 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
     std::copy_n(model.lagSigmas().data(), Model::kSize, &slot.lagSigmas[0]);
     slot.lags = largestOf(&slot.lagSigmas[0], Model::kSize) > 0;
   }
+  if constexpr (kDetected<SmoothingOf, Model>) {
+    slot.smoothing = model.smoothingTime();
+    slot.lags = slot.lags || slot.smoothing > 0;
+  }
   slot.hasOwnFrame = kDetected<ParametersFromOf, Model, Scalar>;
   if constexpr (std::is_base_of_v<Mount<Scalar>, Model>) {
     slot.leverArm = model.leverArm;
@@ -301,6 +311,14 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
   slot.delay = delay.isShared ? slots_[delay.owner.index].delay : delay;
   slot.delayAt = delay.isShared ? slots_[delay.owner.index].delayAt : -1;
   if (newDelay) {
+    const bool hasRate = delay.rateSigma > Duration::zero();
+    if (hasRate && layout.parameters == Capacity::kParameters) {
+      return Status::Full;
+    }
+    rateAt_[layout.delays] = hasRate ? layout.parameters : -1;
+    if (Capacity::kParameters > 0 && hasRate) {
+      parameters_[layout.parameters++] = {toSeconds<Scalar>(delay.rateSigma)};
+    }
     slot.delayAt = layout.delays++;
     delays_[slot.delayAt] = delay;
   }

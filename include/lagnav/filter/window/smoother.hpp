@@ -60,6 +60,8 @@ class Smoother {
   [[nodiscard]] const Prior<Scalar, Capacity>& prior() const { return prior_; }
   Prior<Scalar, Capacity>& changePrior() { return chain_.notePriorChange(), prior_; }
 
+  Scalar takeAddedVariance(int i) { return prior_.takeAddedVariance(i); }
+
   /// See Prior::turnAbout.
   void turnAbout(const std::optional<Vector3<Scalar>>& pivot) { prior_.turnAbout(pivot); }
 
@@ -156,9 +158,10 @@ class Smoother {
     shiftPositions(shift - wholeTiles(shift));
   }
 
-  /// While this is set, `state` goes on from the last solve before it.
+  /// While this is set, `state` and `reportedBias` go on from the last solve before it.
   void keepEstimate(bool keep) { keepsEstimate_ = keep; }
 
+  [[nodiscard]] const ImuVector<Scalar>& reportedBias() const { return biasEstimate_; }
   [[nodiscard]] const NavState<Scalar>& knotEstimate() const { return knotEstimate_; }
 
   /// The estimated velocity at the end of a complete link, in the world frame.
@@ -213,6 +216,22 @@ class Smoother {
                 seconds * (velocity + fall / 2) + times(attitude, increment.position())};
   }
 
+  /// `state`, taken back to `offset` by the IMU alone.
+  [[nodiscard]] LAGNAV_COLD NavState<Scalar> rewound(Scalar offset) const {
+    const auto upTo = [&](int segment, Scalar seconds) {
+      const auto& imu = knots_[segment].imu;
+      const NavVector<Scalar> correction = biasCorrection(segment, biasEstimate_);
+      return isochronous(NavVector<Scalar>(imu.share(seconds) * correction)) * imu.at(seconds);
+    };
+    const int first = knots_.segmentAt(offset);
+    NavState<Scalar> knot = state();
+    for (int i = knots_.size() - 1; i >= first; --i) {
+      knot = lagnav::propagate(knot, upTo(i, knots_[i].imu.elapsed()).inverse(), knots_.gravity());
+    }
+    return lagnav::propagate(knot, upTo(first, offset - knots_.offsetOf(knots_.knot(first))),
+                             knots_.gravity());
+  }
+
   /// Rows in a segment's unknowns become rows in those of the link that this returns. A segment
   /// with no link is reached by running the IMU backwards.
   template <int Count>
@@ -239,6 +258,7 @@ class Smoother {
       return;
     }
     const int link = chain_.size() - 1;
+    biasEstimate_ = bias();
     knotEstimate_ = moved(knots_.newest().start, chain_.start(link));
     correctionEstimate_ = knots_.newest().correction + chain_.end(link) - chain_.start(link);
   }
@@ -272,7 +292,10 @@ class Smoother {
 
   /// The correction that the biases alone call for.
   [[nodiscard]] NavVector<Scalar> biasCorrection(int segment) const {
-    const ImuVector<Scalar> change = biasPoint() - knots_[segment].imu.bias();
+    return biasCorrection(segment, biasPoint());
+  }
+  [[nodiscard]] NavVector<Scalar> biasCorrection(int segment, const ImuVector<Scalar>& bias) const {
+    const ImuVector<Scalar> change = bias - knots_[segment].imu.bias();
     NavVector<Scalar> correction;
     combine<kNavDof>(change.data(), knots_[segment].byBias.data(), kBiasDof, correction.data());
     return correction;
@@ -295,6 +318,7 @@ class Smoother {
   Scalar misalignment_ = 0;
   bool keepsEstimate_ = false;
   NavState<Scalar> knotEstimate_;
+  ImuVector<Scalar> biasEstimate_ = ImuVector<Scalar>::Zero();
   NavVector<Scalar> correctionEstimate_ = NavVector<Scalar>::Zero();
 };
 

@@ -118,6 +118,32 @@ NoisePower<Scalar> neglectedProducts(const Smoother<Scalar, Capacity>& smoother)
   return {power(3), power(6)};
 }
 
+/// A state's covariance in half the room.
+template <class Scalar>
+class PackedCovariance {
+ public:
+  LAGNAV_COLD void pack(const StateCovariance<Scalar>& covariance) {
+    for (int j = 0; j < kStateDof; ++j) {
+      std::copy_n(&covariance(0, j), j + 1, &entries_[j * (j + 1) / 2]);
+    }
+  }
+
+  /// A `Dof` of 16 leaves a row of zeros for a delay.
+  template <int Dof = kStateDof>
+  [[nodiscard]] LAGNAV_COLD Matrix<Scalar, Dof> unpacked() const {
+    auto result = zeros<Matrix<Scalar, Dof>>();
+    for (int j = 0; j < kStateDof; ++j) {
+      for (int i = 0; i <= j; ++i) {
+        result(i, j) = result(j, i) = entries_[j * (j + 1) / 2 + i];
+      }
+    }
+    return result;
+  }
+
+ private:
+  Array<Scalar, kStateDof*(kStateDof + 1) / 2> entries_;
+};
+
 /// The estimate at one time inside the window, and its covariance on request. A `Dof` of 16 leaves
 /// a row for a delay.
 template <class Scalar, class Capacity, int Dof = kStateDof>

@@ -8,8 +8,8 @@
 
 #include "lagnav/filter/config.hpp"
 #include "lagnav/filter/estimate.hpp"
-#include "lagnav/filter/integrity/imu_bursts.hpp"
-#include "lagnav/filter/integrity/imu_shocks.hpp"
+#include "lagnav/filter/intake/imu_bursts.hpp"
+#include "lagnav/filter/intake/imu_shocks.hpp"
 #include "lagnav/filter/status.hpp"
 #include "lagnav/inertial/propagation.hpp"
 

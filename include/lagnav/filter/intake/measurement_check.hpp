@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "lagnav/filter/integrity/imu_clock.hpp"
+#include "lagnav/filter/intake/imu_clock.hpp"
 #include "lagnav/filter/window/estimator.hpp"
 
 namespace lagnav::detail {
@@ -87,7 +87,7 @@ class StampCheck {
   /// Remembers the stamp of a measurement that was taken.
   void note(const Arrival& arrival) {
     Record& record = records_[arrival.sensor];
-    if (record.recent.size() == kRecent) {
+    if (record.recent.size() == kKept) {
       record.recent.pop();
     }
     record.recent.push() = arrival.stamp;
@@ -95,10 +95,10 @@ class StampCheck {
   }
 
  private:
-  static constexpr int kRecent = 16;
+  static constexpr int kKept = 16;
 
   struct Record {
-    Ring<Stamp, kRecent> recent;  ///< a frozen link keeps no stamps
+    Ring<Stamp, kKept> recent;  ///< a frozen link keeps no stamps
     Stamp newest = (Stamp::min)();
   };
 

@@ -5,7 +5,8 @@
 #include <cmath>
 #include <optional>
 
-#include "lagnav/filter/integrity/health_check.hpp"
+#include "lagnav/filter/health.hpp"
+#include "lagnav/filter/window/estimator.hpp"
 
 namespace lagnav::detail {
 

@@ -20,11 +20,11 @@
 namespace lagnav::detail {
 
 template <class Estimator>
-class Review {
+class Search {
  public:
   using Scalar = typename Estimator::Scalar;
 
-  Review() {
+  Search() {
     for (int link = 0; link < Estimator::Capacity::kKnots; ++link) {
       base_.corrections[link] = best_.corrections[link] = NavVector<Scalar>::Zero();
     }
@@ -116,7 +116,7 @@ class Review {
 };
 
 template <class Estimator>
-void Review<Estimator>::advance(Estimator& estimator) {
+void Search<Estimator>::advance(Estimator& estimator) {
   switch (phase_) {
     case Phase::Check:
       phase_ = contested(estimator) ? Phase::Baseline : Phase::Idle;
@@ -180,7 +180,7 @@ void Review<Estimator>::advance(Estimator& estimator) {
 /// The geometric mean of a sensor's χ² per degree of freedom, which a few outliers hardly move. It
 /// is at least 1, and is 1 if there are fewer than `fewest` measurements.
 template <class Estimator>
-auto Review<Estimator>::typicalMisfit(const Estimator& estimator, int sensor, int fewest)
+auto Search<Estimator>::typicalMisfit(const Estimator& estimator, int sensor, int fewest)
     -> Scalar {
   const auto dof = static_cast<Scalar>(estimator.sensors()[sensor].dof);
   Scalar sum = 0;
@@ -197,7 +197,7 @@ auto Review<Estimator>::typicalMisfit(const Estimator& estimator, int sensor, in
 /// χ² up to the gate, and its logarithm beyond. A measurement that a delay has pushed out of the
 /// window costs what the others do, so that losing it is no gain.
 template <class Estimator>
-auto Review<Estimator>::costAt(Estimator& estimator, const Point& point) -> Scalar {
+auto Search<Estimator>::costAt(Estimator& estimator, const Point& point) -> Scalar {
   estimator.moveTo(point);
   estimator.measureMisfits();
   Scalar cost = estimator.costWithoutMeasurements();
@@ -215,7 +215,7 @@ auto Review<Estimator>::costAt(Estimator& estimator, const Point& point) -> Scal
 
 /// The robust weights grow stricter as the fit improves. True once they have settled.
 template <class Estimator>
-bool Review<Estimator>::tighten(Estimator& estimator) {
+bool Search<Estimator>::tighten(Estimator& estimator) {
   bool settled = true;
   for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {
     const Scalar scale =
@@ -229,7 +229,7 @@ bool Review<Estimator>::tighten(Estimator& estimator) {
 
 /// False if none is left.
 template <class Estimator>
-bool Review<Estimator>::chooseNextStart(const Estimator& estimator) {
+bool Search<Estimator>::chooseNextStart(const Estimator& estimator) {
   const bool searchesHeadings = !estimator.aligned() && estimator.sensors().seeHeading();
   start_ = start_ == 0 && !searchesHeadings ? kFirstDelayStart : start_ + 1;
   if (start_ == 1 || start_ == kFirstDelayStart) {
@@ -240,7 +240,7 @@ bool Review<Estimator>::chooseNextStart(const Estimator& estimator) {
 
 /// The open delays start together from evenly spaced parts of their ranges.
 template <class Estimator>
-auto Review<Estimator>::startingPoint(const Estimator& estimator) const -> Point {
+auto Search<Estimator>::startingPoint(const Estimator& estimator) const -> Point {
   // From the middle outwards, in case time runs out.
   static constexpr std::array<int, kDelayStarts> kOrder{5, 3, 4, 6, 2, 7, 1, 0};
   Point start = base_;
@@ -261,7 +261,7 @@ auto Review<Estimator>::startingPoint(const Estimator& estimator) const -> Point
 }
 
 template <class Estimator>
-void Review<Estimator>::judge(Estimator& estimator) {
+void Search<Estimator>::judge(Estimator& estimator) {
   constexpr int kEnoughToCompare = 4;
   costAt(estimator, best_);
   for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {

@@ -6,7 +6,8 @@
 #include <cmath>
 #include <cstdint>
 
-#include "lagnav/filter/integrity/gate.hpp"
+#include "lagnav/filter/window/coverage.hpp"
+#include "lagnav/filter/window/estimator.hpp"
 
 namespace lagnav::detail {
 
@@ -46,10 +47,12 @@ class Locator {
 
   /// At a knot, while searching. The place in the world frame, once it has been found.
   std::optional<Vector3<Scalar>> search(const Estimator& estimator,
-                                        const WitnessesOf<Estimator>& witnesses);
+                                        const CoveragesOf<Estimator>& coverages, Stamp now);
 
   /// At a knot, afterwards. True if the ranges agree on one place, and the estimate is not there.
-  bool refuted(const Estimator& estimator, const WitnessesOf<Estimator>& witnesses);
+  /// It only looks while the place is a guess, or is `contested` by a range.
+  bool refuted(const Estimator& estimator, const CoveragesOf<Estimator>& coverages, Stamp now,
+               bool contested);
 
  private:
   static constexpr auto kPoor = Scalar(50);  ///< a χ² that no handful of good readings reaches
@@ -70,7 +73,7 @@ class Locator {
   };
 
   static std::optional<Fit> bestFit(const Estimator& estimator,
-                                    const WitnessesOf<Estimator>& witnesses);
+                                    const CoveragesOf<Estimator>& coverages);
 
   static Fit descend(const Estimator& estimator, const Readings& readings,
                      const Vector3<Scalar>& start);
@@ -81,36 +84,32 @@ class Locator {
 
 // Four readings can fit one place by luck, so it waits a little for any sensors still to come.
 template <class Estimator>
-auto Locator<Estimator>::search(const Estimator& estimator, const WitnessesOf<Estimator>& witnesses)
-    -> std::optional<Vector3<Scalar>> {
+auto Locator<Estimator>::search(const Estimator& estimator, const CoveragesOf<Estimator>& coverages,
+                                Stamp now) -> std::optional<Vector3<Scalar>> {
   bool allMet = true;
   for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {
-    allMet = allMet && witnesses[sensor].coverage.known;
+    allMet = allMet && coverages[sensor].known;
   }
-  const Duration waited = witnesses.now - since_;
+  const Duration waited = now - since_;
   const std::optional<Fit> fit =
-      allMet || waited > 2 * kLately ? bestFit(estimator, witnesses) : std::nullopt;
-  if (!fit || (!fit->unique && waited < (allMet ? kLately : kProbation))) {
+      allMet || waited > 2 * kRecent ? bestFit(estimator, coverages) : std::nullopt;
+  if (!fit || (!fit->unique && waited < (allMet ? kRecent : 5 * kRecent))) {
     return std::nullopt;
   }
   stage_ = fit->unique ? Stage::Located : Stage::Guessed;
-  since_ = witnesses.now;
+  since_ = now;
   return fit->place;
 }
 
 template <class Estimator>
 bool Locator<Estimator>::refuted(const Estimator& estimator,
-                                 const WitnessesOf<Estimator>& witnesses) {
-  bool doubtful = stage_ == Stage::Guessed;
-  for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {
-    const auto& witness = witnesses[sensor];
-    doubtful = doubtful || (witness.coverage.curved && witness.inConflict() && !witness.jumped);
-  }
-  if (!doubtful || witnesses.now - since_ < kLately) {
+                                 const CoveragesOf<Estimator>& coverages, Stamp now,
+                                 bool contested) {
+  if (!(contested || stage_ == Stage::Guessed) || now - since_ < kRecent) {
     return false;
   }
-  since_ = witnesses.now;
-  const std::optional<Fit> fit = bestFit(estimator, witnesses);
+  since_ = now;
+  const std::optional<Fit> fit = bestFit(estimator, coverages);
   if (!fit || !fit->unique || fit->cost > kPoor / 4) {
     return false;
   }
@@ -125,14 +124,14 @@ bool Locator<Estimator>::refuted(const Estimator& estimator,
 /// sensor has a reading in the store.
 template <class Estimator>
 LAGNAV_COLD auto Locator<Estimator>::bestFit(const Estimator& estimator,
-                                             const WitnessesOf<Estimator>& witnesses)
+                                             const CoveragesOf<Estimator>& coverages)
     -> std::optional<Fit> {
   constexpr auto kAfar = Scalar(3e3);  // m
   constexpr int kCorners = 8;
   Readings readings;
   bool curved = false;
   for (int sensor = 0; sensor < estimator.sensors().count(); ++sensor) {
-    const auto& coverage = witnesses[sensor].coverage;
+    const auto& coverage = coverages[sensor];
     const Entry* newest = nullptr;
     for (const Entry& entry : estimator.measurements()) {
       newest = entry.sensor == sensor ? &entry : newest;

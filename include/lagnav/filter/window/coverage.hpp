@@ -1,13 +1,26 @@
 // Which parts of the state each row of a sensor measures, as found from its first reading.
 #pragma once
 
+#include <chrono>
 #include <cmath>
 #include <cstdint>
 
-#include "lagnav/filter/integrity/conduct.hpp"
-#include "lagnav/filter/window/estimator.hpp"
+#include "lagnav/filter/window/sensors.hpp"
 
 namespace lagnav::detail {
+
+/// Earlier than any stamp, and safe to subtract from one.
+inline constexpr Stamp kNever = -((Stamp::max)() / 2);
+
+/// What was heard this recently still speaks of the present.
+inline constexpr Duration kRecent = std::chrono::seconds(2);
+
+/// A bit for each row of a model. Beyond 32, rows share them.
+using RowSet = std::uint32_t;
+
+constexpr RowSet rowSet(int row) {
+  return RowSet{1} << static_cast<unsigned>(row % 32);
+}
 
 /// A set of the bits in `quantity`.
 using Quantities = unsigned;
@@ -26,11 +39,56 @@ inline constexpr Quantities kVertical = kHeight | kClimb;
 inline constexpr Quantities kAll = kPosition | kVelocity | kAttitude;
 }  // namespace quantity
 
+inline constexpr int kQuantities = 6;
+
+constexpr bool has(Quantities set, int bit) {
+  return (set >> static_cast<unsigned>(bit) & 1U) != 0;
+}
+
+/// Their places in a PerQuantity, which are the numbers of their bits. Each level one is followed
+/// by its vertical one.
+namespace of {
+inline constexpr int kLevelPosition = 0, kHeight = 1, kLevelVelocity = 2, kClimb = 3;
+inline constexpr int kTilt = 4, kHeading = 5;
+}  // namespace of
+
+/// In m, m/s and rad.
+template <class Scalar>
+using PerQuantity = Array<Scalar, kQuantities>;
+
+/// Zero but for those in `kept`.
+template <class Scalar>
+PerQuantity<Scalar> scaled(PerQuantity<Scalar> values, Scalar factor,
+                           Quantities kept = quantity::kAll) {
+  for (int i = 0; i < kQuantities; ++i) {
+    values[i] *= has(kept, i) ? factor : 0;
+  }
+  return values;
+}
+
+/// Of a vector in the state's body axes, in which the vertical is `up`.
+template <class Scalar>
+PerQuantity<Scalar> sizesOf(const NavVector<Scalar>& vector, const Vector3<Scalar>& up) {
+  PerQuantity<Scalar> sizes;
+  for (int at = 0; at < kNavDof; at += 3) {
+    sizes[at / 3 * 2] = so3::cross(triple(&vector[at]), up).norm();
+    sizes[at / 3 * 2 + 1] = std::abs(triple(&vector[at]).dot(up));
+  }
+  return sizes;
+}
+
 /// With those whose errors would show in them. The heading's does under level acceleration.
 constexpr Quantities withImplied(Quantities measured, bool accelerating) {
   using namespace quantity;
   const Quantities all = measured | (measured & kPosition) << 2U;
   return (all & kLevelVelocity) == 0 ? all : all | kTilt | (accelerating ? kHeading : 0U);
+}
+
+/// With those that their errors spread to.
+constexpr Quantities withConsequences(Quantities wrong) {
+  using namespace quantity;
+  wrong |= (wrong & (kLevelVelocity | kAttitude)) != 0 ? kLevelVelocity | kAttitude : 0U;
+  return wrong | (wrong & kVelocity) >> 2U | (wrong & kPosition) << 2U;
 }
 
 /// It has an unknown frame, or one row whose one unknown is an offset. Until its first reading
@@ -68,7 +126,40 @@ struct Coverage {
     }
     return result;
   }
+
+  [[nodiscard]] int countOn(Quantities quantities) const {
+    int count = 0;
+    for (int i = 0; i < Size; ++i) {
+      count += (rows[i] & quantities) != 0 ? 1 : 0;
+    }
+    return count;
+  }
 };
+
+/// Of all sensors that have reported.
+template <int Size, int Count>
+struct Coverages : Array<Coverage<Size>, Count> {
+  /// Some sensor shows the level velocity, and so the tilt.
+  [[nodiscard]] bool levelled() const {
+    Quantities covered = 0;
+    for (int i = 0; i < Count; ++i) {
+      covered |= (*this)[i].curved ? 0U : (*this)[i].all;
+    }
+    return (withImplied(covered, false) & quantity::kLevelVelocity) != 0;
+  }
+
+  /// The sensors fix the attitude with no help from motion.
+  [[nodiscard]] bool oriented() const {
+    int axes = 0;
+    for (int i = 0; i < Count; ++i) {
+      axes += (*this)[i].turns;
+    }
+    return axes >= 3;
+  }
+};
+
+template <class Estimator>
+using CoveragesOf = Coverages<Estimator::SensorSet::kMaxSize, Estimator::Capacity::kSensors>;
 
 template <class Estimator, int Size = Estimator::SensorSet::kMaxSize>
 LAGNAV_COLD Coverage<Size> coverageOf(const Estimator& estimator,

@@ -1,4 +1,10 @@
-// What to believe. It asks the estimator questions and gives it orders, and touches no factor.
+// Takes each input through the three parts that decide what the estimator is given:
+//
+//   intake/      is it well formed?
+//   startup/     can the estimator use it yet?
+//   integrity/   is it true?
+//
+// None of them knows another. They ask the estimator questions and give it orders.
 #pragma once
 
 #include <algorithm>
@@ -8,14 +14,14 @@
 #include <type_traits>
 #include <utility>
 
-#include "lagnav/filter/integrity/backlog.hpp"
-#include "lagnav/filter/integrity/bias_watch.hpp"
-#include "lagnav/filter/integrity/delay_changes.hpp"
-#include "lagnav/filter/integrity/gate.hpp"
-#include "lagnav/filter/integrity/health_check.hpp"
-#include "lagnav/filter/integrity/intake.hpp"
-#include "lagnav/filter/integrity/locator.hpp"
-#include "lagnav/filter/integrity/start_up.hpp"
+#include "lagnav/filter/intake/measurement_check.hpp"
+#include "lagnav/filter/integrity/alarms.hpp"
+#include "lagnav/filter/integrity/health_report.hpp"
+#include "lagnav/filter/integrity/lockouts.hpp"
+#include "lagnav/filter/integrity/screening.hpp"
+#include "lagnav/filter/startup/backlog.hpp"
+#include "lagnav/filter/startup/locator.hpp"
+#include "lagnav/filter/startup/start_up.hpp"
 #include "lagnav/filter/window/overflow.hpp"
 
 namespace lagnav::detail {
@@ -28,7 +34,7 @@ enum class Lost : std::uint8_t {
 };
 
 template <class Estimator>
-class Integrity {
+class Supervisor {
  public:
   using Scalar = typename Estimator::Scalar;
   using Belief = typename Estimator::Belief;
@@ -36,8 +42,8 @@ class Integrity {
 
   void addSensor(int sensor, const SensorOptions& options, const Config<Scalar>& config) {
     constexpr Duration kForEver = std::chrono::hours(24 * 365);
-    standings_[sensor] = {std::min<>(options.lockout.value_or(config.lockout), kForEver),
-                          options.reference, options.intermittent, options.assumed};
+    roles_[sensor] = {std::min<>(options.lockout.value_or(config.lockout), kForEver),
+                      options.reference, options.intermittent, options.assumed};
   }
 
   /// Gives an estimator that was just started its prior. With `eager`, a usable first guess is
@@ -47,10 +53,10 @@ class Integrity {
     constexpr auto kVague = Scalar(100);  // m
     startUp_.seed(estimator, initial, belief, eager);
     locator_ = Locator<Estimator>(initial && initial->positionSigma < kVague);
-    witnesses_.now = estimator.knots().knot(0);
+    monitor_.advance(estimator.knots().knot(0));
     // Starting again believes the sensors against the estimate, and they may be the ones at fault.
     if (std::exchange(overturned_, false)) {
-      witnesses_.needProof(kProbation);
+      monitor_.distrustAll(kFaultMemory);
     }
   }
 
@@ -60,21 +66,20 @@ class Integrity {
     renew(stamps_);
     renew(backlog_);
     startsSoon_ = false;
-    overturned_ = lost_ == Lost::Attitude || witnesses_.upheavals >= kMostUpheavals;
-    renew(witnesses_);
-    delays_.forget();
-    biases_ = {};
+    overturned_ = lost_ == Lost::Attitude || monitor_.diverged();
+    const auto counts = monitor_.counts();
+    renew(monitor_);
+    monitor_.counts() = counts;
+    coverages_ = {};
     tumbledAt_ = kNever;
     lost_ = Lost::Nothing;
-    waiting_ = shaken_ = mayRecover_ = false;
+    waiting_ = shaken_ = false;
   }
 
   /// As `forget`, for a restart that the caller asks for.
   LAGNAV_COLD void restart(Estimator& estimator) {
     forget(estimator);
-    for (int i = 0; i < estimator.sensors().count(); ++i) {
-      standings_[i].met = false;
-    }
+    met_ = {};
     driftEnded_ = false;
     expect({});
   }
@@ -82,7 +87,7 @@ class Integrity {
   /// Where the vehicle roughly is until the next first solve.
   void expect(const NavState<Scalar>& state) { startUp_.expect(state.position, state.velocity); }
 
-  void forgetCounts() { delays_ = {}; }
+  void forgetCounts() { monitor_.counts() = {}; }
 
   /// A sensor's offset or own frame has changed.
   Status resetFrame(Estimator& estimator, int sensor, bool running) {
@@ -92,8 +97,16 @@ class Integrity {
     if (!running) {
       return Status::NoImuYet;
     }
-    forgetOffset(estimator, witnesses_, sensor);
+    endSearch(estimator);
+    monitor_.resetOffset(estimator, sensor);
     return Status::Ok;
+  }
+
+  /// Goes to the verdict, so that the estimator's solution is no candidate's.
+  void endSearch(Estimator& estimator) {
+    if (searching()) {
+      settle(estimator);
+    }
   }
 
   // ---- Questions ----
@@ -103,7 +116,7 @@ class Integrity {
 
   [[nodiscard]] Alignment alignment(const Estimator& estimator) const {
     // The estimator hears of a tumble only at the second knot after it.
-    const bool tumbled = witnesses_.now - tumbledAt_ <= 2 * estimator.config().knotSpacing;
+    const bool tumbled = now() - tumbledAt_ <= 2 * estimator.config().knotSpacing;
     const bool unsolved = backlog_.first() && !startUp_.guessed();
     const Alignment found = unsolved ? Alignment::Waiting : startUp_.alignment(estimator);
     return tumbled ? std::min<>(found, Alignment::HeadingUnknown) : found;
@@ -114,9 +127,10 @@ class Integrity {
 
   [[nodiscard]] Lost lost() const { return lost_; }
   [[nodiscard]] const Belief& firstBelief() const { return startUp_.belief(); }
-  [[nodiscard]] std::uint32_t delayChanges(int delay) const { return delays_.changes(delay); }
+  [[nodiscard]] const auto& counts() const { return monitor_.counts(); }
   [[nodiscard]] Doubt doubt(int sensor) const {
-    return witnesses_[sensor].doubt(witnesses_.now, standings_[sensor].intermittent);
+    const bool awaited = !coverages_[sensor].known && roles_[sensor].intermittent;
+    return awaited ? Doubt::None : monitor_.record(sensor).doubt(now());
   }
 
   /// `attitude` and `covariance` are those at the newest IMU sample.
@@ -124,17 +138,24 @@ class Integrity {
                                       const StateCovariance<Scalar>& covariance) const {
     using namespace quantity;
     const bool guessed = locator_.stage() == Locator<Estimator>::Stage::Guessed;
-    const bool adrift =
-        !startUp_.guessed() && witnesses_.aidedAt[2] == kNever && !witnesses_.oriented();
-    const bool unproven =
-        alignment(estimator) == Alignment::Waiting || witnesses_.now < witnesses_.provenFrom;
-    const Quantities unsure = (unproven ? kAll : 0U) | (adrift ? kAttitude : 0U) |
-                              (delays_.changedLately(witnesses_.now) ? kPosition | kVelocity : 0U) |
+    const bool adrift = !startUp_.guessed() &&
+                        monitor_.quantities()[of::kLevelVelocity].aidedAt == kNever &&
+                        !coverages_.oriented();
+    const bool lost = alignment(estimator) == Alignment::Waiting ||
+                      (now() - tumbledAt_ < kFaultMemory && !estimator.aligned());
+    const Quantities unsure = (lost ? kAll : 0U) | (adrift ? kAttitude : 0U) |
                               (alignment(estimator) == Alignment::Aligned ? 0U : kHeading) |
                               (guessed ? kPosition | kVelocity | kHeading : 0U);
-    return healthOf(witnesses_, estimator.sensors().count(), standings_, unsure, covariance,
-                    transposeTimes(attitude, estimator.window().up()),
-                    estimator.config().longestCoast);
+    Health<Scalar> health =
+        healthOf(estimator, monitor_, unsure,
+                 sigmasOf(covariance, transposeTimes(attitude, estimator.window().up())));
+    for (int i = 0; i < estimator.sensors().count(); ++i) {
+      if (doubt(i) > health.doubt) {
+        health.doubted = SensorId{i};
+        health.doubt = doubt(i);
+      }
+    }
+    return health;
   }
 
   // ---- At a measurement ----
@@ -144,15 +165,13 @@ class Integrity {
 
   // ---- At an IMU sample ----
 
-  void advance(Stamp now) { witnesses_.now = now; }
+  void advance(Stamp now) { monitor_.advance(now); }
 
   /// The newest segment has an error that the IMU's noise does not cover.
   void noteShock(bool tumbling) {
-    witnesses_.shakenAt = witnesses_.now;
-    tumbledAt_ = tumbling ? witnesses_.now : tumbledAt_;
+    monitor_.noteShock();
+    tumbledAt_ = tumbling ? now() : tumbledAt_;
     shaken_ = true;
-    witnesses_.strain.note(quantity::kAll,
-                           tumbling ? Strain<Scalar>::kAlarm : Strain<Scalar>::kBlind);
   }
 
   /// Goes on with long work, or else offers the waiting measurements whose time has come. False if
@@ -161,12 +180,6 @@ class Integrity {
   bool catchUp(Estimator& estimator, Duration period, bool solved) {
     if (solved && spreads(estimator)) {
       return false;
-    }
-    // A recovery that fails puts the prior back and solves from it. That must change no digit, so
-    // the solve before it is made the same way.
-    if (!busy(estimator) && std::exchange(mayRecover_, false)) {
-      estimator.prior();
-      estimator.solveLinear();
     }
     return busy(estimator) ? work(estimator, period)
                            : waiting_ && started() && release(estimator, period);
@@ -193,7 +206,7 @@ class Integrity {
   /// Lets the offsets move that have been found to drift.
   void discount(Estimator& estimator) const {
     startUp_.discount(estimator);
-    letOffsetsDrift(estimator, witnesses_);
+    monitor_.letOffsetsDrift(estimator);
   }
 
   /// Until the first solve, takes the tilt from the accelerometer.
@@ -208,28 +221,21 @@ class Integrity {
       locate(estimator);
     }
     if (started()) {
-      backlog_.postReview(estimator);
+      backlog_.postSearch(estimator);
     }
     startsSoon_ = !started() && urgent(estimator);
   }
 
-  /// Looks for delays and biases that have changed. The chain must be solved.
-  void watchDelays(Estimator& estimator) {
-    if (started() && estimator.config().watchDelays) {
-      delays_.watch(estimator, witnesses_);
-    }
-    // A delay's step moves the biases too.
-    if (!witnesses_.linear(estimator) || delays_.changedLately(witnesses_.now)) {
-      biases_.restart();
-    } else if (started() && estimator.config().gate > 0) {
-      biases_.watch(estimator, witnesses_);
+  /// The chain must be solved, and is again afterwards.
+  void testForFaults(Estimator& estimator) {
+    if (started()) {
+      monitor_.test(estimator);
     }
   }
 
  private:
   using Entry = typename Estimator::Entry;
 
-  static constexpr int kMostUpheavals = 3;  ///< then linearising cannot bring the estimate back
   static constexpr bool kMayHaveRanges = Estimator::SensorSet::kMinSize == 1;
 
   /// In place. Assigning a new one would take a copy on the stack, and the code to copy it.
@@ -239,8 +245,10 @@ class Integrity {
     ::new (static_cast<void*>(&part)) Part();
   }
 
+  [[nodiscard]] Stamp now() const { return monitor_.now(); }
+
   [[nodiscard]] bool heldBack(const Entry& entry) const {
-    return locator_.holdsBack(witnesses_[entry.sensor].coverage);
+    return locator_.holdsBack(coverages_[entry.sensor]);
   }
 
   /// Until a filter that aligned itself is levelled, linearising has faked knowledge of the
@@ -249,26 +257,14 @@ class Integrity {
     if (!started() || startUp_.guessed() || std::exchange(driftEnded_, true)) {
       return;
     }
-    if (!estimator.aligned() || !witnesses_.oriented()) {
+    if (!estimator.aligned() || !coverages_.oriented()) {
       lost_ = Lost::Place;
       return;
     }
-    loosenBiases(estimator, Scalar(1));
+    widenBiases(estimator, Scalar(1), Scalar(1));
     estimator.prior().widen(block::kVelocity, Scalar(100));
     estimator.prior().widen(block::kPosition, Scalar(1000));
     estimator.assess();
-  }
-
-  void offer(Estimator& estimator, Entry& entry) {
-    Gate<Estimator> gate(estimator, witnesses_, standings_, entry);
-    gate.offer();
-    mayRecover_ = mayRecover_ || witnesses_[entry.sensor].streak.length() > 1;
-    const int delay = estimator.sensors()[entry.sensor].delayAt;
-    if (gate.delayChanged()) {
-      delays_.noteChange(estimator, witnesses_, delay);
-    } else if (gate.delayInDoubt()) {
-      delays_.doubt(delay);
-    }
   }
 
   static bool spreads(const Estimator& estimator) { return estimator.config().passesPerSecond > 0; }
@@ -284,7 +280,7 @@ class Integrity {
   LAGNAV_COLD void start(Estimator& estimator) {
     startsSoon_ = false;
     startUp_.start(estimator, [this](const Entry& entry) { return heldBack(entry); });
-    witnesses_.startedAt = witnesses_.now;
+    monitor_.noteStart();
     backlog_.postFirstSolve();
     if (!spreads(estimator)) {
       backlog_.finish(estimator);
@@ -300,37 +296,35 @@ class Integrity {
   Backlog<Estimator> backlog_;
   Locator<Estimator> locator_;
   StampCheck<Estimator> stamps_;
-  WitnessesOf<Estimator> witnesses_;
-  StandingsOf<Estimator> standings_;
-  DelayChanges<Estimator> delays_;
-  BiasWatch<Scalar> biases_;
+  Monitor<Estimator> monitor_;
+  CoveragesOf<Estimator> coverages_;
+  Array<SensorRole, Estimator::Capacity::kSensors> roles_;
+  Array<bool, Estimator::Capacity::kSensors> met_;  ///< it has reported since the last restart
   Stamp tumbledAt_ = kNever;
   Lost lost_ = Lost::Nothing;
   bool waiting_ = false;     ///< some stored measurements may be
   bool driftEnded_ = false;  ///< since the last restart
   bool overturned_ = false;  ///< a conflict ended the last start
   bool startsSoon_ = false;  ///< at the next pass
-  bool mayRecover_ = false;  ///< at a sensor's next failure of the gate
   bool shaken_ = false;      ///< the newest segment has had a shock
 };
 
 template <class Estimator>
-Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) {
+Status Supervisor<Estimator>::take(Estimator& estimator, const Arrival& arrival) {
   auto& measurements = estimator.measurements();
   if (const Status refusal = stamps_.check(estimator, arrival); refusal != Status::Ok) {
     measurements.countRefusal(arrival.sensor, refusal);
     return refusal;
   }
   Entry& entry = estimator.receive(arrival);
-  auto& witness = witnesses_[entry.sensor];
-  witness.heardAt = witnesses_.now;
-  if (!witness.coverage.known) {
+  monitor_.hear(entry.sensor);
+  if (!coverages_[entry.sensor].known) {
     meet(estimator, entry);
   }
   Status status = Status::Held;
   if (started() && estimator.due(entry) && !heldBack(entry) && lost_ == Lost::Nothing &&
       !busy(estimator)) {
-    offer(estimator, entry);
+    monitor_.offer(estimator, entry);
     status = entry.status();
     measurements.sweep();
   } else if (!started() && measurements.size() == estimator.config().startAfter) {
@@ -351,24 +345,24 @@ Status Integrity<Estimator>::take(Estimator& estimator, const Arrival& arrival) 
 
 /// At a sensor's first reading.
 template <class Estimator>
-LAGNAV_COLD void Integrity<Estimator>::meet(Estimator& estimator, const Entry& entry) {
-  const bool wasLevelled = witnesses_.levelled();
-  const auto& coverage = witnesses_[entry.sensor].coverage = coverageOf(estimator, entry);
-  witnesses_[entry.sensor].assumed = standings_[entry.sensor].assumed;
-  const bool overturns = locator_.meet(coverage, witnesses_.now);
-  const bool isNew = !std::exchange(standings_[entry.sensor].met, true);
+LAGNAV_COLD void Supervisor<Estimator>::meet(Estimator& estimator, const Entry& entry) {
+  const bool wasLevelled = coverages_.levelled();
+  const auto& coverage = coverages_[entry.sensor] = coverageOf(estimator, entry);
+  monitor_.meet(entry.sensor, roles_[entry.sensor], coverage);
+  const bool overturns = locator_.meet(coverage, now());
+  const bool isNew = !std::exchange(met_[entry.sensor], true);
   if (isNew && overturns) {
     lost_ = Lost::Place;
-  } else if (!wasLevelled && witnesses_.levelled()) {
+  } else if (!wasLevelled && coverages_.levelled()) {
     endDrift(estimator);
   }
 }
 
 template <class Estimator>
-bool Integrity<Estimator>::work(Estimator& estimator, Duration period) {
+bool Supervisor<Estimator>::work(Estimator& estimator, Duration period) {
   constexpr int kToFinish = 6;  // passes, for a verdict and the steps after it
   const int passes = Backlog<Estimator>::passes(estimator, period);
-  if (passes * (estimator.knots().nextKnot() - witnesses_.now) <= kToFinish * period) {
+  if (passes * (estimator.knots().nextKnot() - now()) <= kToFinish * period) {
     backlog_.hurry();
   }
   for (int pass = 0; pass < passes && busy(estimator); ++pass) {
@@ -378,7 +372,7 @@ bool Integrity<Estimator>::work(Estimator& estimator, Duration period) {
 }
 
 template <class Estimator>
-bool Integrity<Estimator>::release(Estimator& estimator, Duration period) {
+bool Supervisor<Estimator>::release(Estimator& estimator, Duration period) {
   constexpr int kInAPass = 6;  // measurements that cost about as much to gate and solve
   const int most = spreads(estimator) ? kInAPass * Backlog<Estimator>::passes(estimator, period)
                                       : estimator.measurements().size();
@@ -387,7 +381,7 @@ bool Integrity<Estimator>::release(Estimator& estimator, Duration period) {
   for (Entry& entry : estimator.measurements()) {
     if (entry.waiting() && released < most && !busy(estimator) && !heldBack(entry) &&
         estimator.due(entry) && estimator.reaches(entry)) {
-      offer(estimator, entry);
+      monitor_.offer(estimator, entry);
       ++released;
     }
     waiting_ = waiting_ || entry.waiting();
@@ -399,7 +393,7 @@ bool Integrity<Estimator>::release(Estimator& estimator, Duration period) {
 }
 
 template <class Estimator>
-void Integrity<Estimator>::examine(Estimator& estimator) {
+void Supervisor<Estimator>::examine(Estimator& estimator) {
   if constexpr (kMayHaveRanges) {
     if (!spreads(estimator)) {
       locate(estimator);
@@ -409,40 +403,39 @@ void Integrity<Estimator>::examine(Estimator& estimator) {
     start(estimator);
     settle(estimator);
   } else if (started() && !spreads(estimator)) {
-    backlog_.postReview(estimator);
+    backlog_.postSearch(estimator);
     backlog_.finish(estimator);
   }
   startUp_.track(estimator);
-  if (estimator.knots().acceleration(estimator.knots().size() - 1).level > 0) {
-    witnesses_.acceleratedAt = witnesses_.now;
-  }
-  witnesses_.takeStock(started() ? estimator.knots().length() : 0);
-  if (witnesses_.upheavals >= kMostUpheavals) {
+  if (monitor_.diverged()) {
     lost_ = Lost::Place;
   }
-  for (int i = 0; i < estimator.sensors().count(); ++i) {
-    mayRecover_ = mayRecover_ || witnesses_[i].streak.length() > 1;
-    // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
-    if (witnesses_[i].inConflict() && !witnesses_[i].assumed &&
-        witnesses_[i].streak.since() > tumbledAt_ && witnesses_.now - tumbledAt_ < kProbation &&
-        !witnesses_.vouchedFor(i)) {
+  // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
+  for (int i = 0; now() - tumbledAt_ < kFaultMemory && i < estimator.sensors().count(); ++i) {
+    const auto& record = monitor_.record(i);
+    if (record.inConflict() && !record.role.assumed && record.rejections.since() > tumbledAt_ &&
+        !monitor_.inertiallyChecked(i)) {
       lost_ = Lost::Attitude;
-    }
-    if (Estimator::SensorSet::kAnyOwnFrame && witnesses_[i].lostFrame) {
-      forgetOffset(estimator, witnesses_, i);
-      witnesses_[i].give(Doubt::Recovered, 0, witnesses_.now);
     }
   }
 }
 
 /// A filter that has run on other sensors keeps its attitude and velocity, if they held them.
 template <class Estimator>
-void Integrity<Estimator>::locate(Estimator& estimator) {
+void Supervisor<Estimator>::locate(Estimator& estimator) {
   if (locator_.stage() != Locator<Estimator>::Stage::Searching) {
-    lost_ = started() && locator_.refuted(estimator, witnesses_) ? Lost::Place : lost_;
+    bool contested = false;
+    for (int i = 0; i < estimator.sensors().count(); ++i) {
+      const auto& record = monitor_.record(i);
+      contested =
+          contested || (record.coverage.curved && record.contradicts(now()) != 0 && !record.jumped);
+    }
+    if (started() && locator_.refuted(estimator, coverages_, now(), contested)) {
+      lost_ = Lost::Place;
+    }
     return;
   }
-  const std::optional<Vector3<Scalar>> place = locator_.search(estimator, witnesses_);
+  const std::optional<Vector3<Scalar>> place = locator_.search(estimator, coverages_, now());
   if (!place) {
     return;
   }
@@ -450,13 +443,13 @@ void Integrity<Estimator>::locate(Estimator& estimator) {
     return startUp_.expect(*place, Vector3<Scalar>::Zero());
   }
   const auto& window = estimator.window();
-  if (!witnesses_.levelled()) {
+  if (!coverages_.levelled()) {
     endDrift(estimator);
   }
   estimator.translate(*place - window.origin() - window.knotEstimate().position);
   for (int i = 0; i < estimator.sensors().count(); ++i) {
-    if (witnesses_[i].coverage.relative) {
-      loosenCalibration(estimator, i);
+    if (coverages_[i].relative) {
+      widenCalibration(estimator, i);
     }
   }
   estimator.relinearise();

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "lagnav/filter/integrity/review.hpp"
+#include "lagnav/filter/startup/search.hpp"
 
 namespace lagnav::detail {
 
@@ -18,12 +18,12 @@ class Backlog {
     first_ = true;
   }
 
-  void postReview(const Estimator& estimator) {
-    next_ = Review<Estimator>::possible(estimator) ? Task::Review : next_;
+  void postSearch(const Estimator& estimator) {
+    next_ = Search<Estimator>::possible(estimator) ? Task::Search : next_;
   }
 
   [[nodiscard]] bool busy(const Estimator& estimator) const {
-    return next_ != Task::None || estimator.converging() || review_.running();
+    return next_ != Task::None || estimator.converging() || search_.running();
   }
 
   /// For one call, at the IMU's `period`.
@@ -37,29 +37,29 @@ class Backlog {
   [[nodiscard]] bool first() const { return first_; }
 
   /// The estimator's solution may be no more than a candidate's.
-  [[nodiscard]] bool searching() const { return review_.searching(); }
+  [[nodiscard]] bool searching() const { return search_.searching(); }
 
   /// At most one pass. There must be something to do.
   EIGEN_DONT_INLINE void advance(Estimator& estimator) {
     if (next_ == Task::Linearise) {
       estimator.relinearise();
       estimator.converge();
-      next_ = Task::Review;
+      next_ = Task::Search;
     } else if (estimator.converging()) {
       estimator.iterate();
-    } else if (next_ == Task::Review) {
-      review_.begin(estimator, first_);
+    } else if (next_ == Task::Search) {
+      search_.begin(estimator, first_);
       next_ = Task::None;
     } else {
-      review_.advance(estimator);
+      search_.advance(estimator);
     }
     first_ = first_ && busy(estimator);
   }
 
   /// Cuts a search short, and begins no other.
   void hurry() {
-    review_.conclude();
-    next_ = next_ == Task::Review ? Task::None : next_;
+    search_.conclude();
+    next_ = next_ == Task::Search ? Task::None : next_;
   }
 
   void finish(Estimator& estimator) {
@@ -70,16 +70,16 @@ class Backlog {
 
   /// Leaves the estimator solved, in two passes at most. Any steps that are due stay so.
   void settle(Estimator& estimator) {
-    for (hurry(); next_ == Task::Linearise || review_.running(); hurry()) {
+    for (hurry(); next_ == Task::Linearise || search_.running(); hurry()) {
       advance(estimator);
     }
     first_ = false;
   }
 
  private:
-  enum class Task : std::uint8_t { None, Linearise, Review };
+  enum class Task : std::uint8_t { None, Linearise, Search };
 
-  Review<Estimator> review_;
+  Search<Estimator> search_;
   Task next_ = Task::None;
   bool first_ = false;
 };

@@ -4,39 +4,6 @@
 namespace lagnav::test {
 namespace {
 
-/// Of a running mean, to which each knot of 0.3 s adds a reading with a sigma of 46 ms, as in
-/// `outdoorPlan` at 5 Hz. The delay grows by `step` after 400 knots.
-int alarmsIn(int knots, double step, sim::Random& random) {
-  detail::DelayWatch<double> watch;
-  double mean = 0;
-  int alarms = 0;
-  for (int knot = 1; knot <= knots; ++knot) {
-    mean += (random.normal(0.046) + (knot > 400 ? step : 0) - mean) / knot;
-    alarms += watch.changed(mean, 0.046 / std::sqrt(knot), 0, 0.3) ? 1 : 0;
-  }
-  return alarms;
-}
-
-TEST_CASE("the watch on a running mean raises under one false alarm in ten hours") {
-  const int knots = GENERATE(800, 12000);  // four minutes, and an hour
-  sim::Random random(1);
-  int alarms = 0;
-  for (int flight = 0; flight < 200 * 12000 / knots; ++flight) {
-    alarms += alarmsIn(knots, 0, random);
-  }
-  CAPTURE(knots);
-  CHECK(alarms < 20);
-}
-
-TEST_CASE("the watch on a running mean seldom misses a step of six sigmas") {
-  sim::Random random(2);
-  int missed = 0;
-  for (int flight = 0; flight < 1000; ++flight) {
-    missed += alarmsIn(800, 0.02, random) == 0 ? 1 : 0;
-  }
-  CHECK(missed < 50);
-}
-
 Plan withDelayStep(Plan plan, double start, double step) {
   for (std::size_t i = 0; i < plan.devices.size(); ++i) {
     plan.devices[i].delay = 0.1;

@@ -21,36 +21,50 @@ Compared compared(double t, const Vec& reading) {
           Vec::Constant(10),
           1,
           residual.squaredNorm() / 0.33,
-          33};
+          33,
+          0.8};
 }
 
 template <class Sensed>
-detail::Streak<double, 3> streakOf(Sensed sensed) {
+detail::Rejections<double, 3> runOf(Sensed sensed) {
   sim::Random random(1);
-  detail::Streak<double, 3> streak;
+  detail::Rejections<double, 3> run;
   for (int i = 1; i <= 20; ++i) {
-    streak.add(compared(0.1 * i, sensed(0.1 * i) + random.normal3(0.1)));
+    run.add(compared(0.1 * i, sensed(0.1 * i) + random.normal3(0.1)));
   }
-  return streak;
+  return run;
 }
 
-TEST_CASE("a streak tells a step, a stop, scatter and a new delay apart") {
-  const auto step = streakOf([](double t) -> Vec { return onCircle(t) + Vec(-1, 3, 0); });
-  CHECK((step.steady() && !step.stuck() && !step.erratic() && !step.delayChange()));
-
-  const auto stop = streakOf([](double /*t*/) { return onCircle(0); });
-  CHECK((stop.stuck() && !stop.steady() && !stop.erratic()));
+TEST_CASE("a run of rejections tells a step, a ramp, a stop, scatter and a new delay apart") {
+  using detail::Signature;
+  const auto step = runOf([](double t) -> Vec { return onCircle(t) + Vec(-1, 3, 0); });
+  CHECK(step.signature() == Signature::Step);
+  const auto ramp = runOf([](double t) -> Vec { return onCircle(t) + t * t * Vec(0, 0, 2); });
+  CHECK(ramp.signature() == Signature::Ramp);
+  CHECK(runOf([](double /*t*/) { return onCircle(0); }).signature() == Signature::Frozen);
 
   sim::Random random(2);
-  const auto scatter = streakOf([&](double t) -> Vec { return onCircle(t) + random.normal3(5); });
-  CHECK((scatter.erratic() && !scatter.stuck() && !scatter.delayChange()));
+  const auto scatter = runOf([&](double t) -> Vec { return onCircle(t) + random.normal3(5); });
+  CHECK(scatter.signature() == Signature::Scatter);
 
-  const auto late = streakOf([](double t) { return onCircle(t - 0.2); });
-  CHECK(late.delayChange().value_or(0) == Approx(0.2).margin(0.01));
+  const auto late = runOf([](double t) { return onCircle(t - 0.2); });
+  CHECK(late.signature() == Signature::Delay);
+  CHECK(late.delayStep() == Approx(0.2).margin(0.01));
+}
+
+TEST_CASE("on a straight line, a step along the road is not taken for a new delay") {
+  sim::Random random(GENERATE(range<std::uint64_t>(1, 21)));
+  detail::Rejections<double, 3> run;
+  for (int i = 1; i <= 20; ++i) {
+    Compared reading = compared(0, onCircle(0) + Vec(0, -4, 0) + random.normal3(0.1));
+    reading.value.y() += i;
+    run.add(reading);
+  }
+  CHECK(run.signature() == detail::Signature::Step);
 }
 
 TEST_CASE("a repeat is stale only if the sensor has varied and the prediction has moved") {
-  detail::Repeats<double, 3> repeats;
+  detail::FrozenCheck<double, 3> repeats;
   const auto stale = [&](double t, const Vec& value) {
     const Compared reading = compared(t, value);
     return repeats.repeated(value, reading.residual) && repeats.stale(reading, true);
@@ -68,20 +82,6 @@ TEST_CASE("a repeat is stale only if the sensor has varied and the prediction ha
   CHECK(repeats.frozen());
   CHECK_FALSE(stale(22, onCircle(22)));
   CHECK_FALSE(repeats.frozen());
-}
-
-TEST_CASE("innovations' means pass white noise, and find a bias of one sigma in its row") {
-  sim::Random random(3);
-  detail::InnovationMeans<double, 3> means;
-  detail::RowSet rows = 0;
-  for (int i = 0; i < 20000; ++i) {
-    rows |= means.add(random.normal3(1));
-  }
-  CHECK(rows == 0);
-  for (int i = 0; i < 100; ++i) {
-    rows |= means.add(random.normal3(1) + Vec(0, 1, 0));
-  }
-  CHECK(rows == detail::rowSet(1));
 }
 
 }  // namespace
