@@ -91,7 +91,7 @@ void Monitor<Estimator>::respond(Estimator& estimator, const Detection<Scalar>& 
                      kTimeToAlert<Scalar>, config.gravity.norm());
   quantities_.remember(errors, now_, 2 * kRecent);
   if (detection.fault == Fault::Bias || detection.mayBeGyro) {
-    widenBiases(estimator, gyro, kUsualStep);
+    widenBiases(estimator, gyro, kUsualStep, !estimator.aligned());
     widenState(estimator, errors);
     test.forget(detection.mayBeGyro ? RowRange{0, kBiasDof} : Faults::kAccel);
     forgetEvidence(quantity::kAll, detection.onset);
@@ -138,7 +138,8 @@ void Monitor<Estimator>::respondToSensor(Estimator& estimator, int sensor, int o
       (disputed & ~quantity::kVertical) != 0 ? quantity::kAll : quantity::kVertical;
   const PerQuantity<Scalar> possible = scaled(errors, Scalar(1), suspect);
   errors = scaled(errors, Scalar(1), disputed | (disputed & quantity::kPosition) << 2U);
-  const Stamp until = now_ + kRecent + fromSeconds(2 * std::min<>(seconds, Scalar(4)));
+  // It stays out for as long as its fault would take to show again, twice over.
+  const Stamp until = now_ + kRecent * (1 + std::min<>(static_cast<int>(seconds), 4));
   const Vote vote = voteOn(sensor, disputed);
   // A position checks a velocity too weakly to outvote it.
   const Verdict verdict = vote.verdict(false, (disputed & quantity::kVelocity) != 0);

@@ -113,8 +113,8 @@ class Hypotheses {
 template <class Estimator>
 void Hypotheses<Estimator>::addCorrections(Estimator& estimator, bool linear) {
   constexpr auto kRelinearising = Scalar(1e-3);  // of a variance: what that alone may move
-  constexpr auto kWidestDelay = Scalar(0.02);    // s; a wider estimate moves in leaps
-  constexpr auto kTimingError = Scalar(6e-4);    // s, that no sensor's timing is free of
+  constexpr auto kWidestDelay = Scalar(0.015);   // s; a wider estimate moves in leaps
+  constexpr auto kTimingError = Scalar(3e-4);    // s, that no sensor's timing is free of
   constexpr auto kSensorError = Scalar(0.1);     // of its noise, that no sensor's mean is free of
   constexpr auto kMostInAPeriod = Scalar(3);     // sigmas
   const auto& sensors = estimator.sensors();

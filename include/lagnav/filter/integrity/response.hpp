@@ -30,13 +30,16 @@ LAGNAV_COLD void widenState(Estimator& estimator, const PerQuantity<Scalar>& sig
   }
 }
 
-/// By these shares of their first sigmas.
+/// By these shares of their first sigmas. While the heading is unknown, nothing could show the
+/// gyro's bias about the vertical again, so that may be `kept`.
 template <class Estimator, class Scalar>
-LAGNAV_COLD void widenBiases(Estimator& estimator, Scalar gyro, Scalar accel) {
+LAGNAV_COLD void widenBiases(Estimator& estimator, Scalar gyro, Scalar accel, bool kept = false) {
   const Config<Scalar>& config = estimator.config();
-  for (int i = 0; i < kBiasDof; ++i) {
-    estimator.prior().widenShared(
-        i, i < 3 ? gyro * config.gyroBiasSigma : accel * config.accelBiasSigma);
+  const Vector3<Scalar> up =
+      transposeTimes(estimator.window().knotEstimate().attitude, estimator.window().up());
+  for (int i = 0; i < 3; ++i) {
+    estimator.prior().widenShared(i, gyro * config.gyroBiasSigma * (kept ? 1 - up[i] * up[i] : 1));
+    estimator.prior().widenShared(3 + i, accel * config.accelBiasSigma);
   }
 }
 

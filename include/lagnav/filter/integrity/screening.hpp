@@ -81,7 +81,10 @@ template <class Estimator>
 bool Monitor<Estimator>::usesRest(const Estimator& estimator, Gate<Estimator>& gate, int sensor) {
   const Record& record = records_[sensor];
   gate.noteFailure(calm());
-  if (now_ - startedAt_ < kToCheck) {
+  // Readings that nothing has checked may have led the estimate astray.
+  const bool unchecked =
+      now_ - startedAt_ < kToCheck || now_ < quantities_[of::kTilt].untrustedUntil;
+  if (unchecked && !voteOn(sensor, record.disputed).clearlyLost(record.jumped)) {
     distrustAll(kToCheck);
   }
   return record.rejections.length() >= Record::kFewestFailures &&
