@@ -25,12 +25,14 @@ struct GnssNoise {
   /// in s. That counts as noise whenever the vertical changes.
   Scalar verticalLag = 0;
 
+  Scalar verticalWhite = 1;  ///< the vertical's white part is this many times the above
+
   [[nodiscard]] bool wanders() const { return correlationTime > 0; }
 
   [[nodiscard]] bool isValid() const {
-    return std::isfinite(correlationTime + whiteSigma + verticalLag) && correlationTime >= 0 &&
-           verticalLag >= 0 && whiteSigma >= 0 && whiteShare >= 0 && whiteShare <= 1 &&
-           (!wanders() || whiteSigma + whiteShare > 0);
+    return std::isfinite(correlationTime + whiteSigma + verticalLag + verticalWhite) &&
+           correlationTime >= 0 && verticalLag >= 0 && verticalWhite > 0 && whiteSigma >= 0 &&
+           whiteShare >= 0 && whiteShare <= 1 && (!wanders() || whiteSigma + whiteShare > 0);
   }
 
   /// Leaves the white part in `covariance`, and returns the sigmas of the rest.
@@ -38,7 +40,8 @@ struct GnssNoise {
     Vector3<Scalar> lasting(0, 0, 0);
     for (int axis = 0; axis < 3; ++axis) {
       const Scalar stated = covariance(axis, axis);
-      const Scalar white = whiteSigma * whiteSigma + whiteShare * stated;
+      const Scalar white =
+          (whiteSigma * whiteSigma + whiteShare * stated) * (axis == 2 ? verticalWhite : 1);
       if (wanders() && white < stated) {
         lasting[axis] = std::sqrt(stated - white);
         const Scalar kept = std::sqrt(white / stated);
