@@ -87,7 +87,12 @@ class GroundVehicle {
       return std::nullopt;
     }
     const Matrix3<Scalar> axes = calibration->model.refined(*axes_);
-    return advance_ < 0 && !settings_.mounting && !hasSign() ? turnedRound(axes) : axes;
+    return foundBackwards() ? turnedRound(axes) : axes;
+  }
+
+  /// The axes of the axle's calibration are `mounting` with forward and left negated.
+  [[nodiscard]] bool foundBackwards() const {
+    return advance_ < 0 && !settings_.mounting && !hasSign();
   }
 
  private:
