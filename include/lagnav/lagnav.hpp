@@ -1,6 +1,7 @@
 // Everything that runs on firmware. Nothing here allocates, throws, aborts or prints.
 #pragma once
 
+#include "lagnav/calibration/saved.hpp"
 #include "lagnav/filter/buffered_ekf.hpp"
 #include "lagnav/filter/sliding_window_filter.hpp"
 #include "lagnav/filter/smooth_output.hpp"
@@ -23,6 +24,7 @@
 #include "lagnav/models/pose.hpp"
 #include "lagnav/models/position.hpp"
 #include "lagnav/models/range.hpp"
+#include "lagnav/models/table.hpp"
 #include "lagnav/models/true_airspeed.hpp"
 #include "lagnav/models/velocity.hpp"
 #include "lagnav/models/wheel_velocity.hpp"

@@ -40,6 +40,23 @@ Config<Scalar> consumerMultirotor() {
   return config;
 }
 
+/// The same on a fixed wing. One motor and the airflow shake it less than a multirotor's rotors do.
+template <class Scalar = double>
+Config<Scalar> consumerPlane() {
+  Config<Scalar> config = consumerCar<Scalar>();
+  config.imuNoise.accel = Scalar(0.02);
+  return config;
+}
+
+/// The same in the hand or on the body. Nothing vibrates there, and fast motion must not pass for
+/// vibration, so the noise is only learnt from the innovations.
+template <class Scalar = double>
+Config<Scalar> consumerHandheld() {
+  Config<Scalar> config = consumerCar<Scalar>();
+  config.followVibration = false;
+  return config;
+}
+
 /// A GNSS receiver: two sensors on one antenna. Give the filter the covariances that it states.
 template <class Scalar = double>
 struct Receiver {
