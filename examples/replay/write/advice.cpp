@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "replay/rotations.hpp"
 #include "replay/text.hpp"
 #include "replay/write/findings.hpp"
 
@@ -148,87 +147,6 @@ Advice adviceFor(const DelayParameter& parameter, const Log& log, const RunResul
   return advice;
 }
 
-std::string_view modelFor(const SensorSettings& sensor, Quantity quantity, bool wanders) {
-  constexpr std::array<std::string_view, kQuantities.size()> kModels{
-      "Position",  "Velocity", "Orientation",        "Altitude",        "WheelVelocity",
-      "Direction", "Range",    "DualAntennaHeading", "OpticalFlowRate", "MagneticField"};
-  if (wanders) {
-    return quantity == Quantity::Position ? "GnssPosition" : "GnssVelocity";
-  }
-  return sensor.throughAir ? "TrueAirspeed" : kModels.at(static_cast<std::size_t>(quantity));
-}
-
-/// Names come from files, so each is made of its quantity and its sensor's number.
-std::string modelAsCpp(const SensorSettings& sensor, const SensorResult& result, Quantity quantity,
-                       std::size_t number) {
-  const std::string name = fmt::format("{}{}", split(nameOf(quantity), '-').back(), number);
-  const Wander wander = result.wander[quantity].value_or(Wander{});
-  const Vec3 white = result.sigma[quantity].value_or(Used<Vec3>{Vec3::Ones()}).value;
-  const Vec3 whole = (white.cwiseAbs2() + wander.sigma.cwiseAbs2()).cwiseSqrt();
-  const bool wanders = result.wander[quantity] && quantity <= Quantity::Velocity;
-  std::string code = fmt::format(
-      "lagnav::{}<> {};  // give it sigmas of {} {}\n", modelFor(sensor, quantity, wanders), name,
-      describe(quantity == Quantity::Altitude ? white : Vec3(sensor.fieldUnit * whole)),
-      quantity == Quantity::MagneticField ? "in the file's unit" : unitOf(quantity));
-  const auto set = [&](std::string_view member, const std::string& value) {
-    code += fmt::format("{}.{} = {};\n", name, member, value);
-  };
-  const auto braced = [](const Vec3& v) { return fmt::format("{{{}, {}, {}}}", v[0], v[1], v[2]); };
-  if (wanders) {
-    set("noise", fmt::format("{{{:.3g}, 0, {:.3g}}}", wander.correlationTime,
-                             std::pow(white.x() / whole.x(), 2)));
-  } else if (result.wander[quantity] && quantity == Quantity::Altitude) {
-    set("offsetDrift.walk",
-        fmt::format("{:.3g}", wander.sigma.x() * std::sqrt(2 / wander.correlationTime)));
-  }
-  if (const Vec3 arm = result.leverArm ? result.leverArm->value : sensor.leverArm; !arm.isZero()) {
-    set("leverArm", "{" + describe(arm) + "}");
-  }
-  if (const Vec3 angles = result.mounting ? result.mounting->value : sensor.mounting;
-      !angles.isZero() && quantity != Quantity::Altitude) {
-    set("rotation",
-        "lagnav::so3::exp<double>({" + describe(turnOf(fromRollPitchYaw(angles))) + "})");
-  }
-  if (sensor.horizontalOnly[quantity]) {
-    set("axes", "lagnav::kHorizontalAxes");
-  }
-  if (quantity == Quantity::BodyVelocity && !sensor.throughAir) {
-    set("axes",
-        fmt::format("{{{}, {}, {}}}", sensor.bodyAxes[0], sensor.bodyAxes[1], sensor.bodyAxes[2]));
-  }
-  if (quantity == Quantity::Flow && sensor.derotated) {
-    set("derotated", "true");
-  }
-  if ((quantity == Quantity::BodyVelocity || quantity == Quantity::Flow) && result.gain) {
-    set("scale", fmt::format("{:.4g}", result.gain->value));
-  } else if (quantity == Quantity::MagneticField && result.field && result.hardIron) {
-    set("field", "{" + describe(*result.field) + "}");
-    set("hardIron", "{" + describe(result.hardIron->value) + "}");
-    set("hardIronSigma", fmt::format("{:.2g}", result.hardIron->sigma.maxCoeff()));
-  } else if (quantity == Quantity::Altitude && result.offset) {
-    set("offset", fmt::format("{:.2f}", result.offset->value));
-    set("offsetSigma", "10");
-  } else if (quantity == Quantity::Direction && result.direction) {
-    set("reference", "{" + describe(*result.direction) + "}");
-  } else if (quantity == Quantity::Range && sensor.anchor) {
-    set("anchor", "lagnav::Vector3<double>" + braced(*sensor.anchor));
-  }
-  return code;
-}
-
-/// A pose in a frame of its own is one model, whatever its quantities.
-std::string odometryAsCpp(const SensorSettings& sensor, const SensorResult& result,
-                          std::size_t number) {
-  const Vec3 angles = result.mounting ? result.mounting->value : sensor.mounting;
-  return fmt::format(
-      "lagnav::OdometryPose<> pose{0};\n"
-      "pose{0}.leverArm = {{{1}}};\n"
-      "pose{0}.rotation = lagnav::so3::exp<double>({{{2}}});\n"
-      "pose{0}.tiltSigma = pose{0}.scaleSigma = 0.1;\n",
-      number, describe(result.leverArm ? result.leverArm->value : sensor.leverArm),
-      describe(turnOf(fromRollPitchYaw(angles))));
-}
-
 }  // namespace
 
 std::vector<Advice> advise(const Log& log, const RunResult& result) {
@@ -239,56 +157,6 @@ std::vector<Advice> advise(const Log& log, const RunResult& result) {
     }
   }
   return all;
-}
-
-std::string settingsAsCpp(const Settings& settings, const RunResult& result) {
-  constexpr std::array<std::string_view, 3> kStamps{"Instant", "IntervalEnd", "IntervalStart"};
-  std::string code = fmt::format(
-      "lagnav::Config<> config;\n"
-      "config.gravity = lagnav::gravityIn(lagnav::WorldFrame::{}, {:#.4g});\n"
-      "config.imuStamp = lagnav::ImuStamp::{};\n"
-      "config.imuNoise = {{{:.2g}, {:.2g}, {:.2g}, {:.2g}}};\n"
-      "config.imuScaleSigma = {:.2g};\n"
-      "config.imuCrossAxisSigma = {:.2g};\n",
-      settings.frame == Frame::Enu ? "Enu" : "Ned", settings.gravity,
-      kStamps.at(static_cast<std::size_t>(settings.imuStamp)), result.gyroNoise.value,
-      result.accelNoise.value, result.gyroWalk.value, result.accelWalk.value, result.imuScaleSigma,
-      result.imuScaleSigma / 2);
-  if (settings.earth) {
-    code += fmt::format("config.earth.emplace({:.4f}, lagnav::WorldFrame::{}, {:.1f});\n",
-                        settings.earth->latitudeDeg, settings.frame == Frame::Enu ? "Enu" : "Ned",
-                        settings.earth->height);
-  }
-  for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
-    const SensorResult& sensor = result.sensors[i];
-    if (sensor.misfit || settings.sensors[i].secondary) {
-      continue;
-    }
-    for (const Quantity quantity : settings.sensors[i].use) {
-      if (!sensor.ownFrame) {
-        code += modelAsCpp(settings.sensors[i], sensor, quantity, i + 1);
-      } else if (quantity == Quantity::Position) {
-        code += odometryAsCpp(settings.sensors[i], sensor, i + 1);
-      }
-      if (quantity == Quantity::Altitude && settings.earth) {
-        code += fmt::format("altitude{}.earth = config.earth;\n", i + 1);
-      }
-    }
-    code += fmt::format(
-        "const auto delay{0} = lagnav::Delay::unknown(lagnav::fromSeconds({1:.4f}), "
-        "lagnav::fromSeconds({2:.2g}));\n"
-        "lagnav::SensorOptions options{0};\n"
-        "options{0}.jitter = lagnav::fromSeconds({3:.4f});\n",
-        i + 1, sensor.delay.value, sensor.delay.sigma + 1e-6, sensor.jitter.value);
-    if (sensor.apart) {
-      const auto& [quantity, delay] = *sensor.apart;
-      code += fmt::format(
-          "const auto {}Delay{} = lagnav::Delay::unknown(lagnav::fromSeconds({:.4f}), "
-          "lagnav::fromSeconds({:.2g}));\n",
-          nameOf(quantity), i + 1, delay.value, delay.sigma);
-    }
-  }
-  return code;
 }
 
 }  // namespace lagnav::replay

@@ -1,4 +1,4 @@
-// What to set: an autopilot's parameters, and the library's settings.
+// What to set: an autopilot's parameters.
 #pragma once
 
 #include <optional>
@@ -22,8 +22,5 @@ struct Advice {
 
 /// In the order of the autopilot's parameters. Empty for a log that is not an autopilot's.
 std::vector<Advice> advise(const Log& log, const RunResult& result);
-
-/// The noise, delays and calibration that were found, as statements for a program with a filter.
-std::string settingsAsCpp(const Settings& settings, const RunResult& result);
 
 }  // namespace lagnav::replay
