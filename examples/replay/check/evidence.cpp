@@ -103,7 +103,7 @@ Evidence::Evidence(Log& log) {
   rows.rewind();
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
     for (const Quantity quantity : log.settings.sensors[i].use) {
-      if (!log.settings.sensors[i].secondary && quantity != Quantity::Flow) {
+      if (!log.settings.sensors[i].secondary && quantity != Quantity::Flow && !isTabled(quantity)) {
         all.push_back(seriesOf(log, i, quantity));
         if (all.back().series.times.size() < 2) {
           all.pop_back();
