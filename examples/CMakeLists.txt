@@ -6,6 +6,11 @@ target_compile_definitions(lagnav-batch PUBLIC LAGNAV_BATCH_COMPILED)
 target_link_libraries(lagnav-batch PUBLIC lagnav::lagnav)
 lagnav_strict(lagnav-batch)
 
+add_library(lagnav-runtime STATIC runtime_double.cpp runtime_float.cpp)
+target_compile_definitions(lagnav-runtime PUBLIC LAGNAV_RUNTIME_COMPILED)
+target_link_libraries(lagnav-runtime PUBLIC lagnav::lagnav)
+lagnav_strict(lagnav-runtime)
+
 foreach(example quickstart custom_model car)
   file(GLOB found CONFIGURE_DEPENDS ${example}.cpp)
   if(found)
@@ -21,10 +26,14 @@ endforeach()
 
 target_link_libraries(lagnav-custom-model PRIVATE lagnav-batch)
 
+add_executable(lagnav-navigate navigate.cpp)
+target_link_libraries(lagnav-navigate PRIVATE lagnav-runtime)
+lagnav_strict(lagnav-navigate)
+
 lagnav_add_folders(plot replay study firmware)
 
 add_custom_target(lagnav-programs)
-foreach(program lagnav-replay lagnav-study)
+foreach(program lagnav-navigate lagnav-replay lagnav-study)
   if(TARGET ${program})
     add_dependencies(lagnav-programs ${program})
   endif()

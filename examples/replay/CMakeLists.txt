@@ -4,7 +4,8 @@ add_subdirectory(read)
 add_library(lagnav-replay-core STATIC
   check/axes_search.cpp check/clock_trial.cpp check/clocks.cpp check/evidence.cpp check/frames.cpp
   check/mistakes.cpp check/motion_vote.cpp check/range_clock.cpp check/sensor_faults.cpp
-  demo.cpp diagnosed_run.cpp program.cpp velocity_lag.cpp write/clock_report.cpp
+  demo.cpp diagnosed_run.cpp live_check.cpp outages.cpp program.cpp saved_settings.cpp velocity_lag.cpp
+  write/clock_report.cpp
   cli/argument.cpp cli/command_line.cpp cli/options.cpp
   write/advice.cpp write/charts.cpp write/findings.cpp write/output_folder.cpp write/report.cpp
   write/summary.cpp write/trajectory.cpp)

@@ -10,9 +10,12 @@
 #include "replay/demo.hpp"
 #include "replay/diagnosed_run.hpp"
 #include "replay/error.hpp"
+#include "replay/live_check.hpp"
+#include "replay/outages.hpp"
 #include "replay/read/load.hpp"
 #include "replay/read/text/imu_table.hpp"
 #include "replay/read/text/sensor_table.hpp"
+#include "replay/saved_settings.hpp"
 #include "replay/text.hpp"
 #include "replay/write/report.hpp"
 #include "replay/write/summary.hpp"
@@ -89,7 +92,8 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   History history{{}, std::vector<SensorHistory>(log.settings.sensors.size())};
   Progress progress(console.showProgress ? &console.error : nullptr);
   Recorder recorder(trajectory, history, progress);
-  const RunResult result = runDiagnosed(engine, log, recorder);
+  const RunResult result = log.settings.online ? engine(log.settings, log.inputs, recorder)
+                                               : runDiagnosed(engine, log, recorder);
   if (result.smooth) {
     SmoothedWriter smoothed(folder, log.settings.frame, log.origin ? log.origin : request.origin,
                             request.outRate);
@@ -104,7 +108,8 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   progress.clear();
 
   addPositionFixes(log, result, history);
-  const Findings findings = interpret(log, result);
+  Findings findings = interpret(log, result);
+  saveSettings(log, result, folder, findings);
   summary.write(summaryJson({log, result, history, findings}));
   report.write(reportHtml({log, result, history, findings}));
   folder.commit();
@@ -115,9 +120,12 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   for (const Answer& answer : findings.answers) {
     console.out << answer.sentence << "\n  " << join(answer.details, "\n  ") << '\n';
   }
-  if (!log.autopilot) {
-    console.out << "For the library, the settings that were found are:\n";
-    printLines(console.out, "  ", findings.cpp.substr(0, findings.cpp.size() - 1));
+  for (const std::string& outage : findings.outages) {
+    console.out << outage << '\n';
+  }
+  if (!findings.cpp.empty()) {
+    console.out << "For the library, the settings are in "
+                << printable(folder.pathOf("settings.ini")) << ", and as C++ in navigator.hpp.\n";
   }
   printWarnings(findings.warnings, console);
   console.out << "Open " << printable(folder.pathOf("report.html"))
@@ -145,6 +153,7 @@ void replayDemo(const Request& request, const Engine& engine, const Console& con
   gnss.settings.name = "gnss";
   readSensorTable(in, gnss, loading);
   log.references.back() = ReferenceDelay{"The true delay", demo.delay};
+  matchSavedSensors(request, log);
 
   console.out << "Replaying a simulated flight, saved as demo_imu.csv and demo_gnss.csv.\n";
   replay(log, request, folder, engine, console);
@@ -154,12 +163,18 @@ Log loadAndCheck(const Request& request, const Console& console) {
   Progress progress(console.showProgress ? &console.error : nullptr);
   Log log = load(request, progress);
   progress.clear();
+  matchSavedSensors(request, log);
   for (const std::string& note : log.notes) {
     console.error << "note: " << printable(note) << '\n';
   }
+  markOutages(log);
   progress.show("Checking units and clocks", 0);
   try {
-    checkForMistakes(log, request.force);
+    if (log.settings.online) {
+      checkWithoutCorrecting(log, request.force);
+    } else {
+      checkForMistakes(log, request.force);
+    }
   } catch (const InputError&) {
     // Rows that were skipped may be the cause.
     progress.clear();
@@ -200,7 +215,7 @@ void perform(const Request& request, const Engine& engine, const Console& consol
 int runProgram(const std::vector<std::string>& arguments, const Engine& engine,
                const Console& console) {
   try {
-    perform(parseCommandLine(arguments), engine, console);
+    perform(withSavedSettings(parseCommandLine(arguments)), engine, console);
     return 0;
   } catch (const UsageError& error) {
     printLines(console.error, "lagnav-replay: ", error.what());

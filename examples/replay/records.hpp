@@ -4,10 +4,12 @@
 #include <Eigen/Geometry>
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string_view>
 
 #include "lagnav/inertial/time.hpp"
+#include "replay/tabled.hpp"
 
 namespace lagnav::replay {
 
@@ -32,10 +34,24 @@ enum class Quantity {
   MagneticField
 };
 
-inline constexpr std::array kQuantities{
-    Quantity::Position,     Quantity::Velocity,     Quantity::Orientation, Quantity::Altitude,
-    Quantity::BodyVelocity, Quantity::Direction,    Quantity::Range,       Quantity::Heading,
-    Quantity::Flow,         Quantity::MagneticField};
+/// Those above. The sensors of `kTabled` follow them.
+inline constexpr std::size_t kNamedQuantities = 10;
+
+inline constexpr auto kQuantities = [] {
+  std::array<Quantity, kNamedQuantities + kTabled.size()> all{};
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    all.at(i) = static_cast<Quantity>(i);
+  }
+  return all;
+}();
+
+constexpr bool isTabled(Quantity quantity) {
+  return static_cast<std::size_t>(quantity) >= kNamedQuantities;
+}
+
+constexpr const Tabled& tabledOf(Quantity quantity) {
+  return kTabled.at(static_cast<std::size_t>(quantity) - kNamedQuantities);
+}
 
 /// One value for each quantity.
 template <class T>
@@ -55,20 +71,22 @@ constexpr std::string_view nameOf(Quantity quantity) {
   constexpr std::array<std::string_view, kQuantities.size()> kNames{
       "position",  "velocity", "orientation", "altitude", "body-velocity",
       "direction", "range",    "heading",     "flow",     "magnetic-field"};
-  return kNames.at(static_cast<std::size_t>(quantity));
+  return isTabled(quantity) ? tabledOf(quantity).name
+                            : kNames.at(static_cast<std::size_t>(quantity));
 }
 
 /// The unit of its innovation and sigma.
 constexpr std::string_view unitOf(Quantity quantity) {
   constexpr std::array<std::string_view, kQuantities.size()> kUnits{
       "m", "m/s", "rad", "m", "m/s", "rad", "m", "rad", "rad/s", "typical readings"};
-  return kUnits.at(static_cast<std::size_t>(quantity));
+  return isTabled(quantity) ? tabledOf(quantity).unit
+                            : kUnits.at(static_cast<std::size_t>(quantity));
 }
 
 /// Whether its reading depends on how the sensor is turned on the vehicle.
 constexpr bool isMounted(Quantity quantity) {
   return quantity >= Quantity::Orientation && quantity != Quantity::Altitude &&
-         quantity != Quantity::Range;
+         quantity != Quantity::Range && !isTabled(quantity);
 }
 
 /// Whether it tells of the attitude alone.
@@ -99,6 +117,10 @@ struct SensorRow {
   std::optional<double> heading;  ///< of the sensor's x axis, about the world's z from its x, rad
   std::optional<Vec3> flow;  ///< about the sensor's x and y, rad/s; then m to the ground along z
   std::optional<Vec3> magneticField;  ///< sensor axes, in units of SensorSettings::fieldUnit
+  std::optional<Vec3> tabled;         ///< the columns of a sensor of `kTabled`, from the first on
+
+  /// If positive, the row is withheld, by that one of SensorSettings::outages, from 1.
+  std::uint16_t outage = 0;
 
   /// Positive standard deviations for each axis: the command line's, or else the file's. Altitude,
   /// range and heading use the first. Where there is none, the engine chooses.

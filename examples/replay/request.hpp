@@ -33,7 +33,6 @@ struct SensorRequest {
   bool delayForEach = false;        ///< each quantity is a sensor of its own
   bool vision = false;              ///< an autopilot's external vision, in place of its receiver
   bool steadyClock = false;
-  bool unsignedSpeed = false;
   bool inverseOrientation = false;
 
   /// Turns a position or a velocity, or the world of an orientation, into the run's axes.
@@ -61,6 +60,7 @@ struct Request {
   std::vector<SensorRequest> aids;
   std::optional<Vec3> origin;  ///< latitude and longitude in degrees, height in m
 
+  std::string settingsFile;
   std::string outDir = "lagnav-out";
   std::optional<double> outRate;  ///< of the trajectory's rows, Hz; else the IMU's
 };

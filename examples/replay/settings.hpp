@@ -4,11 +4,18 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "replay/records.hpp"
+
+namespace lagnav::runtime {
+struct Settings;
+struct SensorSettings;
+}  // namespace lagnav::runtime
 
 namespace lagnav::replay {
 
@@ -19,6 +26,7 @@ enum class FilterKind { SlidingWindow, BufferedEkf };
 enum class InterpolationKind { Imu, Geodesic };
 enum class ScalarKind { Double, Float };
 enum class LossKind { None, Huber, Cauchy };
+enum class VehicleKind { Car, Robot, Multirotor, Plane, Handheld };
 
 /// Seconds. A row stamped t describes the IMU's time t − delay.
 struct DelaySettings {
@@ -30,6 +38,12 @@ struct DelaySettings {
 
   /// Without this, the bounds give way to clocks that are up to a minute apart.
   bool rangeGiven = false;
+};
+
+/// Seconds from the IMU's first stamp, by the sensor's own stamps. The end is not part of it.
+struct Outage {
+  double start = 0;
+  double end = 0;
 };
 
 struct SensorSettings {
@@ -80,6 +94,15 @@ struct SensorSettings {
 
   /// A reader added it unasked, as it does an autopilot's barometer. It must not spoil the others.
   bool secondary = false;
+
+  bool unsignedSpeed = false;  ///< the user says that the speed has no sign
+  bool apart = false;          ///< it is one quantity of a sensor whose delays differ
+  std::vector<Outage> outages;
+
+  std::set<std::string> options;  ///< the names of those that the command line gives for it
+
+  /// For each quantity, the place of its sensor in Settings::start.
+  PerQuantity<std::optional<std::size_t>> saved;
 };
 
 inline bool uses(const SensorSettings& sensor, Quantity quantity) {
@@ -117,7 +140,19 @@ struct Settings {
   std::optional<int> knots;
   std::optional<double> knotSpacing;  ///< s
 
+  std::optional<VehicleKind> vehicle;
+  bool online = false;  ///< nothing may depend on a later row
+
+  std::set<std::string> options;  ///< the names of the run options that the command line gives
+
+  /// An earlier run's settings. Whatever they and the options say has been put into these too.
+  std::shared_ptr<const runtime::Settings> start;
+
   std::vector<SensorSettings> sensors;  ///< in command-line order; at least one
 };
+
+inline bool isOnWheels(const Settings& settings) {
+  return settings.vehicle == VehicleKind::Car || settings.vehicle == VehicleKind::Robot;
+}
 
 }  // namespace lagnav::replay

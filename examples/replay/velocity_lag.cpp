@@ -99,6 +99,7 @@ void rejoin(SensorResult& kept, const SensorResult& moved, Quantity quantity) {
   kept.sigma[quantity] = moved.sigma[quantity];
   kept.wander[quantity] = moved.wander[quantity];
   kept.withheldRms[quantity] = moved.withheldRms[quantity];
+  kept.drifts.insert(kept.drifts.end(), moved.drifts.begin(), moved.drifts.end());
 }
 
 }  // namespace
@@ -115,7 +116,8 @@ RunResult runWithLagsApart(const Engine& engine, const Settings& settings, Input
     const Quantity kept = sharperOf(*inputs.sensors[i].source);
     const Quantity moved = kept == Quantity::Position ? Quantity::Velocity : Quantity::Position;
     apart.sensors[i].use = {kept};
-    apart.sensors.emplace_back(settings.sensors[i]).use = {moved};
+    apart.sensors[i].apart = true;
+    apart.sensors.emplace_back(SensorSettings(apart.sensors[i])).use = {moved};
     splits.push_back({i, moved, std::move(inputs.sensors[i])});
     inputs.sensors[i] = partOf(splits.back().whole, kept);
     inputs.sensors.push_back(partOf(splits.back().whole, moved));

@@ -31,6 +31,9 @@ constexpr std::string_view wordsOf(ScalarKind /*any*/) {
 constexpr std::string_view wordsOf(LossKind /*any*/) {
   return "none|huber|cauchy";
 }
+constexpr std::string_view wordsOf(VehicleKind /*any*/) {
+  return "car|robot|multirotor|plane|handheld";
+}
 
 template <class Choice>
 std::string wordFor(Choice choice) {

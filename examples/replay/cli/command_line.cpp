@@ -19,9 +19,9 @@ constexpr std::string_view kUsage = R"(Usage:
 
 Estimates each aiding sensor's delay, and the trajectory, from a recorded log. It reads PX4
 and ArduPilot logs, ROS 1 and 2 recordings, NMEA, GPX, and tables such as CSV, EuRoC, TUM,
-RTKLIB, KITTI and phones' exports. It writes report.html, summary.json, trajectory.csv
-and trajectory.tum. Values are SI. Of a list of choices the first is the default,
-and settings with no default are chosen to suit the log.
+RTKLIB, KITTI and phones' exports. It writes report.html, summary.json, the tracks, and
+settings.ini and navigator.hpp for the library. Values are SI. Of a list of choices the first
+is the default, and settings with no default are chosen to suit the log.
 )";
 
 constexpr std::string_view kExamples = R"(
@@ -29,6 +29,8 @@ Examples:
   lagnav-replay flight.ulg --out results
   lagnav-replay run.mcap --topic /imu/data --topic /fix
   lagnav-replay --imu imu.csv --aid gnss.csv --use position --aid gnss.csv --use velocity
+  lagnav-replay --imu imu.csv --aid gnss.csv --outage 100,130 --online \
+                --settings results/settings.ini
   lagnav-replay --imu raw.txt --columns ax,ay,az,gx,gy,gz,t --time-unit ms --accel-unit g \
                 --aid mocap.txt --position-sigma 0.003 --orientation-sigma 0.01
 
@@ -173,6 +175,8 @@ Request parseCommandLine(const std::vector<std::string>& arguments) {
       value = *next++;
     }
     option.apply(target, Argument(option.name, option.form, value));
+    (option.scope == Scope::Sensor ? target.sensor->settings.options : request.settings.options)
+        .emplace(option.name);
   }
 
   if (request.action != Action::Help && request.action != Action::Version) {

@@ -83,6 +83,24 @@ void setDelayRange(Target& t, Arg a) {
   sensor(t).delay.rangeGiven = true;
 }
 
+void addOutage(Target& t, Arg a) {
+  constexpr std::size_t kMost = 10000;
+  const std::vector<double> span = a.numbers(2);
+  if (span[0] < 0 || span[0] >= span[1] || sensor(t).outages.size() == kMost) {
+    a.refuse("the start and then a later end, in seconds from the log's start");
+  }
+  sensor(t).outages.push_back({span[0], span[1]});
+}
+
+/// The option's name says which.
+void setTabledSigma(Target& t, Arg a) {
+  for (const Quantity quantity : kQuantities) {
+    if (a.option() == "--" + std::string(nameOf(quantity)) + "-sigma") {
+      sensor(t).sigma[quantity] = a.sigma();
+    }
+  }
+}
+
 void setMounting(Target& t, Arg a) {
   for (const double angle : a.vector()) {
     if (std::abs(angle) > 2 * kPi) {
@@ -155,6 +173,18 @@ std::vector<Option> generalOptions() {
 std::vector<Option> runOptions() {
   constexpr Scope kScope = Scope::Run;
   return {
+      {kScope, "--vehicle", wordsOf(VehicleKind{}), "car",
+       "What carries the IMU, in any mounting. A car or a robot neither slips nor lifts, it stops, "
+       "and its first speed is that of its wheels. Default: none of them.",
+       [](Target& t, Arg a) { run(t).vehicle = a.choice<VehicleKind>(); }},
+      {kScope, "--settings", "FILE", "results/settings.ini",
+       "Start from an earlier run's settings. Its sensors are matched to the --aid options in "
+       "order, and any other option overrides the file.",
+       [](Target& t, Arg a) { t.request.settingsFile = a.text(); }},
+      {kScope, "--online", "", "",
+       "Fit nothing in hindsight. The trajectory is what a live program with the same settings "
+       "would have had. Without --settings it starts from the presets.",
+       [](Target& t, Arg) { run(t).online = true; }},
       {kScope, "--gyro-noise", "DENSITY", "1e-3", "White noise, rad/s/sqrt(Hz).",
        [](Target& t, Arg a) { run(t).gyroNoise = a.positive(); }},
       {kScope, "--accel-noise", "DENSITY", "0.02", "White noise and vibration, m/s^2/sqrt(Hz).",
@@ -253,7 +283,7 @@ std::vector<Option> sensorOptions() {
        [](Target& t, Arg) { t.sensor->inverseOrientation = true; }},
       {kScope, "--unsigned-speed", "", "",
        "The speed has no sign. Between any two stops it gets the one that the IMU shows.",
-       [](Target& t, Arg) { t.sensor->unsignedSpeed = true; }},
+       [](Target& t, Arg) { sensor(t).unsignedSpeed = true; }},
       {kScope, "--derotated", "", "", "The sensor has taken its own rate of turn out of the flow.",
        [](Target& t, Arg) { sensor(t).derotated = true; }},
       {kScope, "--lever-arm", "X,Y,Z", "0.1,0,-0.2",
@@ -299,6 +329,10 @@ std::vector<Option> sensorOptions() {
       {kScope, "--withhold", "N", "5",
        "Predict every Nth row without using it, and report the error.",
        [](Target& t, Arg a) { sensor(t).withholdEvery = a.integer(2, 1000000); }},
+      {kScope, "--outage", "START,END", "100,130",
+       "Withhold its rows between these seconds from the IMU's first row, and report the drift at "
+       "the end. It may be repeated.",
+       addOutage},
       {kScope, "--gnss-instance", "N", "1",
        "Which of an autopilot's receivers, from 0. Default: the one that it used.", setInstance},
       {kScope, "--vision", "", "",
@@ -306,6 +340,19 @@ std::vector<Option> sensorOptions() {
        "if no receiver has a fix.",
        setVision},
   };
+}
+
+std::vector<Option> tabledOptions() {
+  static std::array<std::array<std::string, 2>, kTabled.size()> texts;  // options only view theirs
+  std::vector<Option> all;
+  for (const Tabled& row : kTabled) {
+    auto& [name, help] = texts.at(all.size());
+    name = "--" + std::string(row.name) + "-sigma";
+    help = "In " + std::string(row.unit) + ", for --use " + std::string(row.name) + " (" +
+           std::string(row.columns) + ").";
+    all.push_back({Scope::Sensor, name, "S", "0.1", help, setTabledSigma});
+  }
+  return all;
 }
 
 std::vector<Option> fileOptions() {
@@ -340,7 +387,8 @@ std::vector<Option> fileOptions() {
 const std::vector<Option>& options() {
   static const std::vector<Option> all = [] {
     std::vector<Option> list;
-    for (const auto& group : {generalOptions(), runOptions(), sensorOptions(), fileOptions()}) {
+    for (const auto& group :
+         {generalOptions(), runOptions(), sensorOptions(), tabledOptions(), fileOptions()}) {
       list.insert(list.end(), group.begin(), group.end());
     }
     return list;

@@ -10,6 +10,8 @@
 #include "lagnav/models/true_airspeed.hpp"
 #include "lagnav/models/velocity.hpp"
 #include "lagnav/models/wheel_velocity.hpp"
+#include "lagnav/runtime/reading.hpp"
+#include "lagnav/runtime/settings.hpp"
 #include "replay/error.hpp"
 
 namespace lagnav::replay {
@@ -18,24 +20,9 @@ namespace {
 /// Innovations of this size mean that a sensor does not measure what it is said to.
 double absurdError(Quantity quantity) {
   constexpr std::array<double, kQuantities.size()> kSizes{50, 4, 0.3, 30, 4, 0.4, 30, 0.4, 1, 0.4};
-  return kSizes.at(static_cast<std::size_t>(quantity));
-}
-
-/// A pose beside another sensor of the motion may be in a frame of its own.
-batch::Role roleOf(const Plan& plan, std::size_t sensor) {
-  const std::vector<SensorSettings>& all = plan.settings.sensors;
-  const auto rank = [&](std::size_t i) {
-    const SensorSettings& one = all[i];
-    const bool showsMotion = !one.secondary && one.use.front() <= Quantity::Orientation;
-    return std::pair(!showsMotion ? 3 : !isPose(one) ? 0 : one.ownFrame ? 2 : 1, i);
-  };
-  const std::size_t owner = plan.ownerOf(sensor);
-  for (std::size_t i = 0; i < all.size() && isPose(all[owner]); ++i) {
-    if (plan.ownerOf(i) == i && rank(i) < rank(owner)) {
-      return batch::Role::Separate;
-    }
-  }
-  return all[owner].secondary ? batch::Role::Monitor : batch::Role::Fused;
+  constexpr double kTimesOrdinary = 50;
+  return isTabled(quantity) ? kTimesOrdinary * tabledOf(quantity).sigma
+                            : kSizes.at(static_cast<std::size_t>(quantity));
 }
 
 class SensorAdder {
@@ -75,6 +62,7 @@ class SensorAdder {
       case Quantity::Flow:
         return addFlow(device);
     }
+    std::apply([&](auto*... models) { (addIfTabled(models, device), ...); }, TabledModels());
   }
 
  private:
@@ -113,6 +101,30 @@ class SensorAdder {
     });
   }
 
+  template <class Model>
+  void addIfTabled(Model* /*type*/, const Device& device) {
+    using Row = ModelRow<Model>;
+    if (device.tabled->kind != &runtime::kindOf<Model>()) {
+      return;
+    }
+    Config<> world;
+    world.gravity = plan_.gravity();
+    world.earth = plan_.earth;
+    const batch::Sensor<Model> sensor =
+        enrol(placedIn(device.tabled->model.into<Row>(Model()), world));
+    const auto read = [sensor, smoother = &smoother_](const batch::SensorResult& result,
+                                                      Device& own) {
+      own.tabled = std::make_shared<runtime::SensorSettings>(
+          "", withSigmas(*smoother->model(sensor), result.parameterSigmas));
+    };
+    sensors.push_back({sensor,
+                       adderOf(sensor,
+                               [](const SensorRow& row) {
+                                 return runtime::valueFrom<Model>(row.tabled->data());
+                               }),
+                       read});
+  }
+
   /// A direction is a field of unit strength with no hard iron.
   void addField(const Device& device) {
     MagneticField<> compass(device.prior.field);
@@ -135,7 +147,7 @@ class SensorAdder {
     chosen.isotropic = field || quantity == Quantity::Flow;
     chosen.findMounting =
         isMounted(quantity) && !given().mountingGiven && !given().secondary && !given().throughAir;
-    chosen.findParameters = field || quantity == Quantity::Altitude;
+    chosen.findParameters = field || quantity == Quantity::Altitude || isTabled(quantity);
     chosen.findFrame = true;
     chosen.leastScale = given().ownFrame ? kLeastUnit : chosen.leastScale;
     chosen.absurdError = absurdError(quantity);
@@ -202,6 +214,22 @@ class SensorAdder {
   }
 
   template <class Model, class ValueOf>
+  std::function<void(const SensorRow&)> adderOf(const batch::Sensor<Model>& sensor,
+                                                const ValueOf& valueOf) {
+    if (!sensor) {
+      throw UsageError("the smoother refuses " + given().name + ": " + describe(sensor.status));
+    }
+    return [=, smoother = &smoother_, quantity = channel().quantity](const SensorRow& row) {
+      std::optional<Matrix<double, Model::kSize>> covariance;
+      if (const std::optional<Vec3>& sigma = row.sigma[quantity]) {
+        covariance =
+            Matrix<double, Model::kSize>(sigma->head<Model::kSize>().cwiseAbs2().asDiagonal());
+      }
+      smoother->addMeasurement(sensor, row.stamp, valueOf(row), covariance);
+    };
+  }
+
+  template <class Model, class ValueOf>
   void add(Model model, const ValueOf& valueOf) {
     constexpr bool kMounted = std::is_base_of_v<Mount<>, Model>;
     const Quantity quantity = channel().quantity;
@@ -213,18 +241,7 @@ class SensorAdder {
       model.rotationSigma = isMounted(quantity) ? device.priorSigma.mounting.x() : 0;
     }
     const batch::Sensor<Model> sensor = enrol(model);
-    if (!sensor) {
-      throw UsageError("the smoother refuses " + given().name + ": " + describe(sensor.status));
-    }
     batch::Smoother* const smoother = &smoother_;
-    const auto addRow = [=](const SensorRow& row) {
-      std::optional<Matrix<double, Model::kSize>> covariance;
-      if (const std::optional<Vec3>& sigma = row.sigma[quantity]) {
-        covariance =
-            Matrix<double, Model::kSize>(sigma->head<Model::kSize>().cwiseAbs2().asDiagonal());
-      }
-      smoother->addMeasurement(sensor, row.stamp, valueOf(row), covariance);
-    };
     const auto read = [=](const batch::SensorResult& result, Device& own) {
       const Model found = *smoother->model(sensor);
       if constexpr (kMounted) {
@@ -232,7 +249,7 @@ class SensorAdder {
       }
       readOwn(found, result.parameterSigmas, own);
     };
-    sensors.push_back({sensor, addRow, read});
+    sensors.push_back({sensor, adderOf(sensor, valueOf), read});
   }
 
   batch::Smoother& smoother_;

@@ -22,8 +22,4 @@ struct BatchSensor {
 std::vector<BatchSensor> addSensors(batch::Smoother& smoother, const Plan& plan,
                                     const Inputs& inputs);
 
-inline bool isPose(const SensorSettings& sensor) {
-  return uses(sensor, Quantity::Position) && uses(sensor, Quantity::Orientation);
-}
-
 }  // namespace lagnav::replay

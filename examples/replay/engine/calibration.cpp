@@ -42,7 +42,9 @@ void addRows(batch::Smoother& smoother, const std::vector<BatchSensor>& sensors,
     Source<SensorRow>& source = *inputs.sensors[plan.channels[i].sensor].source;
     source.rewind();
     while (const std::optional<SensorRow> row = source.next()) {
-      sensors[i].add(*row);
+      if (row->outage == 0) {
+        sensors[i].add(*row);
+      }
     }
   }
 }

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -111,6 +112,15 @@ struct SmoothedEstimate : Estimate {
   bool inGap = false;  ///< the sensors that give the track have no rows here
 };
 
+/// How far the filter had drifted at the last row that an outage withheld.
+struct OutageDrift {
+  std::size_t outage = 0;  ///< among SensorSettings::outages
+  Quantity quantity = Quantity::Position;
+  Vec3 error = Vec3::Zero();    ///< predicted − measured, in unitOf(quantity)
+  std::optional<Vec3> sigma{};  ///< that the filter claimed of its position, velocity or attitude
+  double distance = 0;          ///< level, along the positions that were withheld, m
+};
+
 struct SensorResult {
   Estimated<double> delay;  ///< s; from the whole log, or at its end if the delay drifts
   bool determined = false;  ///< the data have at least halved the prior sigma
@@ -173,6 +183,7 @@ struct SensorResult {
 
   std::size_t withheld = 0;                        ///< rows predicted but not fused
   PerQuantity<std::optional<double>> withheldRms;  ///< of the error's length, in unitOf(quantity)
+  std::vector<OutageDrift> drifts;
 };
 
 struct RunResult {
@@ -200,12 +211,15 @@ struct RunResult {
   /// Whole sentences. The report adds its own for every field above, so these are for the rest.
   std::vector<std::string> warnings;
 
+  /// To start another run from. Online, they are those that this run started from.
+  std::shared_ptr<runtime::Settings> settings;
+
   /// Works out the smoothed track, and gives its rows in order. The observer hears the progress.
   std::function<void(const std::function<void(const SmoothedEstimate&)>&, Observer&)> smooth;
 };
 
-/// Fits the whole log, then replays it through the filter. A delay that stays unknown is
-/// a result. Throws UsageError for settings that the filter refuses.
+/// Fits the whole log, unless the run is online, then replays it through the filter. A delay that
+/// stays unknown is a result. Throws UsageError for settings that the filter refuses.
 RunResult run(const Settings& settings, Inputs& inputs, Observer& observer);
 
 }  // namespace lagnav::replay

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <tuple>
 
+#include "lagnav/runtime/settings.hpp"
 #include "replay/error.hpp"
 #include "replay/rotations.hpp"
 
@@ -20,6 +21,11 @@ SensorRow firstRow(Stream<SensorRow>& stream) {
 /// The first position fix, or where the world touches a round Earth. Failing that, a point just
 /// above the anchors, where no range is zero.
 Vec3 originOf(const Settings& settings, Inputs& inputs) {
+  // A model that only the table knows cannot be moved to another origin.
+  if (std::any_of(settings.sensors.begin(), settings.sensors.end(),
+                  [](const SensorSettings& sensor) { return usesAny(sensor, isTabled); })) {
+    return Vec3::Zero();
+  }
   Vec3 anchorSum = Vec3::Zero();
   double anchors = 0;
   Vec3 origin = Vec3::Zero();
@@ -95,6 +101,9 @@ void setPrior(Device& device, const SensorSettings& sensor) {
 }
 
 std::array<bool, 3> axesOf(const SensorSettings& sensor, Quantity quantity) {
+  if (isTabled(quantity)) {
+    return {true, tabledOf(quantity).size > 1, tabledOf(quantity).size > 2};
+  }
   switch (quantity) {
     case Quantity::Altitude:
     case Quantity::Range:
@@ -155,6 +164,46 @@ void chooseWindow(Settings& settings, const Inputs& inputs) {
   }
 }
 
+/// The earlier run's sensor or else the table's, at the place that is given. Null for any other.
+std::shared_ptr<const runtime::SensorSettings> tabledPrior(const Settings& settings,
+                                                           const SensorSettings& given) {
+  const Quantity quantity = given.use.front();
+  for (const runtime::ModelKind* const kind : runtime::tableOf(StockModels<>())) {
+    if (!isTabled(quantity) || kind->names.name != nameOf(quantity)) {
+      continue;
+    }
+    const auto sensor = std::make_shared<runtime::SensorSettings>("", *kind);
+    if (given.saved[quantity]) {
+      sensor->model = settings.start->sensors[*given.saved[quantity]].model;
+    }
+    if (runtime::Field* const arm = sensor->model.find("lever_arm");
+        arm != nullptr && given.leverArmGiven) {
+      arm->numbers.assign(given.leverArm.begin(), given.leverArm.end());
+    }
+    return sensor;
+  }
+  return nullptr;
+}
+
+/// A ground vehicle's first forward speed is that of its wheels, unless the settings say otherwise.
+void findWheels(Plan& plan) {
+  const Settings& settings = plan.settings;
+  for (Channel& channel : plan.channels) {
+    const SensorSettings& sensor = settings.sensors[channel.sensor];
+    const std::optional<std::size_t> saved = sensor.saved[channel.quantity];
+    if (isOnWheels(settings) && sensor.use == std::vector{Quantity::BodyVelocity} &&
+        !sensor.throughAir && sensor.bodyAxes[0] &&
+        (!saved || settings.start->sensors[*saved].isWheels())) {
+      channel.wheels = true;
+      return;
+    }
+  }
+}
+
+static_assert(kMostKnots == runtime::Capacity::kKnots &&
+              kMostDelays == runtime::Capacity::kDelays &&
+              kMostChannels < runtime::Capacity::kSensors);
+
 /// The filter would refuse these too, but only after the whole fit.
 void checkCapacity(const Plan& plan) {
   const std::vector<SensorSettings>& sensors = plan.settings.sensors;
@@ -169,19 +218,37 @@ void checkCapacity(const Plan& plan) {
 
 }  // namespace
 
+batch::Role roleOf(const Plan& plan, std::size_t sensor) {
+  const std::vector<SensorSettings>& all = plan.settings.sensors;
+  const auto rank = [&](std::size_t i) {
+    const SensorSettings& one = all[i];
+    const bool showsMotion = !one.secondary && one.use.front() <= Quantity::Orientation;
+    return std::pair(!showsMotion ? 3 : !isPose(one) ? 0 : one.ownFrame ? 2 : 1, i);
+  };
+  const std::size_t owner = plan.ownerOf(sensor);
+  for (std::size_t i = 0; i < all.size() && isPose(all[owner]); ++i) {
+    if (plan.ownerOf(i) == i && rank(i) < rank(owner)) {
+      return batch::Role::Separate;
+    }
+  }
+  return all[owner].secondary ? batch::Role::Monitor : batch::Role::Fused;
+}
+
 Plan makePlan(const Settings& settings, Inputs& inputs) {
   Plan plan;
   plan.settings = settings;
-  plan.origin = originOf(settings, inputs);
   if (settings.earth) {
     plan.earth.emplace(settings.earth->latitudeDeg,
                        settings.frame == Frame::Enu ? WorldFrame::Enu : WorldFrame::Ned,
                        settings.earth->height);
   }
-  plan.longestGap = std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0);
-  plan.impacts = findImpacts(inputs.imu);
-  chooseWindow(plan.settings, inputs);
-  plan.settings.loss = settings.loss.value_or(LossKind::Huber);
+  if (!settings.online) {
+    plan.origin = originOf(settings, inputs);
+    plan.longestGap = std::clamp(5 * inputs.imu.summary.period, 1.0, 10.0);
+    plan.impacts = findImpacts(inputs.imu);
+    chooseWindow(plan.settings, inputs);
+    plan.settings.loss = settings.loss.value_or(LossKind::Huber);
+  }
   for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
     const SensorSettings& sensor = settings.sensors[i];
     std::size_t first = 0;
@@ -193,10 +260,12 @@ Plan makePlan(const Settings& settings, Inputs& inputs) {
     plan.sensors.push_back({device, sensor.delay.guess, 0, sensor.jitter.value_or(0),
                             std::max(inputs.sensors[i].summary.period, 1e-3)});
     setPrior(plan.devices[device], sensor);
+    plan.devices[device].tabled = tabledPrior(settings, sensor);
     for (const Quantity quantity : sensor.use) {
       plan.channels.push_back({i, quantity, axesOf(sensor, quantity), Vec3::Ones(), std::nullopt});
     }
   }
+  findWheels(plan);
   checkCapacity(plan);
   return plan;
 }

@@ -5,8 +5,10 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <vector>
 
+#include "lagnav/batch/settings.hpp"
 #include "lagnav/inertial/earth.hpp"
 #include "replay/engine/impacts.hpp"
 #include "replay/inputs.hpp"
@@ -14,11 +16,10 @@
 
 namespace lagnav::replay {
 
-/// The filter's capacity.
+/// The filter's capacity, less the sensors of a vehicle.
 inline constexpr int kMostKnots = 32;
 inline constexpr int kMostChannels = 24;
 inline constexpr int kMostDelays = 10;
-inline constexpr int kMostParameters = 36;
 
 /// One quantity of one sensor. Its error is white noise plus a Gauss–Markov wander.
 struct Channel {
@@ -35,6 +36,8 @@ struct Channel {
   /// Of a pose in a frame of its own. The filter takes the whole pose through the position's
   /// channel.
   bool odometry = false;
+
+  bool wheels = false;  ///< its speed goes to the vehicle
 
   [[nodiscard]] bool isCarried() const { return odometry && quantity == Quantity::Orientation; }
 
@@ -67,6 +70,9 @@ struct Device {
   /// A constant whose prior sigma is zero is known.
   Constants<Vec3> priorSigma{Vec3::Zero(), Vec3::Zero(), Vec3::Zero(), 0, 0, Vec3::Zero(), 0};
   Constants<Vec3> sigma = priorSigma;
+
+  /// In place of those, for a sensor that only the library's table knows.
+  std::shared_ptr<const runtime::SensorSettings> tabled;
 };
 
 struct SensorPlan {
@@ -122,8 +128,15 @@ struct Plan {
   }
 };
 
-/// Takes what the user gave, and chooses the window and the origin. Throws UsageError for a window
-/// that the filter cannot have.
+inline bool isPose(const SensorSettings& sensor) {
+  return uses(sensor, Quantity::Position) && uses(sensor, Quantity::Orientation);
+}
+
+/// A pose beside another sensor of the motion may be in a frame of its own.
+batch::Role roleOf(const Plan& plan, std::size_t sensor);
+
+/// Takes what the user gave, and chooses the window and the origin, unless the run is online.
+/// Throws UsageError for a window that the filter cannot have.
 Plan makePlan(const Settings& settings, Inputs& inputs);
 
 /// How many independent errors a channel's row has.

@@ -194,6 +194,9 @@ void requireFittingOptions(const SensorSettings& sensor) {
           "--estimate-mounting only applies to an orientation, a body velocity, a direction, a "
           "heading, a flow or a magnetic field");
   require(!sensor.derotated || uses(sensor, Quantity::Flow), "--derotated only applies to a flow");
+  require(!usesAny(sensor, isTabled) || sensor.use.size() == 1,
+          std::string(nameOf(sensor.use.back())) +
+              " is a sensor of its own; name the file again for the rest");
   require(!uses(sensor, Quantity::MagneticField) || sensor.use.size() == 1,
           "a magnetic field is a sensor of its own; name the file again for the rest");
 }
@@ -286,7 +289,7 @@ Log load(const Request& request, Progress& progress) {
     for (std::size_t i = shares.size(); i < log.settings.sensors.size(); ++i) {
       reorient(log.inputs.sensors[i], sensors);
       log.diagnoses[i].steadyClock = sensors.steadyClock;
-      log.diagnoses[i].unsignedSpeed = sensors.unsignedSpeed;
+      log.diagnoses[i].unsignedSpeed = sensors.settings.unsignedSpeed;
     }
     // Where a file gives several sensors, only the last is sure to have an earlier one to share
     // with.

@@ -39,7 +39,7 @@ std::FILE* openTemporary() {
 template <class Row>
 auto valuesOf(Row& row) {
   return std::tie(row.position, row.velocity, row.orientation, row.altitude, row.bodyVelocity,
-                  row.direction, row.range, row.heading, row.flow, row.magneticField);
+                  row.direction, row.range, row.heading, row.flow, row.magneticField, row.tabled);
 }
 
 template <class Visit>
@@ -58,10 +58,11 @@ bool transfer(ImuRow& row, Move move) {
 
 template <class Move>
 bool transfer(SensorRow& row, Move move) {
-  std::uint32_t present = 0;
+  std::uint64_t present = 0;
+  static_assert(std::tuple_size_v<decltype(valuesOf(row))> + kQuantities.size() <= 64);
   unsigned bit = 0;
-  forEachOptional(row, [&](auto& value) { present |= (value ? 1U : 0U) << bit++; });
-  bool whole = move(row.stamp) && move(present);
+  forEachOptional(row, [&](auto& value) { present |= std::uint64_t{value.has_value()} << bit++; });
+  bool whole = move(row.stamp) && move(row.outage) && move(present);
   forEachOptional(row, [&](auto& value) {
     if ((present & 1U) != 0) {
       whole = whole && move(value ? *value : value.emplace());

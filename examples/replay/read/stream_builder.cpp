@@ -35,8 +35,9 @@ double fingerprintOf(const ImuRow& row) {
 double fingerprintOf(const SensorRow& row) {
   double sum = row.altitude.value_or(0) + row.range.value_or(0) + row.heading.value_or(0) +
                row.orientation.value_or(Quat::Identity()).coeffs().sum();
-  for (const std::optional<Vec3>* const value : {&row.position, &row.velocity, &row.bodyVelocity,
-                                                 &row.direction, &row.flow, &row.magneticField}) {
+  for (const std::optional<Vec3>* const value :
+       {&row.position, &row.velocity, &row.bodyVelocity, &row.direction, &row.flow,
+        &row.magneticField, &row.tabled}) {
     sum += value->value_or(Vec3::Zero()).sum();
   }
   return sum;

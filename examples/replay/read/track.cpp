@@ -40,7 +40,7 @@ bool holds(const Reading& reading, Quantity quantity) {
     case Quantity::MagneticField:
       return row.magneticField.has_value();
   }
-  return false;
+  return row.tabled.has_value();
 }
 
 bool hasVertical(const Reading& reading, Quantity quantity) {
@@ -71,6 +71,9 @@ void keepOnly(const SensorSettings& sensor, SensorRow& row) {
   keep(Quantity::Heading, row.heading);
   keep(Quantity::Flow, row.flow);
   keep(Quantity::MagneticField, row.magneticField);
+  if (!usesAny(sensor, isTabled)) {
+    row.tabled.reset();
+  }
 }
 
 }  // namespace
@@ -113,7 +116,8 @@ void Track::add(const Reading& reading) {
     counts_[quantity] += holds(reading, quantity) ? 1U : 0U;
     withVertical_[quantity] += isWorldVector(quantity) && hasVertical(reading, quantity) ? 1U : 0U;
   }
-  for (std::size_t axis = 0; axis < movesAlong_.size(); ++axis) {
+  first_ = size_ == 0 ? reading.row.stamp : first_;
+  for (std::size_t axis = 0; axis < movesAlong_.size() && isEvidence(reading); ++axis) {
     const auto index = static_cast<Eigen::Index>(axis);
     const std::optional<Vec3>& velocity = reading.row.velocity;
     movesAlong_.at(axis) = movesAlong_.at(axis) || (velocity && std::abs((*velocity)[index]) > 0);
@@ -128,6 +132,11 @@ void Track::add(const Reading& reading) {
   }
   last_ = reading.row.stamp;
   spool_.append(reading);
+}
+
+bool Track::isEvidence(const Reading& reading) const {
+  constexpr Duration kOpening = std::chrono::seconds(10);
+  return !loading_.log.settings.online || reading.row.stamp < first_ + kOpening;
 }
 
 std::vector<Quantity> Track::usual(const std::vector<Quantity>& quantities) const {
@@ -196,7 +205,7 @@ std::optional<std::size_t> Track::heldRows(const SensorSettings& sensor) {
   double length = 0;
   std::optional<SensorRow> before;
   forEach([&](const Reading& reading) {
-    if (const std::optional<SensorRow> row = convert(reading, sensor)) {
+    if (const std::optional<SensorRow> row = convert(reading, sensor); row && isEvidence(reading)) {
       if (before && !sameValues(*before, *row)) {
         if (runs > 0) {
           whole.add(length);
@@ -241,7 +250,7 @@ Stream<SensorRow> Track::finish(SensorSettings& sensor, const Options& options) 
   if (uses(sensor, Quantity::MagneticField)) {
     Histogram strengths;
     forEach([&](const Reading& reading) {
-      if (reading.row.magneticField) {
+      if (reading.row.magneticField && isEvidence(reading)) {
         strengths.add(reading.row.magneticField->norm());
       }
     });

@@ -69,6 +69,9 @@ class Track {
   std::optional<std::size_t> heldRows(const SensorSettings& sensor);
   [[nodiscard]] double rounding() const;
 
+  /// Whether its values may decide how the file is read. Online, only the opening's may.
+  [[nodiscard]] bool isEvidence(const Reading& reading) const;
+
   Tally tally_;
   Loading& loading_;
   Spool<Reading> spool_;
@@ -78,6 +81,7 @@ class Track {
   std::array<bool, 3> movesAlong_{};  ///< some velocity's x, y or z is not exactly 0
   std::array<Grid, 2> degreeGrids_;   ///< of latitude and longitude
   std::array<Grid, 2> metreGrids_;    ///< of x and y
+  Stamp first_{};
   Stamp last_{};
   std::size_t stepsForward_ = 0;
   std::size_t stepsBack_ = 0;

@@ -79,6 +79,9 @@ std::vector<plot::Range> learningStretches(const Outcome& outcome, std::size_t s
 }
 
 std::size_t axesOf(Quantity quantity) {
+  if (isTabled(quantity)) {
+    return tabledOf(quantity).size;
+  }
   const bool scalar = quantity == Quantity::Altitude || quantity == Quantity::Range ||
                       quantity == Quantity::Heading;
   return scalar ? 1 : quantity == Quantity::Flow ? 2 : 3;

@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "replay/outages.hpp"
 #include "replay/text.hpp"
 #include "replay/write/clock_report.hpp"
 
@@ -231,14 +232,27 @@ Answer answerFor(std::size_t index, const Log& log, const RunResult& run) {
   const std::string name = printable(sensor.name);
   Answer answer{withSigma(result.delay), "", detailsOf(sensor, result, log.references[index]),
                 true};
+  const bool saved = sensor.saved[sensor.use.front()] && sensor.options.count("--delay-sigma") == 0;
   if (sensor.delay.sigma == 0 && sensor.delay.walk == 0) {
-    answer.figure = fmt::format("{:g} ms, as given", 1000 * sensor.delay.guess);
+    answer.figure =
+        fmt::format("{:g} ms, as given",
+                    1000 * (log.settings.online ? result.delay.value : sensor.delay.guess));
     answer.sentence =
         fmt::format("{} has a delay of {}; it was not estimated.", name, answer.figure);
   } else if (result.determined || sensor.delay.sigma == 0) {
     answer.sentence =
         fmt::format("{} has a delay of {}{}: {}.", name, answer.figure,
                     sensor.delay.walk > 0 ? " at the end of the log" : "", meaningOf(result));
+  } else if (saved && 2 * sensor.delay.sigma <= DelaySettings().sigma && !result.misfit &&
+             !result.atBound && log.diagnoses[index].fault.empty()) {
+    answer.sentence =
+        fmt::format("{} has a delay of {}. This log adds little to what the settings knew of it.",
+                    name, answer.figure);
+  } else if (log.settings.online && !result.fused) {
+    answer.figure = "not estimated";
+    answer.sentence =
+        fmt::format("{} is left out of the filter, so --online does not estimate its delay.", name);
+    answer.settled = false;
   } else {
     answer.details.insert(answer.details.begin(),
                           fmt::format("The estimate is {}, from a guess of {}.", answer.figure,
@@ -310,7 +324,7 @@ std::string withSigma(const Estimated<double>& delay) {
 Findings interpret(const Log& log, const RunResult& result) {
   Findings findings;
   findings.advice = advise(log, result);
-  findings.cpp = settingsAsCpp(log.settings, result);
+  findings.outages = describeOutages(log, result);
   Warnings& warnings = findings.warnings = describeChanges(log);
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
     findings.answers.push_back(answerFor(i, log, result));

@@ -19,9 +19,10 @@ struct Answer {
 
 struct Findings {
   std::vector<Advice> advice;
-  std::string cpp;              ///< the settings, for the library
-  std::vector<Answer> answers;  ///< as Settings::sensors
-  Warnings warnings;            ///< the run's, without those of reading the log
+  std::string cpp;                   ///< the settings, as a header for the library
+  std::vector<Answer> answers;       ///< as Settings::sensors
+  std::vector<std::string> outages;  ///< a sentence for each drift
+  Warnings warnings;                 ///< the run's, without those of reading the log
 };
 
 Findings interpret(const Log& log, const RunResult& result);

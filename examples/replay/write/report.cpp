@@ -119,6 +119,8 @@ Html table(std::string_view title, const Html& rows) {
 Html filterTable(const Log& log, const RunResult& result) {
   const Settings& settings = log.settings;
   Html rows = row("--filter", wordFor(settings.filter));
+  rows += settings.vehicle ? row("--vehicle", wordFor(*settings.vehicle)) : "";
+  rows += settings.online ? row("--online", "nothing is fitted in hindsight") : "";
   rows += row("--scalar", wordFor(settings.scalar));
   if (settings.filter == FilterKind::SlidingWindow) {
     rows += row("--interpolation", wordFor(settings.interpolation));
@@ -212,6 +214,14 @@ std::string reportHtml(const Outcome& outcome) {
                               toSeconds(imu.last - imu.first), LAGNAV_VERSION),
                   "note");
   html += answers(outcome);
+  Html outages;
+  for (const std::string& outage : outcome.findings.outages) {
+    outages += element("p", outage);
+  }
+  html += section("Outages",
+                  "The filter's drift at the last row that each outage withheld, beside the sigma "
+                  "that it claimed then.",
+                  outages);
   html += section("Evidence",
                   "The answer is where the whole log's likelihood peaks. Each part of the log also "
                   "gives its own, and if those scatter too much the error bar is widened to match.",
@@ -222,10 +232,13 @@ std::string reportHtml(const Outcome& outcome) {
                   "The filter's own estimate, from the data up to each time. It starts at the "
                   "answer, and its band narrows where the motion reveals the delay.",
                   eachSensor(outcome, delayFigure));
-  html += section("Track",
-                  "The smoothed track, from the whole log. In a gap it has no fixes. Fixes are "
-                  "drawn at the time that they describe.",
-                  figure(trackFigure(outcome)));
+  html +=
+      section("Track",
+              outcome.log.settings.online
+                  ? "The live track. Fixes are drawn at the time that they describe."
+                  : "The smoothed track, from the whole log. In a gap it has no fixes. Fixes are "
+                    "drawn at the time that they describe.",
+              figure(trackFigure(outcome)));
   html += section("Innovations",
                   "They should scatter evenly about zero. A rejection shows its largest axis, at "
                   "the edge if it is off the scale. Long logs are thinned.",
@@ -233,8 +246,9 @@ std::string reportHtml(const Outcome& outcome) {
   html += section("IMU biases", "In the IMU's own axes.", figure(biasFigure(outcome)));
   html += section("Settings", "A value marked as chosen was not given; its option overrides it.",
                   settingsTables(outcome.log, outcome.result));
-  html += section("For the library", "The same settings, to paste before a filter is made.",
-                  element("pre", outcome.findings.cpp));
+  html += section("For the library",
+                  "A program loads settings.ini. Firmware includes navigator.hpp, which is this:",
+                  outcome.findings.cpp.empty() ? "" : element("pre", outcome.findings.cpp));
   return html + "</body>\n</html>\n";
 }
 

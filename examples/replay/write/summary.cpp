@@ -163,6 +163,26 @@ void addEvidence(Object& object, const SensorResult& result) {
   object.add("parts", block('[', parts, ']'));
 }
 
+Json driftList(const SensorSettings& settings, const SensorResult& result) {
+  std::vector<Json> items;
+  for (const OutageDrift& drift : result.drifts) {
+    const Outage& outage = settings.outages.at(drift.outage);
+    Object object;
+    object.add("start_s", number(outage.start))
+        .add("end_s", number(outage.end))
+        .add("quantity", text(nameOf(drift.quantity)))
+        .add("error", vector(drift.error))
+        .add("sigma", drift.sigma ? vector(*drift.sigma) : "null");
+    if (drift.quantity == Quantity::Position) {
+      object.add("level_drift_m", number(drift.error.head<2>().norm()))
+          .add("level_sigma_m", number(drift.sigma.value().head<2>().norm()))
+          .add("distance_m", number(drift.distance));
+    }
+    items.push_back(object.json());
+  }
+  return block('[', items, ']');
+}
+
 Json adviceList(const std::vector<Advice>& all) {
   std::vector<Json> items;
   items.reserve(all.size());
@@ -222,6 +242,9 @@ Json sensor(const Outcome& outcome, std::size_t index) {
   if (settings.withholdEvery > 0) {
     object.add("withheld", count(result.withheld)).add("withheld_rms", errors.json());
   }
+  if (!settings.outages.empty()) {
+    object.add("outages", driftList(settings, result));
+  }
   return object.add("sigma", sigmas.json())
       .add("wander", wanders.json())
       .add("clock", clockJson(outcome.log, index))
@@ -252,6 +275,8 @@ Json settingsUsed(const Settings& settings, const RunResult& result) {
       .add("knot_spacing", number(result.knotSpacing.value))
       .add("gate", number(result.gate.value))
       .add("loss", text(wordFor(result.loss.value)))
+      .add("vehicle", settings.vehicle ? text(wordFor(*settings.vehicle)) : "null")
+      .add("online", boolean(settings.online))
       .json();
 }
 

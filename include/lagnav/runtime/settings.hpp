@@ -90,6 +90,12 @@ Table tableOf(ModelList<Models...> /*models*/) {
   return {&kindOf<Models>()..., &wheelsKind()};
 }
 
+inline bool isSensorName(std::string_view name) {
+  return !name.empty() && std::all_of(name.begin(), name.end(), [](char c) {
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '-' && c <= ':') || c == '_';
+  });
+}
+
 struct SensorSettings {
   std::string name;  ///< of letters, digits and any of _ - . / :
   const ModelKind* kind = &wheelsKind();

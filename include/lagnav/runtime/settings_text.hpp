@@ -18,12 +18,6 @@ namespace lagnav::runtime {
 /// It rises when a reader of the version before would misread a file.
 inline constexpr int kSettingsVersion = 1;
 
-inline bool isSensorName(std::string_view name) {
-  return !name.empty() && std::all_of(name.begin(), name.end(), [](char c) {
-    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '-' && c <= ':') || c == '_';
-  });
-}
-
 namespace detail {
 
 inline std::string lineOf(const std::string& key, const std::string& value,

@@ -5,6 +5,7 @@
 #include <map>
 #include <vector>
 
+#include "replay/tabled.hpp"
 #include "replay/text.hpp"
 
 namespace lagnav::replay {
@@ -99,10 +100,31 @@ constexpr std::array kFields{
     Field{"s_flow", D::Rate, ""},
 };
 
+/// Those, and the columns of the sensors that only the library's table knows.
+const std::vector<Field>& allFields() {
+  static const std::vector<Field> all = [] {
+    std::vector<Field> fields(kFields.begin(), kFields.end());
+    for (const Tabled& row : kTabled) {
+      const D dimension = row.unit == "m" ? D::Length : row.unit == "m/s" ? D::Speed : D::Any;
+      for (const std::string_view list : {row.columns, row.sigmaColumns}) {
+        for (const std::string_view name : columnsIn(list)) {
+          if (!name.empty() && std::none_of(fields.begin(), fields.end(), [&](const Field& field) {
+                return field.name == name;
+              })) {
+            fields.push_back({name, dimension, ""});
+          }
+        }
+      }
+    }
+    return fields;
+  }();
+  return all;
+}
+
 Heading lookUp(std::string_view name) {
   static const std::map<std::string, Heading> headings = [] {
     std::map<std::string, Heading> all;
-    for (const Field& field : kFields) {
+    for (const Field& field : allFields()) {
       std::size_t rank = 0;
       all[simplified(field.name)] = {&field, rank, ""};
       for (const std::string& alias : split(field.aliases, ' ')) {
@@ -177,8 +199,8 @@ Heading parsePrefixedHeading(std::string_view cell) {
 
 std::string fieldNames() {
   std::vector<std::string> names;
-  names.reserve(kFields.size());
-  for (const Field& field : kFields) {
+  names.reserve(allFields().size());
+  for (const Field& field : allFields()) {
     names.emplace_back(field.name);
   }
   return join(names, " ");

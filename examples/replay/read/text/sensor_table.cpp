@@ -41,6 +41,10 @@ std::vector<Quantity> quantitiesIn(const Table& table) {
     look(Quantity::Range, table.has("range"));
     look(Quantity::Flow, table.hasAny({"flow_x", "flow_y"}));
   }
+  for (const Quantity quantity : kQuantities) {
+    look(quantity, found.empty() && isTabled(quantity) &&
+                       table.has(columnsIn(tabledOf(quantity).columns)[0]));
+  }
   // Beside anything else, a heading is mostly derived from it, or is a course.
   look(Quantity::Heading, found.empty() && table.has("heading"));
   return found;
@@ -121,7 +125,7 @@ class SensorColumns {
       case Quantity::Flow:
         return flow();
       default:
-        return range();
+        return isTabled(quantity) ? tabled(quantity) : range();
     }
   }
 
@@ -310,6 +314,19 @@ class SensorColumns {
     };
   }
 
+  /// A list of fewer than three columns repeats its first.
+  static Names threeOf(std::string_view list) {
+    const auto names = columnsIn(list);
+    return {names[0], names[names[1].empty() ? 0 : 1], names[names[2].empty() ? 0 : 2]};
+  }
+
+  Step tabled(Quantity quantity) {
+    return [read = table_.select(threeOf(tabledOf(quantity).columns))](Reading& reading) {
+      reading.row.tabled = read();
+      return nullptr;
+    };
+  }
+
   /// Empty if the table has none of the columns.
   ReadVec3 sigma(const Names& names) {
     return table_.hasAny({names[0], names[1], names[2]}) ? table_.select(names, Need::Optional)
@@ -360,7 +377,7 @@ class SensorColumns {
       case Quantity::Flow:
         return sigma({"s_flow", "s_flow", "s_flow"});
       default:
-        return nullptr;
+        return isTabled(quantity) ? sigma(threeOf(tabledOf(quantity).sigmaColumns)) : nullptr;
     }
   }
 
