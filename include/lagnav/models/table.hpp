@@ -4,6 +4,7 @@
 
 #include "lagnav/models/altitude.hpp"
 #include "lagnav/models/body_velocity.hpp"
+#include "lagnav/models/depth.hpp"
 #include "lagnav/models/direction.hpp"
 #include "lagnav/models/dual_antenna_heading.hpp"
 #include "lagnav/models/full_state.hpp"
@@ -24,7 +25,7 @@ using StockModels =
               Orientation<Scalar>, Pose<Scalar>, FullState<Scalar>, OdometryPose<Scalar>,
               Altitude<Scalar>, BodyVelocity<Scalar>, WheelVelocity<Scalar>, TrueAirspeed<Scalar>,
               Direction<Scalar>, MagneticField<Scalar>, Range<Scalar>, DualAntennaHeading<Scalar>,
-              OpticalFlowRate<Scalar>>;
+              OpticalFlowRate<Scalar>, Depth<Scalar>>;
 
 namespace detail {
 
@@ -198,8 +199,9 @@ struct ModelRow<Altitude<Scalar>> {
   template <class Visit>
   static void fields(Altitude<Scalar>& model, Visit&& visit) {
     visit("leverArm", model.leverArm, "its place in the IMU's axes, m");
-    visit("offset", model.offset, "what it reads where the world's z is 0, m");
-    visit("offsetSigma", model.offsetSigma, "m; wide, since the weather moves it", FieldRole::Size);
+    visit("offset", model.offset, "its z less the world's, m");
+    visit("offsetSigma", model.offsetSigma, "m; wide, since it changes by the day",
+          FieldRole::Size);
     visit("offsetDrift.walk", model.offsetDrift.walk, "m gained in 1 s", FieldRole::Size);
     visit("offsetDrift.correlationTime", model.offsetDrift.correlationTime,
           "s; 0 for a random walk", FieldRole::Size);
@@ -328,6 +330,20 @@ struct ModelRow<OpticalFlowRate<Scalar>> {
   static void parts(typename OpticalFlowRate<Scalar>::Value& value, Visit&& visit) {
     visit(value.flow);
     visit(value.distance);
+  }
+};
+
+template <class Scalar>
+struct ModelRow<Depth<Scalar>> {
+  static constexpr ModelNames kNames{"depth", "lagnav::Depth<Scalar>", "depth", "s_depth", "m",
+                                     0.1};
+  template <class Visit>
+  static void fields(Depth<Scalar>& model, Visit&& visit) {
+    ModelRow<Altitude<Scalar>>::fields(model, visit);
+  }
+  static void place(Depth<Scalar>& model, const Config<Scalar>& config) {
+    model.earth = config.earth;
+    model.frame = config.gravity.z() > 0 ? WorldFrame::Ned : WorldFrame::Enu;
   }
 };
 
