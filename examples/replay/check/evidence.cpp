@@ -76,7 +76,7 @@ SensorSeries seriesOf(Log& log, std::size_t index, Quantity quantity) {
   source.rewind();
   while (const std::optional<SensorRow> row = source.next()) {
     const double time = toSeconds(row->stamp - log.inputs.imu.summary.first);
-    if (time < batch::ImuMeans::kLongestLog &&
+    if (row->outage == 0 && time < batch::ImuMeans::kLongestLog &&
         (series.times.empty() || time - series.times.back() >= kShortestStep)) {
       series.values.push_back(valueOf(*row, made, mounting));
       series.times.push_back(time);
