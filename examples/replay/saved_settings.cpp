@@ -52,8 +52,10 @@ void takeRunDefaults(const runtime::Settings& saved, Request& request) {
   take("--interpolation", run.interpolation, static_cast<InterpolationKind>(config.interpolant));
   take("--gate", run.gate, config.gate);
   take("--loss", run.loss, static_cast<LossKind>(config.loss));
-  take("--gyro-noise", run.gyroNoise, config.imuNoise.gyro);
-  take("--accel-noise", run.accelNoise, config.imuNoise.accel);
+  if (!config.learnNoise) {  // otherwise they are only the least
+    take("--gyro-noise", run.gyroNoise, config.imuNoise.gyro);
+    take("--accel-noise", run.accelNoise, config.imuNoise.accel);
+  }
   take("--gyro-walk", run.gyroWalk, config.imuNoise.gyroWalk);
   take("--accel-walk", run.accelWalk, config.imuNoise.accelWalk);
   if (saved.vehicle != runtime::Vehicle::Unknown) {
@@ -149,7 +151,8 @@ void takePriors(std::size_t index, std::size_t first, Log& log) {
   if (run.online || (oneDelay && start.sensors[first].clockOffset == Duration())) {
     takeDelayPrior(start.sensors[timer], sensor);
   }
-  for (std::size_t i = 0; i < index && !sensor.sharesDelayWith; ++i) {
+  for (std::size_t i = 0;
+       i < index && !sensor.sharesDelayWith && sensor.options.count("--delay-guess") == 0; ++i) {
     if (holds(run.sensors[i], timer)) {
       sensor.sharesDelayWith = run.sensors[i].sharesDelayWith.value_or(i);
     }

@@ -208,6 +208,8 @@ void takeImu(const batch::Result& found, Plan& plan, RunResult& result) {
   constexpr double kClearlyHeavy = 3;  // sigmas
   plan.settings.gate =
       given.gate.value_or(kUsualGate * std::clamp(found.tail / kClearlyHeavy, 1.0, 2.0));
+  constexpr double kGaussianTail = 2.6;  // sigmas
+  plan.tails = std::clamp(found.tail / kGaussianTail, 1.0, 2.0);
 }
 
 batch::Progress progressTo(Observer& observer) {

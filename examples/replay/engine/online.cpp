@@ -180,8 +180,16 @@ FilterSetup onlineSetup(Plan& plan, Inputs& inputs) {
     }
     runtime::SensorSettings& sensor = sensors[*setup.sensorOf.back()];
     sensor.enabled = !channel.muted;
-    if (!saved || given.options.count("--share-delay") > 0) {
-      share(plan, i, setup);
+    const auto decides = [&](std::initializer_list<const char*> options) {
+      return !saved || std::any_of(options.begin(), options.end(), [&](const char* option) {
+        return given.options.count(option) > 0;
+      });
+    };
+    if (decides({"--share-delay", "--delay-guess"})) {
+      share(plan, i, setup, Shared::Delay);
+    }
+    if (decides({"--lever-arm", "--estimate-lever-arm", "--mounting", "--estimate-mounting"})) {
+      share(plan, i, setup, Shared::Mount);
     }
     applyDelayOptions(given, sensor);
     applyModelOptions(plan, channel, sensor);

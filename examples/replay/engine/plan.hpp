@@ -98,6 +98,9 @@ struct Plan {
   bool followVibration = false;
   double imuScaleSigma = 0;  ///< of what `scale` leaves; the cross-axis terms have half of it
 
+  /// How many times as far as a Gaussian's the tails of the innovations reach, from 1 to 2.
+  double tails = 1;
+
   std::vector<SensorPlan> sensors;  ///< as Settings::sensors
   std::vector<Device> devices;
   std::vector<Channel> channels;  ///< in the order of the sensors

@@ -227,6 +227,39 @@ void setImu(const Plan& plan, runtime::Settings& settings) {
                   plan.gyroLag};
 }
 
+/// The fitted densities are one log's average. Another run measures its own, as the presets do,
+/// unless the user has given them.
+void adaptImuNoise(const Plan& plan, runtime::Settings& saved) {
+  if (plan.settings.gyroNoise || plan.settings.accelNoise) {
+    saved.config.learnNoise = false;
+    return;
+  }
+  const Config<> preset = runtime::Settings(saved.vehicle).config;
+  Config<>& config = saved.config;
+  config.learnNoise = true;
+  config.followVibration = config.followVibration || preset.followVibration;
+  if (config.followVibration) {
+    config.imuNoise.gyro = std::min(config.imuNoise.gyro, preset.imuNoise.gyro);
+    config.imuNoise.accel = std::min(config.imuNoise.accel, preset.imuNoise.accel);
+  }
+}
+
+/// The fitted noise is that of the bulk of the readings, and a live filter must live with the tails
+/// too. A velocity that is smoothed errs most in manoeuvres, so it gets at least what it states.
+void widenNoise(const Plan& plan, const Channel& channel, const SensorResult& found,
+                runtime::SensorSettings& sensor) {
+  if (plan.settings.sensors[channel.sensor].sigma[channel.quantity]) {
+    return;
+  }
+  const bool smoothed = channel.quantity == Quantity::Velocity && found.smoothing[channel.quantity];
+  for (std::size_t row = 0; row < sensor.sigma.size(); ++row) {
+    const double scale = sensor.statedScale[row];
+    const double factor = std::max(plan.tails, smoothed && scale > 0 ? 1 / scale : 0);
+    sensor.sigma[row] *= factor;
+    sensor.statedScale[row] *= factor;
+  }
+}
+
 }  // namespace
 
 const runtime::SensorSettings* savedSensorOf(const Plan& plan, const Channel& channel) {
@@ -295,9 +328,10 @@ runtime::SensorSettings sensorFor(const Plan& plan, const Channel& channel,
   return sensor;
 }
 
-void share(const Plan& plan, std::size_t channel, FilterSetup& setup) {
+void share(const Plan& plan, std::size_t channel, FilterSetup& setup, Shared what) {
   const Channel& own = plan.channels[channel];
   runtime::SensorSettings& sensor = setup.settings.sensors[setup.sensorOf[channel].value()];
+  (what == Shared::Delay ? sensor.sharesDelayWith : sensor.sharesCalibrationWith).clear();
   const auto hasMount = [](const Channel& of) {
     return of.quantity != Quantity::Altitude && !of.wheels && !isTabled(of.quantity);
   };
@@ -308,10 +342,11 @@ void share(const Plan& plan, std::size_t channel, FilterSetup& setup) {
       continue;
     }
     const std::string& name = setup.settings.sensors[*setup.sensorOf[earlier]].name;
-    if (plan.ownerOf(other.sensor) == plan.ownerOf(own.sensor)) {
+    if (what == Shared::Delay && plan.ownerOf(other.sensor) == plan.ownerOf(own.sensor)) {
       sensor.sharesDelayWith = name;
     }
-    if (plan.sensors[other.sensor].device == plan.sensors[own.sensor].device && hasMount(own) &&
+    if (what == Shared::Mount &&
+        plan.sensors[other.sensor].device == plan.sensors[own.sensor].device && hasMount(own) &&
         hasMount(other)) {
       sensor.sharesCalibrationWith = name;
     }
@@ -328,7 +363,8 @@ FilterSetup setupOf(const Plan& plan) {
     if (!channel.isCarried()) {
       setup.sensorOf.back() = setup.settings.sensors.size();
       setup.settings.sensors.push_back(sensorFor(plan, channel, setup.settings));
-      share(plan, setup.sensorOf.size() - 1, setup);
+      share(plan, setup.sensorOf.size() - 1, setup, Shared::Delay);
+      share(plan, setup.sensorOf.size() - 1, setup, Shared::Mount);
     }
   }
   return setup;
@@ -345,12 +381,16 @@ runtime::Settings settingsToSave(const Plan& plan, const RunResult& result,
   runtime::Settings& saved = setup.settings;
   saved.config.passesPerSecond = withRunOptions(plan).config.passesPerSecond;
   saved.ground = learnt.ground;
+  // A fit cannot tell the vertical's scale from its bias, so the one is no good without the other.
+  saved.imu.bias = learnt.imu.bias;
+  adaptImuNoise(plan, saved);
   for (std::size_t i = 0; i < plan.channels.size(); ++i) {
     if (!setup.sensorOf[i]) {
       continue;
     }
     runtime::SensorSettings& sensor = saved.sensors[*setup.sensorOf[i]];
     const SensorResult& found = result.sensors[plan.ownerOf(plan.channels[i].sensor)];
+    widenNoise(plan, plan.channels[i], result.sensors[plan.channels[i].sensor], sensor);
     if (sensor.isWheels()) {
       sensor.delay = learnt.sensors[*setup.sensorOf[i]].delay;
       sensor.delaySigma = learnt.sensors[*setup.sensorOf[i]].delaySigma;

@@ -33,8 +33,10 @@ runtime::Settings settingsToSave(const Plan& plan, const RunResult& result,
 runtime::SensorSettings sensorFor(const Plan& plan, const Channel& channel,
                                   const runtime::Settings& settings);
 
-/// Links a channel's sensor to the earlier ones whose delay or mount it has.
-void share(const Plan& plan, std::size_t channel, FilterSetup& setup);
+enum class Shared { Delay, Mount };
+
+/// Links a channel's sensor to the earlier one whose delay or mount it has by the plan, or to none.
+void share(const Plan& plan, std::size_t channel, FilterSetup& setup, Shared what);
 
 /// Of the earlier run, or null.
 const runtime::SensorSettings* savedSensorOf(const Plan& plan, const Channel& channel);

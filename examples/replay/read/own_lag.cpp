@@ -18,6 +18,11 @@ Estimated<double> velocityLag(Source<SensorRow>& rows) {
   std::optional<SensorRow> before = start;
   Vec3 travelled = Vec3::Zero();
   while (const std::optional<SensorRow> row = rows.next()) {
+    if (row->outage + before->outage > 0) {
+      start = before = row;
+      travelled.setZero();
+      continue;
+    }
     const double step = toSeconds(row->stamp - before->stamp);
     travelled += step / 2 * (*before->velocity + *row->velocity);
     before = row;

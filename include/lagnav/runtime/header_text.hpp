@@ -207,7 +207,8 @@ class HeaderWriter {
 
     const SensorOptions& options = sensor.options;
     std::string code =
-        "    " + type + " model;\n" + statementsOf("model", sensor.model, sensor.kind->defaults) +
+        "    " + type + " model;\n" +
+        statementsOf("model", settings_.modelOf(index), sensor.kind->defaults) +
         "    const lagnav::Delay delay = " +
         (timer < index ? "lagnav::Delay::sharedWith(input" + names_[timer] + ")"
                        : codeOf(sensor.prior())) +

@@ -202,6 +202,10 @@ class FilterOf<Scalar, ModelList<Models...>> final : public Filter {
         (learnIf<Models>(inputs_[i], sensor.model), ...);
       }
     }
+    if (const Estimate<> now = estimate(); now.alignment == Alignment::Aligned) {
+      result.imu.bias.gyro += now.bias.gyro;
+      result.imu.bias.accel += now.bias.accel;
+    }
     if (vehicle_) {
       auto ground = result.groundIn<Scalar>();
       if (takeLearnt(*filter_, *vehicle_, ground)) {
@@ -272,7 +276,8 @@ class FilterOf<Scalar, ModelList<Models...>> final : public Filter {
     SensorOptions options = sensor.options;
     options.sharesCalibrationWith = mount < index ? std::optional(ids_[mount]) : std::nullopt;
     SensorInput<Scalar, Model> input{filter_->addSensor(
-        placedIn(sensor.model.into<ModelRow<Model>>(Model{}), filter_->config()),
+        placedIn(settings().modelOf(index).template into<ModelRow<Model>>(Model{}),
+                 filter_->config()),
         timer < index ? Delay::sharedWith(ids_[timer]) : sensor.prior(), options)};
     require(input.status, sensor.name);
     input.clockOffset = sensor.clockOffset;

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <locale>
 #include <numeric>
 #include <sstream>
 #include <string>

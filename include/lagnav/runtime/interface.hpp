@@ -58,8 +58,8 @@ class Filter {
   [[nodiscard]] virtual const StatusCounts& imuCounts() const = 0;
   [[nodiscard]] virtual std::uint32_t divergences() const = 0;
 
-  /// The settings to start the next run from: with the delays, the calibration and the vehicle's
-  /// mounting as they are now, and sigmas as `withSigmas` gives them.
+  /// The settings to start the next run from: with the delays, the calibration, the IMU's biases
+  /// and the vehicle's mounting as they are now, and sigmas as `withSigmas` gives them.
   [[nodiscard]] virtual Settings learnt() const = 0;
 
  protected:

@@ -162,7 +162,7 @@ struct SensorSettings {
     visit("statedScale", sensor.statedScale, "times a sigma that is stated; 0 ignores that", kSize);
     visit("gate", sensor.options.gate, "in place of the filter's", kSize);
     visit("lockout", sensor.options.lockout, "in place of the filter's, s", kSize);
-    visit("reference", sensor.options.reference, "it wins a conflict with other sensors");
+    visit("isReference", sensor.options.reference, "it wins a conflict with other sensors");
     visit("intermittent", sensor.options.intermittent, "it reports only now and then");
     visit("assumed", sensor.options.assumed, "it states an assumption, and gives way");
   }
@@ -278,6 +278,18 @@ struct Settings {
     return other < sensor && sensors[other].enabled && !sensors[other].isWheels()
                ? ownerOf(other, link)
                : sensor;
+  }
+
+  /// A sensor's fields, with the lever arm and the rotation of the one whose calibration it shares.
+  [[nodiscard]] Values modelOf(std::size_t sensor) const {
+    Values own = sensors[sensor].model;
+    Values owner = sensors[ownerOf(sensor, &SensorSettings::sharesCalibrationWith)].model;
+    for (const char* const key : {"lever_arm", "rotation"}) {
+      if (own.find(key) != nullptr && owner.find(key) != nullptr) {
+        own[key] = owner[key];
+      }
+    }
+    return own;
   }
 
   /// Null unless a vehicle has wheels that are enabled.

@@ -327,7 +327,7 @@ inline std::string writeSettings(const Settings& settings) {
     }
     if (!sensor.sharesCalibrationWith.empty()) {
       text += lineOf("shares_calibration_with", sensor.sharesCalibrationWith,
-                     "one mount, with that one's sigmas; give both the same values");
+                     "whose lever arm and rotation replace its own");
     }
     text += linesOf(Values::of<SensorSettings>(sensor)) + linesOf(sensor.model);
   }
