@@ -93,7 +93,7 @@ inline std::string codeOf(const Delay& delay) {
 
 class HeaderWriter {
  public:
-  explicit HeaderWriter(const Settings& settings) : settings_(settings) {
+  explicit HeaderWriter(const Settings& settings) : settings_(settings), knots_(knotsOf(settings)) {
     for (std::size_t i = 0; i < settings.sensors.size(); ++i) {
       names_.push_back(identifierOf(settings.sensors[i].name));
       if (settings.sensors[i].enabled && !settings.sensors[i].isWheels()) {
@@ -146,6 +146,19 @@ class HeaderWriter {
       "#pragma once\n\n#include <optional>\n\n#include <lagnav/lagnav.hpp>\n\nnamespace navigation "
       "{\n\n";
 
+  /// The window grows beyond `Config::knots` while the heading is unknown, and to smooth the track
+  /// behind a late sensor. With less room, the filter would give other numbers.
+  static int knotsOf(const Settings& settings) {
+    const Config<>& config = settings.config;
+    int knots = std::max<>(config.knots, int{DefaultCapacity::kKnots});
+    for (const SensorSettings& sensor : settings.sensors) {
+      if (sensor.enabled && sensor.prior().isEstimated()) {
+        knots = std::max<>(knots, config.knots + config.knotsFor(sensor.prior()) - 1);
+      }
+    }
+    return std::min<>(knots, int{Capacity::kKnots});
+  }
+
   /// UpperCamel, and unlike any other.
   [[nodiscard]] std::string identifierOf(const std::string& name) const {
     std::string base;
@@ -174,9 +187,8 @@ class HeaderWriter {
   /// A measurement is stored from when it comes until its time has left the window.
   void makeRoom(double rate, const Delay& delay) {
     constexpr double kMargin = 1.25;
-    const Config<>& config = settings_.config;
     const double stored =
-        toSeconds((config.knots + 1) * config.knotSpacing - std::min<>(delay.lowest, Duration()));
+        toSeconds(knots_ * settings_.config.knotSpacing - std::min<>(delay.lowest, Duration()));
     measurements_ += std::ceil(kMargin * rate * stored) + 1;
   }
 
@@ -284,7 +296,7 @@ class HeaderWriter {
       return needed ? "" : "  static constexpr bool " + name + " = false;\n";
     };
     const Config<>& config = settings_.config;
-    return "struct Capacity : lagnav::DefaultCapacity {\n" + line("kKnots", config.knots) +
+    return "struct Capacity : lagnav::DefaultCapacity {\n" + line("kKnots", knots_) +
            line("kSensors", std::max<>(sensors_, 1)) + line("kDelays", delays_) +
            line("kParameters", parameters_) +
            line("kMeasurements",
@@ -320,6 +332,7 @@ class HeaderWriter {
   }
 
   const Settings& settings_;
+  int knots_;
   std::vector<std::string> names_;  ///< as Settings::sensors
   std::vector<std::string> types_;
   std::string members_, saved_, calls_, adders_, setUps_;
