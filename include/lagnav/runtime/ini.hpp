@@ -102,6 +102,12 @@ inline std::string plainText(std::string_view bytes) {
   return text;
 }
 
+inline std::string unquoted(const std::string& value) {
+  const bool quoted = value.size() > 1 && value.front() == value.back() &&
+                      (value.front() == '"' || value.front() == '\'');
+  return quoted ? value.substr(1, value.size() - 2) : value;
+}
+
 inline void addLine(const std::string& text, int line, std::vector<IniSection>& sections) {
   const std::size_t equals = text.find('=');
   if (text.front() == '[' && text.back() == ']') {
@@ -110,7 +116,7 @@ inline void addLine(const std::string& text, int line, std::vector<IniSection>& 
     sections.push_back({{line, lowerCase(title.substr(0, space)), trimmed(title.substr(space))}});
   } else if (equals != std::string::npos) {
     const IniEntry entry{line, lowerCase(trimmed(text.substr(0, equals))),
-                         trimmed(text.substr(equals + 1))};
+                         unquoted(trimmed(text.substr(equals + 1)))};
     for (const IniEntry& earlier : sections.back().entries) {
       if (earlier.key == entry.key) {
         refuse(line,
@@ -124,7 +130,11 @@ inline void addLine(const std::string& text, int line, std::vector<IniSection>& 
 }
 
 inline std::vector<IniSection> parseIni(std::string_view bytes) {
-  const std::string text = plainText(bytes);
+  std::string text = plainText(bytes);
+  // Text that is pasted from a page may have no-break spaces.
+  for (std::size_t at = 0; (at = text.find("\xC2\xA0", at)) != std::string::npos;) {
+    text.replace(at, 2, "  ");
+  }
   std::vector<IniSection> sections{{{1, "", ""}}};
   int line = 1;
   for (std::size_t start = 0; start < text.size(); ++line) {
@@ -223,7 +233,8 @@ inline void setField(Field& field, const IniEntry& entry) {
            entry.key + " takes " +
                (field.size == 1 ? "one value"
                                 : std::to_string(field.size) + " values with commas between them") +
-               ", and not " + inQuotes(entry.value) + ". The decimal mark is a point");
+               ", and not " + inQuotes(entry.value) +
+               (field.numbers.size() > field.size ? ". The decimal mark is a point" : ""));
   }
 }
 
