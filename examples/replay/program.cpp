@@ -125,7 +125,8 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
   }
   if (!findings.cpp.empty()) {
     console.out << "For the library, the settings are in "
-                << printable(folder.pathOf("settings.ini")) << ", and as C++ in navigator.hpp.\n";
+                << printable(folder.pathOf(settingsNameIn(folder)))
+                << ", and as C++ in navigator.hpp.\n";
   }
   printWarnings(findings.warnings, console);
   console.out << "Open " << printable(folder.pathOf("report.html"))
@@ -134,7 +135,7 @@ void replay(Log& log, const Request& request, OutputFolder& folder, const Engine
 
 void replayDemo(const Request& request, const Engine& engine, const Console& console) {
   const Demo demo = simulateDemo(request.settings);
-  OutputFolder folder(request.outDir, {});
+  OutputFolder folder(request.outDir, {request.settingsFile});
   FileSpec file;
   std::istringstream in;
   const auto save = [&](std::string_view name, const std::string& table) {
@@ -200,7 +201,8 @@ void perform(const Request& request, const Engine& engine, const Console& consol
       return printContents(loadAndCheck(request, console), console.out);
     case Action::Replay: {
       Log log = loadAndCheck(request, console);
-      std::vector<std::string> inputs{log.inputs.imu.summary.file, request.accel.path};
+      std::vector<std::string> inputs{log.inputs.imu.summary.file, request.accel.path,
+                                      request.settingsFile};
       for (const SensorRequest& aid : request.aids) {
         inputs.push_back(aid.file.path);
       }

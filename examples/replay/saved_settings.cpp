@@ -241,6 +241,10 @@ void matchSavedSensors(const Request& request, Log& log) {
   }
 }
 
+std::string_view settingsNameIn(const OutputFolder& folder) {
+  return folder.holdsInput("settings.ini") ? "settings_new.ini" : "settings.ini";
+}
+
 void saveSettings(const Log& log, const RunResult& result, OutputFolder& folder,
                   Findings& findings) {
   if (!result.settings) {
@@ -263,7 +267,7 @@ void saveSettings(const Log& log, const RunResult& result, OutputFolder& folder,
     }
   }
   findings.cpp = runtime::writeHeader(settings);
-  folder.create("settings.ini").write(runtime::writeSettings(settings));
+  folder.create(settingsNameIn(folder)).write(runtime::writeSettings(settings));
   folder.create("navigator.hpp").write(findings.cpp);
 }
 

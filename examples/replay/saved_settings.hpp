@@ -15,7 +15,10 @@ Request withSavedSettings(Request request);
 /// sensor's priors. Throws UsageError if none has one.
 void matchSavedSensors(const Request& request, Log& log);
 
-/// Writes settings.ini and navigator.hpp, and puts the header into the findings.
+/// settings.ini, unless that would replace the run's own --settings.
+std::string_view settingsNameIn(const OutputFolder& folder);
+
+/// Writes those settings and navigator.hpp, and puts the header into the findings.
 void saveSettings(const Log& log, const RunResult& result, OutputFolder& folder,
                   Findings& findings);
 

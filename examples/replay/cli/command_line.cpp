@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <numeric>
 
+#include "lagnav/runtime/ini.hpp"
 #include "replay/cli/options.hpp"
 #include "replay/error.hpp"
 #include "replay/text.hpp"
@@ -37,19 +37,7 @@ Examples:
 The exit status is 0 for a completed run, 1 for a file that cannot be used and 2 for bad usage.
 )";
 
-std::size_t editDistance(std::string_view a, std::string_view b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char c : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); ++j) {
-      const std::size_t replaced = diagonal + (c == b[j - 1] ? 0 : 1);
-      diagonal = row[j];
-      row[j] = std::min({replaced, row[j] + 1, row[j - 1] + 1});
-    }
-  }
-  return row.back();
-}
+using runtime::detail::editDistance;
 
 const Option& findOption(std::string_view name) {
   const Option& nearest =

@@ -104,7 +104,12 @@ class FinalPass {
     }
   }
 
-  [[nodiscard]] runtime::Settings learnt() const { return pass_.filter().learnt(); }
+  /// With the biases from when they were best known, since a log may end in a restart.
+  [[nodiscard]] runtime::Settings learnt() const {
+    runtime::Settings settings = pass_.filter().learnt();
+    settings.imu.bias = bestBias_;
+    return settings;
+  }
 
  private:
   [[nodiscard]] std::size_t sensorCount() const { return plan_.settings.sensors.size(); }
@@ -125,6 +130,11 @@ class FinalPass {
     if (now >= sigmasExpire_) {
       takeSigmas(pass_.filter(), estimate_);
       sigmasExpire_ = now + kSigmasLast;
+      if (const double sigma = estimate_.accelBiasSigma.norm();
+          sigma < bestBiasSigma_ && state.alignment == Alignment::Aligned) {
+        bestBiasSigma_ = sigma;
+        bestBias_ = state.bias;
+      }
       for (std::size_t i = 0; i < sensorCount(); ++i) {
         const lagnav::DelayEstimate<> delay = pass_.delay(i);
         estimate_.delays[i] = {delay.value + plan_.sensors[i].clockOffset, delay.sigma,
@@ -293,6 +303,8 @@ class FinalPass {
   std::vector<Record> records_;
   Estimate estimate_;
   Stamp sigmasExpire_ = Stamp::min();
+  ImuBias<> bestBias_;
+  double bestBiasSigma_ = HUGE_VAL;
   bool started_ = false;  ///< since the last restart
   RunResult& result_;
 };
