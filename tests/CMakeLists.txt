@@ -50,5 +50,5 @@ lagnav_add_folders(lie inertial models filter navigation analysis sim bench pack
 
 if(LAGNAV_BUILD_EXAMPLES)
   find_package(fmt REQUIRED)
-  lagnav_add_folders(batch format plot replay study)
+  lagnav_add_folders(batch format plot replay runtime study)
 endif()

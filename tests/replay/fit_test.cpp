@@ -120,7 +120,7 @@ TEST_CASE("a pose in a frame of its own works beside a receiver", "[slow]") {
   checkDelay(replay.sensors.at(0), 0.2, 0.005);
   checkDelay(replay.sensors.at(1), 0.05, 0.002);
   CHECK(replay.sensors[0].rejected + replay.sensors[1].rejected < 20);
-  CHECK(has(replay.out, "lagnav::OdometryPose<> pose2;"));
+  CHECK(has(replay.summary, "lagnav::OdometryPose\\u003cScalar> model;"));
 }
 
 TEST_CASE("a misfit is never determined, and the motion is not blamed for it", "[slow]") {

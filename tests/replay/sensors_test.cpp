@@ -93,6 +93,22 @@ TEST_CASE("a wheel that reads 2 % high gives its delay and that scale", "[slow]"
   CHECK(sensor.number({"gain"}) == Approx(1.02).margin(3 * sensor.number({"gain_sigma"})));
 }
 
+TEST_CASE("a depth, which only the library's table knows, gives its delay and is saved", "[slow]") {
+  const double down = GENERATE(-1, 1);
+  SimulatedLog log(sim::agile(), 9.81 * down);
+  const std::string table = log.table("depth", 0.3, [&](const sim::Motion& motion) {
+    return Single(40 + down * motion.state.position.z() + log.noise(0.03).x());
+  });
+  Scratch scratch;
+  const std::string frame = down > 0 ? " --frame ned" : "";
+  const SensorSummary sensor = besideReceiver(log, table + frame + " --out " + scratch.path("out"));
+  checkDelay(sensor, 0.3, 0.01);
+  CHECK(sensor.number({"sigma", "depth"}) == Approx(0.03).epsilon(0.25));
+  const Replay live = log.run(
+      "--online --settings " + scratch.path("out/settings.ini") + " --aid " + table, log.gnss(0.2));
+  CHECK(live.sensors.at(1).number({"mean_nis"}) == Approx(1).margin(0.4));
+}
+
 TEST_CASE("latitude and longitude put a fast flight on a round Earth", "[slow]") {
   const sim::RoundEarth earth{{50, 8, 3000}};
   const sim::Trajectory flight = sim::makeTrajectory([](sim::Jet t) {
@@ -117,7 +133,7 @@ TEST_CASE("latitude and longitude put a fast flight on a round Earth", "[slow]")
   CHECK(round.sensors[0].rejected + round.sensors[1].rejected < 5);
   CHECK(finalPositionError(round, log.finalMotion().state.position) < 1.5);
   CHECK_FALSE(has(round.sensors[1].json, "correlation_time_s"));
-  CHECK(has(round.out, "config.earth.emplace(50.0000,"));
+  CHECK(has(round.summary, "earth.emplace(Scalar(50),"));
   CHECK(with("--earth flat").sensors.at(1).number({"wander", "sigma"}) > 1);
   CHECK(log.attempt("--earth round", log.gnss(0.1)).status == 2);
 }

@@ -91,6 +91,9 @@ class SimulatedLog {
     return runReplay(arguments, replay::run);
   }
 
+  /// Where the last run's IMU table is.
+  [[nodiscard]] std::string imuPath() const { return scratch_.path("imu.csv"); }
+
   /// As `attempt`, and the run must complete.
   Replay run(const std::string& options, const std::string& firstSensor) {
     Replay replay = attempt(options, firstSensor);
