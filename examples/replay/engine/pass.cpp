@@ -80,14 +80,21 @@ void append(const SensorRow& row, Quantity quantity, double fieldUnit, runtime::
   all(row.tabled.value());
 }
 
-std::unique_ptr<runtime::Filter> filterFor(runtime::Settings settings, ScalarKind scalar) {
-  // The rows must come in the order of the IMU's clock, so the pass takes these off itself.
-  for (runtime::SensorSettings& sensor : settings.sensors) {
-    sensor.clockOffset = {};
+std::unique_ptr<runtime::Filter> filterFor(const Plan& plan, const FilterSetup& setup) {
+  // The rows must come in the order of the IMU's clock, so the pass takes the plan's offsets off
+  // itself. Only what differs between the quantities of one row is left to the filter.
+  runtime::Settings settings = setup.settings;
+  for (std::size_t channel = 0; channel < plan.channels.size(); ++channel) {
+    if (const std::optional<std::size_t> sensor = setup.sensorOf[channel]) {
+      Duration& offset = settings.sensors[*sensor].clockOffset;
+      offset -= plan.settings.online
+                    ? fromSeconds(plan.sensors[plan.channels[channel].sensor].clockOffset)
+                    : offset;
+    }
   }
   try {
-    return scalar == ScalarKind::Double ? runtime::makeFilter<double>(settings)
-                                        : runtime::makeFilter<float>(settings);
+    return plan.settings.scalar == ScalarKind::Double ? runtime::makeFilter<double>(settings)
+                                                      : runtime::makeFilter<float>(settings);
   } catch (const runtime::SettingsError& error) {
     throw UsageError(error.what());
   }
@@ -98,7 +105,7 @@ std::unique_ptr<runtime::Filter> filterFor(runtime::Settings settings, ScalarKin
 Pass::Pass(const Plan& plan, const FilterSetup& setup)
     : plan_(plan),
       sensorOf_(setup.sensorOf),
-      filter_(filterFor(setup.settings, plan.settings.scalar)),
+      filter_(filterFor(plan, setup)),
       quantities_(plan.channels.size()),
       reported_(plan.channels.size()),
       feeds_(plan.settings.sensors.size()) {
@@ -118,10 +125,13 @@ lagnav::DelayEstimate<> Pass::delayOf(std::size_t channel) const {
   const std::size_t owner =
       settings.ownerOf(sensorOf_[channel].value(), &runtime::SensorSettings::sharesDelayWith);
   const runtime::SensorSettings& sensor = settings.sensors[owner];
-  return sensor.enabled
-             ? filter_->delay({static_cast<int>(owner)})
-             : lagnav::DelayEstimate<>{toSeconds(sensor.delay),
-                                       plan_.settings.online ? toSeconds(sensor.delaySigma) : 0};
+  lagnav::DelayEstimate<> delay =
+      sensor.enabled
+          ? filter_->delay({static_cast<int>(owner)})
+          : lagnav::DelayEstimate<>{toSeconds(sensor.delay),
+                                    plan_.settings.online ? toSeconds(sensor.delaySigma) : 0};
+  delay.value += toSeconds(settingsOf(channel).clockOffset);
+  return delay;
 }
 
 void Pass::run(Inputs& inputs) {

@@ -32,7 +32,7 @@ class Pass {
 
   void run(Inputs& inputs);
 
-  /// Its positions are from the plan's origin, and its stamps have no clock offsets.
+  /// Its positions are from the plan's origin, and its stamps lack the plan's clock offsets.
   [[nodiscard]] const runtime::Filter& filter() const { return *filter_; }
 
   [[nodiscard]] std::size_t restarts() const {
@@ -53,7 +53,7 @@ class Pass {
     return filter_->settings().sensors[sensorOf_[channel].value()];
   }
 
-  /// Without the clocks' offset. One that is left out stays where it began.
+  /// Without the plan's clock offset. One that is left out stays where it began.
   [[nodiscard]] lagnav::DelayEstimate<> delayOf(std::size_t channel) const;
   [[nodiscard]] lagnav::DelayEstimate<> delay(std::size_t sensor) const {
     return delayOf(channels(sensor).front());
