@@ -10,6 +10,7 @@
 #include "replay/simulated_log.hpp"
 #include "replay/stand_in.hpp"
 #include "replay/text.hpp"
+#include "support/logs.hpp"
 
 namespace lagnav::test {
 namespace {
@@ -146,6 +147,77 @@ TEST_CASE("an option overrides the settings, online and in hindsight", "[slow]")
     CHECK(replay.sensors.at(0).delay == 0.25);
     CHECK(has(replay.summary, "\"gyro_noise\": 0.004,"));
   }
+}
+
+TEST_CASE("--online gives each quantity of one row its own clock offset") {
+  SimulatedLog log(sim::excited());
+  Scratch scratch;
+  const std::string settings = scratch.write("s.ini", R"(version = 1
+      [sensor p]
+      model = position
+      input = 1
+      sigma = 0.1
+      clock_offset = 2
+      [sensor v]
+      model = velocity
+      input = 1
+      clock_offset = 2.3)");
+  const SensorSummary sensor =
+      log.run("--time-offset 2 --online --settings " + settings, log.gnss(0.2)).sensors.at(0);
+  checkDelay(sensor, 2.2, 0.02);
+  CHECK(sensor.number({"velocity_delay_s"}) == Approx(2.2).margin(0.02));
+}
+
+/// The fixes are made 0.4 s later, so that they come after the times that they describe.
+TEST_CASE("a car that is calibrated on half of its log bridges outages in all of it", "[logs]") {
+  const std::string folder = requireLog("car_rtk");
+  const std::string fixes = folder + "/gnss.csv";
+  constexpr double kHalf = 1752003258.5 + 275;  // s
+  constexpr double kFirstFix = -3.09;           // s, from the IMU's first row
+  Scratch scratch;
+  const auto half = [&](const std::string& name) {
+    return scratch.write(name, rowsWhere(folder + "/" + name, [](double t) { return t < kHalf; }));
+  };
+  const int status =
+      runReplay({"--vehicle", "car", "--imu", half("imu.csv"), "--aid", half("gnss.csv"),
+                 "--time-offset", "0.4", "--out-rate", "1", "--out", scratch.path("out")},
+                replay::run)
+          .status;
+  REQUIRE(status == 0);
+
+  // The limits are those of a textbook EKF with no side slip, which was tuned on the whole log.
+  double allNees = 0;
+  for (const auto& [length, textbook] : {std::pair(10, 1.9), {30, 7.3}, {60, 37}}) {
+    double squares = 0;
+    double nees = 0;
+    double count = 0;
+    for (const int first : {110, 135}) {
+      std::vector<std::string> words{
+          "--online",          "--settings", scratch.path("out/settings.ini"),
+          "--out-rate",        "1",          "--imu",
+          folder + "/imu.csv", "--aid",      fixes,
+          "--time-offset",     "0.4"};
+      for (int start = first; start + length <= 525; start += length + 45) {
+        // It ends where the fix that the textbook EKF was scored on is the last to be withheld.
+        words.push_back(fmt::format("--outage={},{}", kFirstFix + start - 0.1,
+                                    kFirstFix + start + length - 0.4));
+      }
+      SensorSummary rest = runReplay(words, replay::run).sensors.at(0);
+      for (std::size_t at = 0;
+           (at = rest.json.find(R"("quantity": "position")", 1)) != std::string::npos; ++count) {
+        rest.json.erase(0, at);
+        squares += rest.numbers("error").head<2>().squaredNorm();
+        nees +=
+            rest.numbers("error").cwiseQuotient(rest.numbers("sigma")).head<2>().squaredNorm() / 2;
+      }
+    }
+    WARN(length << " s: " << std::sqrt(squares / count) << " m (" << nees / count << ") in "
+                << count);
+    CHECK(std::sqrt(squares / count) < textbook);
+    CHECK(nees / count < 2);
+    allNees += nees / count / 3;
+  }
+  CHECK(allNees > 0.5);
 }
 
 TEST_CASE("--online starts from the presets, and writes no smoothed track") {
