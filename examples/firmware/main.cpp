@@ -25,7 +25,7 @@ struct Capacity {
   static constexpr int kDelays = 2;
   static constexpr int kParameters = 0;
   static constexpr int kMeasurements = 36;
-  static constexpr int kImuPoints = 16;
+  static constexpr int kImuPoints = 8;
   static constexpr bool kLearnsNoise = false;
   static constexpr bool kGeodesic = false;
 };

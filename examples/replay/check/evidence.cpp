@@ -76,7 +76,7 @@ SensorSeries seriesOf(Log& log, std::size_t index, Quantity quantity) {
   source.rewind();
   while (const std::optional<SensorRow> row = source.next()) {
     const double time = toSeconds(row->stamp - log.inputs.imu.summary.first);
-    if (time < batch::ImuMeans::kLongestLog &&
+    if (row->outage == 0 && time < batch::ImuMeans::kLongestLog &&
         (series.times.empty() || time - series.times.back() >= kShortestStep)) {
       series.values.push_back(valueOf(*row, made, mounting));
       series.times.push_back(time);
@@ -103,7 +103,7 @@ Evidence::Evidence(Log& log) {
   rows.rewind();
   for (std::size_t i = 0; i < log.settings.sensors.size(); ++i) {
     for (const Quantity quantity : log.settings.sensors[i].use) {
-      if (!log.settings.sensors[i].secondary && quantity != Quantity::Flow) {
+      if (!log.settings.sensors[i].secondary && quantity != Quantity::Flow && !isTabled(quantity)) {
         all.push_back(seriesOf(log, i, quantity));
         if (all.back().series.times.size() < 2) {
           all.pop_back();

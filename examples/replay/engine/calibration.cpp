@@ -42,7 +42,9 @@ void addRows(batch::Smoother& smoother, const std::vector<BatchSensor>& sensors,
     Source<SensorRow>& source = *inputs.sensors[plan.channels[i].sensor].source;
     source.rewind();
     while (const std::optional<SensorRow> row = source.next()) {
-      sensors[i].add(*row);
+      if (row->outage == 0) {
+        sensors[i].add(*row);
+      }
     }
   }
 }
@@ -206,6 +208,8 @@ void takeImu(const batch::Result& found, Plan& plan, RunResult& result) {
   constexpr double kClearlyHeavy = 3;  // sigmas
   plan.settings.gate =
       given.gate.value_or(kUsualGate * std::clamp(found.tail / kClearlyHeavy, 1.0, 2.0));
+  constexpr double kGaussianTail = 2.6;  // sigmas
+  plan.tails = std::clamp(found.tail / kGaussianTail, 1.0, 2.0);
 }
 
 batch::Progress progressTo(Observer& observer) {

@@ -23,8 +23,8 @@ struct DefaultCapacity {
   static constexpr int kMeasurements = 96;  ///< open to relinearisation, or held
   static constexpr int kImuPoints = 32;     ///< of IMU history between two knots
 
-  /// Without these, the code for Config::learnNoise or Interpolant::Geodesic is left out. A
-  /// capacity that does not declare them has both.
+  /// Without these, the code for Config::learnNoise and followVibration, or for
+  /// Interpolant::Geodesic, is left out. A capacity that does not declare them has both.
   static constexpr bool kLearnsNoise = true;
   static constexpr bool kGeodesic = true;
 };
@@ -159,51 +159,66 @@ struct Config {
 
   /// What is wrong with these settings, or null.
   template <class Capacity = DefaultCapacity>
-  [[nodiscard]] LAGNAV_COLD const char* problem() const {
+  [[nodiscard]] const char* problem() const {
+    return check<Capacity, true>();
+  }
+
+  /// The same question. It leaves the words out of a program.
+  template <class Capacity = DefaultCapacity>
+  [[nodiscard]] bool isValid() const {
+    return check<Capacity, false>() == nullptr;
+  }
+
+ private:
+  template <class Capacity, bool InWords>
+  [[nodiscard]] LAGNAV_COLD const char* check() const {
+    const auto answer = [](const char* words) { return InWords ? words : ""; };
     using namespace std::chrono_literals;
     const auto within = [](Scalar value, Scalar least) { return least <= value && value <= 1000; };
     constexpr auto kTiny = Scalar(1e-9);
     if (!within(gravity.norm(), Scalar(1e-3))) {
-      return "gravity must be 0.001 to 1000 m/s^2";
+      return answer("gravity must be 0.001 to 1000 m/s^2");
     }
     if (!within(imuNoise.gyro, kTiny) || !within(imuNoise.accel, kTiny) ||
         !within(gyroBiasSigma, kTiny) || !within(accelBiasSigma, kTiny)) {
-      return "the IMU's noise densities and bias sigmas must be 1e-9 to 1000";
+      return answer("the IMU's noise densities and bias sigmas must be 1e-9 to 1000");
     }
     if (!within(imuNoise.gyroWalk, 0) || !within(imuNoise.accelWalk, 0) ||
         !within(gapGyroSigma, 0) || !within(gapAccelSigma, 0) || !within(gate, 0)) {
-      return "the bias walks, the gap sigmas and the gate must be 0 to 1000";
+      return answer("the bias walks, the gap sigmas and the gate must be 0 to 1000");
     }
     if (!(imuScaleSigma >= 0 && imuScaleSigma <= 1 && imuCrossAxisSigma >= 0 &&
           imuCrossAxisSigma <= 1)) {
-      return "imuScaleSigma and imuCrossAxisSigma must be 0 to 1";
+      return answer("imuScaleSigma and imuCrossAxisSigma must be 0 to 1");
     }
     if (earth &&
         (!earth->isValid() || earth->upSign() * gravity.z() > Scalar(-0.9) * gravity.norm())) {
-      return "earth needs a latitude within 90 degrees, and the frame that gravity has";
+      return answer("earth needs a latitude within 90 degrees, and the frame that gravity has");
     }
     if (!(gyroRange >= 0 && accelRange >= 0) || longestCoast < 0s) {
-      return "gyroRange, accelRange and longestCoast must not be negative";
+      return answer("gyroRange, accelRange and longestCoast must not be negative");
     }
     if (!within(falseAlarmRate, kTiny) || !(integrityRisk >= kTiny * kTiny) ||
         !(integrityRisk <= Scalar(0.1)) || !(alertLimit >= 0)) {
-      return "falseAlarmRate must be 1e-9 to 1000, integrityRisk 1e-18 to 0.1, and alertLimit not "
-             "negative";
+      return answer(
+          "falseAlarmRate must be 1e-9 to 1000, integrityRisk 1e-18 to 0.1, and alertLimit not "
+          "negative");
     }
     if (knots < 2 || knots > Capacity::kKnots) {
-      return "knots must be 2 to Capacity::kKnots";
+      return answer("knots must be 2 to Capacity::kKnots");
     }
-    if ((learnNoise && !detail::kHasNoiseLearning<Capacity>) ||
+    if (((learnNoise || followVibration) && !detail::kHasNoiseLearning<Capacity>) ||
         (interpolant == Interpolant::Geodesic && !detail::kHasGeodesic<Capacity>)) {
-      return "the Capacity leaves out learnNoise or the geodesic";
+      return answer("the Capacity leaves out learnNoise and followVibration, or the geodesic");
     }
     if (knotSpacing < 10ms || knotSpacing > 10s || longestGap <= 0s || longestGap > 10s) {
-      return "knotSpacing must be 10 ms to 10 s, and longestGap positive and at most 10 s";
+      return answer("knotSpacing must be 10 ms to 10 s, and longestGap positive and at most 10 s");
     }
     if (iterations < 1 || iterations > 100 || startAfter < 0 || passesPerSecond < 0 ||
         lockout <= 0s) {
-      return "iterations must be 1 to 100, startAfter and passesPerSecond not negative, and "
-             "lockout positive";
+      return answer(
+          "iterations must be 1 to 100, startAfter and passesPerSecond not negative, and "
+          "lockout positive");
     }
     return nullptr;
   }

@@ -230,7 +230,7 @@ class SlidingWindowFilter {
  private:
   LAGNAV_COLD SlidingWindowFilter(const Config<Scalar>& config,
                                   const detail::Cycle<Estimator>& cycle)
-      : estimator_(config), cycle_(cycle), valid_(config.template problem<Capacity>() == nullptr) {}
+      : estimator_(config), cycle_(cycle), valid_(config.template isValid<Capacity>()) {}
 
   Status advance(const ImuSample<Scalar>& sample, ImuStamp meaning);
   void seed(const ImuVector<Scalar>& reading);

@@ -25,6 +25,8 @@ struct GnssNoise {
   /// in s. That counts as noise whenever the vertical changes.
   Scalar verticalLag = 0;
 
+  Scalar verticalWhite = 1;  ///< the vertical's white part is this many times the above
+
   /// The time constant of its own smoothing on every axis, s. The delay covers the lag that this
   /// makes. The rest counts as noise in violent motion.
   Scalar smoothingTime = 0;
@@ -32,9 +34,11 @@ struct GnssNoise {
   [[nodiscard]] bool wanders() const { return correlationTime > 0; }
 
   [[nodiscard]] bool isValid() const {
-    return std::isfinite(correlationTime + whiteSigma + verticalLag + smoothingTime) &&
-           correlationTime >= 0 && smoothingTime >= 0 && verticalLag >= 0 && whiteSigma >= 0 &&
-           whiteShare >= 0 && whiteShare <= 1 && (!wanders() || whiteSigma + whiteShare > 0);
+    return std::isfinite(correlationTime + whiteSigma + verticalLag + verticalWhite +
+                         smoothingTime) &&
+           correlationTime >= 0 && verticalLag >= 0 && verticalWhite > 0 && smoothingTime >= 0 &&
+           whiteSigma >= 0 && whiteShare >= 0 && whiteShare <= 1 &&
+           (!wanders() || whiteSigma + whiteShare > 0);
   }
 
   /// Leaves the white part in `covariance`, and returns the sigmas of the rest.
@@ -42,7 +46,8 @@ struct GnssNoise {
     Vector3<Scalar> lasting(0, 0, 0);
     for (int axis = 0; axis < 3; ++axis) {
       const Scalar stated = covariance(axis, axis);
-      const Scalar white = whiteSigma * whiteSigma + whiteShare * stated;
+      const Scalar white =
+          (whiteSigma * whiteSigma + whiteShare * stated) * (axis == 2 ? verticalWhite : 1);
       if (wanders() && white < stated) {
         lasting[axis] = std::sqrt(stated - white);
         const Scalar kept = std::sqrt(white / stated);

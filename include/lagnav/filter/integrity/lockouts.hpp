@@ -27,7 +27,8 @@ void Monitor<Estimator>::endLockout(Estimator& estimator, int sensor) {
     return estimator.prior().widenShared(estimator.layout().delay(slot.delayAt),
                                          2 * std::abs(record.rejections.delayStep()));
   }
-  if (verdict == Verdict::MoveOffset && slot.hasOwnFrame && signature != Signature::Frozen) {
+  if (Estimator::SensorSet::kAnyOwnFrame && verdict == Verdict::MoveOffset && slot.hasOwnFrame &&
+      signature != Signature::Frozen) {
     record.report(Doubt::Recovered, now_);
     return resetOffset(estimator, sensor);
   }

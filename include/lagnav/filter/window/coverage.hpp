@@ -205,7 +205,8 @@ LAGNAV_COLD Coverage<Size> coverageOf(const Estimator& estimator,
   const Scalar volume = so3::cross(column(turns, 0), column(turns, 1)).dot(column(turns, 2));
   coverage.turns = volume > Scalar(1e-4) * trace * trace * trace ? 3 : coverage.turns;
 
-  if (slot.size == 1 && (coverage.all & quantity::kLevelPosition) != 0 && !coverage.relative) {
+  if (SensorSet::kMinSize == 1 && slot.size == 1 &&
+      (coverage.all & quantity::kLevelPosition) != 0 && !coverage.relative) {
     // Far enough along its gradient, a range has passed its anchor.
     const Vector3<Scalar> gradient = triple(&derivatives.rows(0, 0));
     state.position += Scalar(1e7) / gradient.norm() * times(state.attitude, gradient);

@@ -108,7 +108,7 @@ class Estimator {
 
   /// The same when the segment has reached its knot.
   void completeMotion() {
-    if (config_.followVibration) {
+    if (Capacity::kLearnsNoise && config_.followVibration) {
       smoother_.followVibration();
     }
     smoother_.scaleNoise(noise_.factors());

@@ -262,7 +262,10 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
   if (!delay.isShared && config.knotsFor(delay) > config.knots) {
     return Status::WindowTooShort;
   }
-  Slot slot;
+  if (count_ == Capacity::kSensors) {
+    return Status::Full;
+  }
+  Slot& slot = *new (&slots_[count_]) Slot();
   slot.size = slot.dof = Model::kSize;
   slot.jitter = toSeconds<Scalar>(options.jitter);
   slot.gate = options.gate ? static_cast<Scalar>(*options.gate) : config.gate;
@@ -282,7 +285,7 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
 
   Layout layout = layout_;
   const bool newDelay = !delay.isShared && delay.isEstimated();
-  if (count_ == Capacity::kSensors || (newDelay && layout.delays == Capacity::kDelays)) {
+  if (newDelay && layout.delays == Capacity::kDelays) {
     return Status::Full;
   }
   if (const Status placed = placeParameters(model, options, config, slot, layout);
@@ -322,7 +325,6 @@ LAGNAV_COLD Status Sensors<Scalar, Capacity, Models...>::add(Model model, const 
     slot.delayAt = layout.delays++;
     delays_[slot.delayAt] = delay;
   }
-  slots_[count_] = slot;
   // In place of the monostate. GCC takes a copy of the variant for a read of its unused bytes.
   new (&slots_[count_++].model) decltype(slot.model)(std::in_place_index<kIndexOf<Model>>, model);
   layout_ = layout;
