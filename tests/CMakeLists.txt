@@ -44,6 +44,9 @@ function(lagnav_add_test_entry name target selection)
   add_test(NAME ${name} COMMAND ${target} ${selection})
   set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE ${lagnav_skipped_status}
                                           LABELS "${ARGN}")
+  if(name MATCHES "[.](logs|slow)$")
+    set_tests_properties(${name} PROPERTIES COST 50)  # the long ones start first
+  endif()
 endfunction()
 
 lagnav_add_folders(lie inertial models filter navigation analysis sim bench packaging docs)

@@ -34,6 +34,7 @@ endif()
 
 lagnav_add_client(sources sources)
 lagnav_add_client(strict-ascending strict_client -DORDER=ASCENDING)
+set_tests_properties(packaging.strict-ascending PROPERTIES COST 50)
 find_program(LAGNAV_SECOND_COMPILER clang++)
 if(NOT LAGNAV_SECOND_COMPILER)
   set(LAGNAV_SECOND_COMPILER ${CMAKE_CXX_COMPILER})

@@ -33,7 +33,7 @@ std::vector<std::pair<double, double>> alarmsIn(double seconds, double perHour, 
   return alarms;
 }
 
-TEST_CASE("white noise raises alarms at no more than the stated rate") {
+TEST_CASE("white noise raises alarms at no more than the stated rate", "[slow]") {
   const int rows = GENERATE(1, 3);
   const auto [perHour, hours] = GENERATE(table<double, double>({{10, 10}, {1, 60}}));
   const auto count = static_cast<double>(alarmsIn(3600 * hours, perHour, rows, 0, 0, 1).size());
