@@ -3,7 +3,7 @@ add_subdirectory(read)
 # The rest of the program but the filters: its options, checks and writers.
 add_library(lagnav-replay-core STATIC
   check/axes_search.cpp check/clock_trial.cpp check/clocks.cpp check/evidence.cpp check/frames.cpp
-  check/mistakes.cpp check/motion_vote.cpp check/range_clock.cpp check/sensor_faults.cpp
+  check/mistakes.cpp check/range_clock.cpp check/sensor_faults.cpp
   demo.cpp diagnosed_run.cpp program.cpp velocity_lag.cpp write/clock_report.cpp
   cli/argument.cpp cli/command_line.cpp cli/options.cpp
   write/advice.cpp write/charts.cpp write/findings.cpp write/output_folder.cpp write/report.cpp

@@ -4,29 +4,14 @@
 #include <algorithm>
 #include <cmath>
 
+#include "lagnav/batch/detail/geometry.hpp"
 #include "replay/records.hpp"
 
 namespace lagnav::replay {
 
-using Mat3 = Eigen::Matrix3d;
-
-/// By |turn| rad about `turn`.
-inline Quat rotationBy(const Vec3& turn) {
-  const double angle = turn.norm();
-  return angle > 0 ? Quat(Eigen::AngleAxisd(angle, turn / angle)) : Quat::Identity();
-}
-
-inline Vec3 turnOf(const Quat& rotation) {
-  const Eigen::AngleAxisd turn(rotation);
-  return turn.angle() * turn.axis();
-}
-
-/// The shortest rotation that makes `from` point along `to`.
-inline Quat rotationBetween(const Vec3& from, const Vec3& to) {
-  const Vec3 normal = from.cross(to);
-  const double angle = std::atan2(normal.norm(), from.dot(to));
-  return rotationBy(angle * (normal.norm() > 0 ? normal.normalized() : Vec3::UnitX()));
-}
+using batch::detail::Mat3;
+using batch::detail::rotationBy;
+using batch::detail::turnOf;
 
 /// Rz(yaw)·Ry(pitch)·Rx(roll)
 inline Quat fromRollPitchYaw(const Vec3& angles) {

@@ -77,11 +77,17 @@ std::optional<ClockReport> confirmed(Log& log, std::size_t timer, const SensorRe
   return clock;
 }
 
-/// A sensor's wander moves neighbouring windows alike, so the sigma of their rate is too small. A
-/// rate that the parts do not show needs twice the usual significance.
+/// A sensor's wander moves neighbouring windows and parts alike, so their sigmas are too small. A
+/// change is sure only at twice the usual significance.
+bool isFaint(const batch::ClockModel& model) {
+  return std::any_of(model.terms.begin() + 1, model.terms.end(), [](const batch::ClockTerm& term) {
+    return std::abs(term.size) < 2 * batch::ClockFit::kSignificant * term.sigma;
+  });
+}
+
 bool isFaintRate(const batch::ClockModel& model) {
   return model.terms.size() == 2 && model.terms[1].kind == batch::ClockTerm::Kind::Rate &&
-         std::abs(model.rate.size) < 2 * batch::ClockFit::kSignificant * model.rate.sigma;
+         isFaint(model);
 }
 
 }  // namespace
@@ -101,15 +107,17 @@ void tryCorrections(Log& log, const std::function<RunResult()>& trial) {
   for (const ClockReport& clock : proposed) {
     const SensorResult& result = with.sensors.at(clock.timer);
     const std::optional<ClockReport> sharper = confirmed(log, clock.timer, result);
-    applyClock(log, clock.timer, sharper ? *sharper : withoutChanges(clock));
-    if (!sharper && result.determined && !isFaintRate(clock.model)) {
-      doubtful.push_back(clock);
+    const bool sure = sharper && !isFaint(sharper->model);
+    applyClock(log, clock.timer, sure ? *sharper : withoutChanges(clock));
+    if (!sure && (sharper || (result.determined && !isFaintRate(clock.model)))) {
+      doubtful.push_back(sharper.value_or(clock));
     }
   }
   if (doubtful.empty()) {
     return;
   }
-  // Too few parts may lie beyond a change to show it. It stands if the log fits worse without it.
+  // A change may be faint, or have too few parts beyond it. It stands if the log fits worse without
+  // it.
   constexpr double kWorse = 1.25;
   const RunResult without = trial();
   for (const ClockReport& clock : doubtful) {

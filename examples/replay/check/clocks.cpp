@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "lagnav/batch/clock_ranges.hpp"
 #include "replay/read/restream.hpp"
 #include "replay/text.hpp"
 
@@ -29,41 +30,18 @@ bool hasClockToFit(const Log& log, std::size_t sensor) {
          !log.diagnoses[sensor].steadyClock && log.diagnoses[sensor].fault.empty();
 }
 
-/// The difference of two squared ranges is linear in the position: r₀² − r₁² = 2 (a₁ − a₀)·p + c.
-/// Empty with one anchor.
+/// From those of `first` and the ranges to every other anchor.
 std::optional<batch::MotionSeries> distancesAmongAnchors(const Log& log, const Evidence& evidence,
                                                          const SensorSeries& first) {
-  constexpr double kShortestBaseline = 0.5;  // m, across those already taken
   const Vec3 origin = log.settings.sensors[first.sensor].anchor.value_or(Vec3::Zero());
-  std::vector<std::pair<const batch::MotionSeries*, double>> others;
-  Mat3 across = Mat3::Identity();
+  std::vector<batch::OtherAnchor> others;
   for (const SensorSeries& other : evidence.all) {
-    const Vec3 baseline = log.settings.sensors[other.sensor].anchor.value_or(origin) - origin;
-    if (const Vec3 fresh = across * baseline;
-        other.quantity == Quantity::Range && fresh.norm() > kShortestBaseline) {
-      across -= fresh * fresh.transpose() / fresh.squaredNorm();
-      others.emplace_back(&other.series, baseline.norm());
+    if (other.quantity == Quantity::Range) {
+      others.push_back(
+          {&other.series, log.settings.sensors[other.sensor].anchor.value_or(origin) - origin});
     }
   }
-  batch::MotionSeries series{
-      batch::MotionSignal::Distance, {}, {}, static_cast<int>(others.size()), {}};
-  for (std::size_t i = 0; i < first.series.times.size() && !others.empty(); ++i) {
-    const double time = first.series.times[i];
-    Vec3 value = Vec3::Zero();
-    Eigen::Index axis = 0;
-    for (const auto& [ranges, baseline] : others) {
-      if (time >= ranges->times.front() && time <= ranges->times.back()) {
-        value[axis++] =
-            (first.series.values[i].squaredNorm() - valueAt(*ranges, time).squaredNorm()) /
-            (2 * baseline);
-      }
-    }
-    if (axis == series.axes) {
-      series.times.push_back(time);
-      series.values.push_back(value);
-    }
-  }
-  return series.times.empty() ? std::nullopt : std::optional(series);
+  return batch::distancesFromRanges(first.series, others);
 }
 
 /// The quantity that times a clock best, among those of the sensors on it. Null if there is none.
@@ -107,23 +85,18 @@ ClockReport clockOf(const Log& log, const Evidence& evidence, const SensorSeries
     return report;  // too little to go by; the engine's fit is judged instead
   }
   // The engine finds the offset of a position, a velocity or an orientation itself.
-  const std::optional<double> far =
-      timer.quantity > Quantity::Orientation && !delay.rangeGiven
-          ? batch::delayBeyond(batch::matchDelays(evidence.imu, series), delay.lowest,
-                               delay.highest)
-          : std::nullopt;
-  const double shift = far.value_or(delay.guess) - delay.guess;
-  batch::ClockEstimate clock =
-      batch::estimateClock(evidence.imu, series, delay.lowest + shift, delay.highest + shift);
+  const bool mayBeFar = timer.quantity > Quantity::Orientation && !delay.rangeGiven;
+  batch::ClockEstimate clock = (mayBeFar ? batch::estimateDistantClock : batch::estimateClock)(
+      evidence.imu, series, delay.lowest, delay.highest);
   report.samples = std::move(clock.samples);
   report.model = std::move(clock.model);
   if (hasImpossibleStep(report.model, log.inputs.sensors[timer.sensor].summary,
                         log.inputs.imu.summary)) {
     report.model = {};
   }
-  report.offset = shift;
-  if (far && report.model.changes()) {
-    const double start = report.model.terms.front().size;
+  if (clock.distantDelay) {
+    const double start =
+        report.model.changes() ? report.model.terms.front().size : *clock.distantDelay;
     report.offset = start < delay.lowest || start > delay.highest ? start - delay.guess : 0;
   }
   return report;

@@ -120,12 +120,23 @@ const SensorSeries* Evidence::find(std::size_t sensor, Quantity quantity) const 
   return found == all.end() ? nullptr : &*found;
 }
 
-Vec3 valueAt(const batch::MotionSeries& series, double time) {
-  const std::vector<double>& times = series.times;
-  const auto i = static_cast<std::size_t>(
-      std::lower_bound(times.begin() + 1, times.end() - 1, time) - times.begin());
-  const double part = (time - times[i - 1]) / (times[i] - times[i - 1]);
-  return (1 - part) * series.values[i - 1] + part * series.values[i];
+batch::Aiding aidingOf(const Log& log, const SensorSeries& of) {
+  const SensorSettings& sensor = log.settings.sensors[of.sensor];
+  const DelaySettings& delay = sensor.delay;
+  std::size_t device = 0;
+  while (!shareStamps(log, device, of.sensor)) {
+    ++device;
+  }
+  return {of.series,
+          of.orientations,
+          device,
+          delay.sigma > 0 ? delay.lowest : delay.guess,
+          delay.guess,
+          delay.sigma > 0 ? delay.highest : delay.guess,
+          log.diagnoses[of.sensor].clock.model,
+          fromRollPitchYaw(sensor.mounting).toRotationMatrix(),
+          sensor.ownFrame,
+          log.origin.has_value()};
 }
 
 bool shareStamps(const Log& log, std::size_t a, std::size_t b) {

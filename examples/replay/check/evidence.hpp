@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "lagnav/batch/causes/aiding.hpp"
 #include "lagnav/batch/clock.hpp"
 #include "replay/log.hpp"
 #include "replay/rotations.hpp"
@@ -37,18 +38,8 @@ struct Explanation {
   std::vector<std::size_t> sensors;  ///< those whose delays it spoils
 };
 
-/// The delays at which a sensor is expected, s.
-struct DelayBounds {
-  explicit DelayBounds(const DelaySettings& delay)
-      : lowest(delay.sigma > 0 ? delay.lowest : delay.guess),
-        highest(delay.sigma > 0 ? delay.highest : delay.guess) {}
-
-  double lowest;
-  double highest;
-};
-
-/// Linear between the readings. The time must lie within them.
-Vec3 valueAt(const batch::MotionSeries& series, double time);
+/// With the clock that has been fitted so far.
+batch::Aiding aidingOf(const Log& log, const SensorSeries& of);
 
 /// Whether two sensors are parts of one device's readings, and so share its stamps.
 bool shareStamps(const Log& log, std::size_t a, std::size_t b);

@@ -14,9 +14,4 @@ std::optional<Explanation> explainFrames(const Log& log, const Evidence& evidenc
 /// "y is negated", "x and y are swapped", or else "axes are in another order"
 std::string describeAxes(const Mat3& axes);
 
-/// How many of x, y and z it changes.
-inline int changesIn(const Mat3& axes) {
-  return static_cast<int>((axes.diagonal().array() != 1).count());
-}
-
 }  // namespace lagnav::replay

@@ -3,11 +3,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <functional>
+#include <utility>
 
+#include "lagnav/batch/causes/units.hpp"
 #include "replay/check/axes_search.hpp"
 #include "replay/check/clocks.hpp"
 #include "replay/check/frames.hpp"
-#include "replay/check/motion_vote.hpp"
 #include "replay/check/sensor_faults.hpp"
 #include "replay/error.hpp"
 #include "replay/histogram.hpp"
@@ -114,11 +116,26 @@ Mistakes checkAccelerometer(const std::string& file, double force, double gravit
                   file, force, gravity, advice)};
 }
 
+/// For each sensor, by its orientation, or else its velocity, or else its position.
+std::vector<batch::MotionVerdict> judgeMotions(const Log& log, const Evidence& evidence) {
+  const Vec3 up(0, 0, (log.settings.frame == Frame::Enu ? 1 : -1) * log.settings.gravity);
+  std::vector<batch::MotionVerdict> verdicts(log.settings.sensors.size());
+  for (std::size_t i = 0; i < verdicts.size(); ++i) {
+    for (const Quantity quantity :
+         {Quantity::Orientation, Quantity::Velocity, Quantity::Position}) {
+      if (const SensorSeries* const of = evidence.find(i, quantity)) {
+        verdicts[i] = batch::judgeMotion(evidence.imu, aidingOf(log, *of), up);
+        break;
+      }
+    }
+  }
+  return verdicts;
+}
+
 /// With the IMU in the right units. Wrong axes can pass for a clock that changes, and the reverse,
 /// so the clocks are only corrected if no axes fit better.
-std::optional<Explanation> explainOrCorrect(Log& log) {
+std::optional<Explanation> explainOrCorrect(Log& log, Evidence evidence) {
   constexpr int kMostImuSteps = 6;
-  Evidence evidence(log);
   if (examineSensors(log, evidence)) {
     evidence = Evidence(log);
   }
@@ -150,19 +167,23 @@ Mistakes checkReadings(Log& log) {
   const bool forceIsSound = mistakes.empty();
   bool degrees = typical.fastRate > kFastestGyro;
 
-  std::vector<MotionVerdict> verdicts;
-  for (std::size_t i = 0; forceIsSound && i < log.settings.sensors.size(); ++i) {
-    verdicts.push_back(judgeMotion(log, i));
-    degrees = degrees || verdicts.back().gyroInDegrees;
-  }
-  if (forceIsSound && !degrees) {
-    if (const std::optional<Explanation> explanation = explainOrCorrect(log)) {
+  std::vector<batch::MotionVerdict> verdicts;
+  if (forceIsSound) {
+    Evidence evidence(log);
+    verdicts = judgeMotions(log, evidence);
+    degrees = degrees || std::any_of(verdicts.begin(), verdicts.end(),
+                                     std::mem_fn(&batch::MotionVerdict::gyroInDegrees));
+    if (const auto explanation =
+            degrees ? std::nullopt : explainOrCorrect(log, std::move(evidence))) {
       return {explanation->text};
     }
   }
+  if (std::any_of(log.diagnoses.begin(), log.diagnoses.end(),
+                  [](const Diagnosis& one) { return one.clock.corrected; })) {
+    verdicts = judgeMotions(log, Evidence(log));
+  }
   for (std::size_t i = 0; i < verdicts.size(); ++i) {
-    const MotionVerdict verdict =
-        log.diagnoses[i].clock.corrected ? judgeMotion(log, i) : verdicts[i];
+    const batch::MotionVerdict& verdict = verdicts[i];
     // Latitude and longitude leave no doubt about the frame.
     const bool negated = verdict.forceNegated || (verdict.otherFrame && log.origin);
     const std::string mistake = negated ? negatedForceText(log) : otherFrameText(log, i);

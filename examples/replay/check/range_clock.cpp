@@ -6,25 +6,12 @@
 #include <cmath>
 #include <utility>
 
+#include "lagnav/batch/causes/motion.hpp"
 #include "replay/check/evidence.hpp"
-#include "replay/histogram.hpp"
 #include "replay/read/restream.hpp"
 
 namespace lagnav::replay {
 namespace {
-
-/// The accelerometer's white noise, from second differences, m/s²/√Hz.
-double accelDensity(const batch::ImuMeans& imu) {
-  constexpr double kLeast = 0.005;
-  Histogram sizes;
-  for (std::size_t i = 2; i < imu.size(); ++i) {
-    if (const double size = (imu[i].accel - 2 * imu[i - 1].accel + imu[i - 2].accel).norm();
-        size >= 0) {
-      sizes.add(size);
-    }
-  }
-  return std::max(sizes.median() * std::sqrt(batch::ImuMeans::kStep / (3 * 6)), kLeast);
-}
 
 /// How many times more noise than the readings show the engine needed, for the IMU and the ranges.
 struct Excess {
@@ -33,7 +20,8 @@ struct Excess {
     const double white = sensor.sigma[Quantity::Range].value_or(Used<Vec3>{Vec3::Zero()}).value.x();
     const double wander = sensor.wander[Quantity::Range].value_or(Wander{}).sigma.x();
     ofImu = std::max(
-        result.accelNoise.chosen ? result.accelNoise.value / accelDensity(evidence.imu) : 1, 1.0);
+        result.accelNoise.chosen ? result.accelNoise.value / batch::accelDensity(evidence.imu) : 1,
+        1.0);
     ofRanges = std::max(std::hypot(white, wander) / ranges.series.noise(), 1.0);
   }
 

@@ -5,131 +5,22 @@
 #include <algorithm>
 #include <cmath>
 
-#include "replay/histogram.hpp"
+#include "lagnav/batch/causes/motion.hpp"
 #include "replay/read/restream.hpp"
 #include "replay/text.hpp"
 
 namespace lagnav::replay {
 namespace {
 
-/// For how many seconds the IMU shows motion that changes, which is what reveals a delay.
-struct Liveliness {
-  /// From means over one second and over two, whichever shows more.
-  explicit Liveliness(const batch::ImuMeans& imu) {
-    for (const int seconds : {1, 2}) {
-      count(imu, seconds);
-    }
-  }
+using batch::Leg;
 
-  void count(const batch::ImuMeans& imu, int seconds) {
-    constexpr double kForceBend = 0.7;   // m/s², the second difference of the means
-    constexpr double kRateChange = 0.2;  // rad/s
-    const auto steps = static_cast<std::size_t>(std::lround(seconds / batch::ImuMeans::kStep));
-    Vec3 lastRate = Vec3::Zero();
-    Vec3 lastForce = Vec3::Zero();
-    Vec3 lastChange = Vec3::Zero();
-    int moves = 0;
-    int climbs = 0;
-    int turns = 0;
-    for (std::size_t span = 0; (span + 1) * steps <= imu.size(); ++span) {
-      Vec3 rate = Vec3::Zero();
-      Vec3 force = Vec3::Zero();
-      for (std::size_t i = span * steps; i < (span + 1) * steps; ++i) {
-        rate += imu[i].gyro.cast<double>() / static_cast<double>(steps);
-        force += imu[i].accel.cast<double>() / static_cast<double>(steps);
-      }
-      // In the body's axes, where it is constant in a steady turn.
-      const Vec3 change =
-          force - lastForce + seconds / 4.0 * (rate + lastRate).cross(force + lastForce);
-      if (span >= 2) {
-        const Vec3 bend = change - lastChange;
-        moves += bend.norm() > kForceBend ? seconds : 0;
-        climbs += std::abs(bend.dot(force.normalized())) > kForceBend / 2 ? seconds : 0;
-        turns += (rate - lastRate).norm() > kRateChange ? seconds : 0;
-      }
-      lastRate = rate;
-      lastForce = force;
-      lastChange = change;
-    }
-    moving = std::max(moving, moves);
-    climbing = std::max(climbing, climbs);
-    turning = std::max(turning, turns);
-  }
+/// Of brisk motion, s.
+constexpr int kEnoughMotion = 15;
 
-  [[nodiscard]] int seenBy(const SensorSettings& sensor) const {
-    return usesAny(sensor, onlyTurns)                      ? turning
-           : sensor.use == std::vector{Quantity::Altitude} ? climbing
-                                                           : moving;
-  }
-
-  static constexpr int kEnough = 15;
-
-  int moving = 0;
-  int climbing = 0;
-  int turning = 0;
-};
-
-/// A part of a speed's readings from one stop to the next.
-struct Leg {
-  double end = 0;             ///< s
-  Vec3 along = Vec3::Zero();  ///< Σ the speed's change of acceleration times the IMU's
-  double squares = 0;         ///< of the speed's
-  Mat3 felt = Mat3::Zero();   ///< Σ of the IMU's times itself
-  bool backward = false;
-  bool clear = false;
-};
-
-/// Between two stops a speed keeps its sign, and the IMU shows which.
-std::vector<Leg> legsOf(const batch::MotionSeries& speed, const batch::ImuMeans& imu,
-                        double delay) {
-  constexpr double kStopped = 0.15;  // of a high speed
-  constexpr double kHalfSpan = 0.8;  // s
-  Histogram sizes;
-  for (const Vec3& value : speed.values) {
-    sizes.add(value.x());
-  }
-  const double slow = kStopped * sizes.quantile(0.9);
-  const std::vector<double>& times = speed.times;
-  std::vector<Leg> legs;
-  for (std::size_t i = 0, start = 0, lowest = 0; i < times.size(); ++i) {
-    const double value = speed.values[i].x();
-    lowest = speed.values[lowest].x() >= slow || value < speed.values[lowest].x() ? i : lowest;
-    const bool last = i + 1 == times.size();
-    if (!last && (value < 2 * slow || lowest == i)) {
-      continue;
-    }
-    Leg& leg = legs.emplace_back();
-    leg.end = times[last ? i : lowest];
-    for (double t = times[start] + kHalfSpan; t + kHalfSpan < leg.end; t += kHalfSpan / 2) {
-      const batch::InertialPath path(imu, t - delay - kHalfSpan, t - delay + kHalfSpan);
-      const auto bend = [&](auto at) {
-        return Vec3(at(t - kHalfSpan) - 2 * at(t) + at(t + kHalfSpan));
-      };
-      if (path.covers(t - delay - kHalfSpan, t - delay + kHalfSpan)) {
-        const double read = bend([&](double time) { return valueAt(speed, time); }).x();
-        const Vec3 felt = bend([&](double time) { return path.speed(time - delay); });
-        leg.along += read * felt;
-        leg.squares += read * read;
-        leg.felt += felt * felt.transpose();
-      }
-    }
-    start = lowest;
-    lowest = i;
-  }
-  // The axis is the one along which the IMU best gives the speed, in the leg that shows it most.
-  const Leg& most = *std::max_element(
-      legs.begin(), legs.end(), [](const Leg& a, const Leg& b) { return a.squares < b.squares; });
-  const Vec3 axis =
-      ((most.felt + 0.1 * most.squares * Mat3::Identity()).inverse() * most.along).normalized();
-  const double noise = std::max(speed.noise(), 0.02);
-  for (Leg& leg : legs) {
-    const double product = axis.dot(leg.along);
-    leg.backward = product < 0;
-    leg.clear = leg.squares > 200 * noise * noise &&
-                2 * product * product > leg.squares * axis.dot(leg.felt * axis) &&
-                2 * std::abs(product) > leg.squares;
-  }
-  return legs;
+int secondsSeenBy(const SensorSettings& sensor, const batch::Liveliness& lively) {
+  return usesAny(sensor, onlyTurns)                      ? lively.turning
+         : sensor.use == std::vector{Quantity::Altitude} ? lively.climbing
+                                                         : lively.moving;
 }
 
 /// Gives a sign to the speed if the user asks for that, and otherwise says whether it lacks one.
@@ -141,7 +32,7 @@ bool examineSpeed(Log& log, const Evidence& evidence, const SensorSeries& speed)
       std::any_of(values.begin(), values.end(), [](const Vec3& v) { return v.x() < 0; })) {
     return false;
   }
-  const std::vector<Leg> legs = legsOf(speed.series, evidence.imu, sensor.delay.guess);
+  const std::vector<Leg> legs = batch::legsOf(speed.series, evidence.imu, sensor.delay.guess);
   const auto anyClear = [&](bool backward) {
     return std::any_of(legs.begin(), legs.end(),
                        [&](const Leg& leg) { return leg.clear && leg.backward == backward; });
@@ -167,39 +58,14 @@ bool examineSpeed(Log& log, const Evidence& evidence, const SensorSeries& speed)
   return true;
 }
 
-/// How many times as far as the gyro an orientation usually turns. Empty if it seldom turns.
-std::optional<double> turnGain(const batch::MotionSeries& turns, const batch::ImuMeans& imu,
-                               const DelayBounds& bounds) {
-  constexpr double kWindows = 60;
-  constexpr double kLively = 30;  // times the noise
-  constexpr double kAlike = 0.9;  // correlation
-  Histogram gains;
-  int count = 0;
-  for (const batch::MotionWindow& window : batch::windowsOf(turns, kWindows)) {
-    const batch::InertialPath path(imu, window.begin() - bounds.highest - 1,
-                                   window.end() - bounds.lowest + 1);
-    const batch::WindowFit fit = batch::fitWindow(window, path, bounds.lowest, bounds.highest);
-    if (fit.found() && window.motion() > kLively * window.freedom()) {
-      const double felt = window.felt(path, fit.delay).squaredNorm();
-      if (window.motion() + felt - fit.cost > 2 * kAlike * std::sqrt(window.motion() * felt)) {
-        gains.add(std::sqrt(window.motion() / felt));
-        ++count;
-      }
-    }
-  }
-  return count >= 4 ? std::optional(gains.median()) : std::nullopt;
-}
-
 /// The pose of an odometry that also has a twist.
 void examineOdometry(Log& log, const Evidence& evidence, std::size_t index) {
   constexpr double kMostSlip = 0.08;
   constexpr double kMostSkid = 1.15;
   Diagnosis& diagnosis = log.diagnoses[index];
   const SensorSeries* const turns = evidence.find(index, Quantity::Orientation);
-  const double gain = turns == nullptr ? 1
-                                       : turnGain(turns->series, evidence.imu,
-                                                  DelayBounds(log.settings.sensors[index].delay))
-                                             .value_or(1);
+  const double gain =
+      turns == nullptr ? 1 : batch::turnGain(evidence.imu, aidingOf(log, *turns)).value_or(1);
   const bool skids = std::max(gain, 1 / gain) > kMostSkid;
   if (skids ||
       (diagnosis.slip > kMostSlip && evidence.find(index, Quantity::Position) != nullptr)) {
@@ -247,19 +113,19 @@ bool dropConstantHeight(Log& log, const SensorSeries& position) {
 }  // namespace
 
 bool examineSensors(Log& log, const Evidence& evidence) {
-  const Liveliness lively(evidence.imu);
+  const batch::Liveliness lively(evidence.imu);
   bool changedRows = false;
   for (const SensorSeries& one : evidence.all) {
     if (one.series.signal == batch::MotionSignal::Speed) {
       changedRows = examineSpeed(log, evidence, one) || changedRows;
-    } else if (one.quantity == Quantity::Position && lively.climbing >= Liveliness::kEnough) {
+    } else if (one.quantity == Quantity::Position && lively.climbing >= kEnoughMotion) {
       changedRows = dropConstantHeight(log, one) || changedRows;
     }
   }
   for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
     Diagnosis& diagnosis = log.diagnoses[i];
-    if (const int seconds = lively.seenBy(log.settings.sensors[i]);
-        seconds >= Liveliness::kEnough) {
+    if (const int seconds = secondsSeenBy(log.settings.sensors[i], lively);
+        seconds >= kEnoughMotion) {
       diagnosis.weakness = fmt::format(
           "the IMU shows {} s of brisk motion, but this sensor's readings do not follow it closely "
           "enough to time it",

@@ -22,6 +22,8 @@ namespace lagnav::batch {
 struct ClockEstimate {
   std::vector<DelaySample> samples;
   ClockModel model;
+  std::optional<double>
+      distantDelay{};  ///< s, if `estimateDistantClock` found one beyond the bounds
 };
 
 namespace clock_detail {
@@ -184,20 +186,26 @@ inline void placeStep(ClockEstimate& clock, std::size_t index, const MotionSerie
   }
 }
 
-/// Within a window the delay was taken as constant. With the changes taken off the times, it is.
-inline std::vector<DelaySample> resampled(const ClockModel& model, const MotionSeries& series,
-                                          const ImuMeans& imu) {
-  const MotionSeries all = retimed(series, model, 0, series.times.size());
-  MotionSeries ordered{series.signal,        {}, {}, series.axes, series.gravity, series.along,
-                       series.shortestWindow};
+/// All the readings that are in order once retimed, and their own stamps.
+inline std::pair<MotionSeries, std::vector<double>> steadied(const MotionSeries& series,
+                                                             const ClockModel& model) {
+  MotionSeries ordered = retimed(series, model, 0, 0);
   std::vector<double> stamps;
-  for (std::size_t i = 0; i < all.times.size(); ++i) {
-    if (stamps.empty() || all.times[i] > ordered.times.back()) {
-      ordered.times.push_back(all.times[i]);
-      ordered.values.push_back(all.values[i]);
+  for (std::size_t i = 0; i < series.times.size(); ++i) {
+    const double time = series.times[i] - model.changeAt(series.times[i]);
+    if (stamps.empty() || time > ordered.times.back()) {
+      ordered.times.push_back(time);
+      ordered.values.push_back(series.values[i]);
       stamps.push_back(series.times[i]);
     }
   }
+  return {ordered, stamps};
+}
+
+/// Within a window the delay was taken as constant. With the changes taken off the times, it is.
+inline std::vector<DelaySample> resampled(const ClockModel& model, const MotionSeries& series,
+                                          const ImuMeans& imu) {
+  const auto [ordered, stamps] = steadied(series, model);
   std::vector<DelaySample> samples;
   for (const MotionWindow& window : windowsOf(ordered)) {
     if (std::optional<DelaySample> sample = sampleNear(window, imu, model.terms.front().size)) {
@@ -296,6 +304,24 @@ inline ClockEstimate estimateClock(const ImuMeans& imu, MotionSeries series, dou
                       : ClockFit(clock.samples, series.times.front()).refit(clock.model);
   }
   return clock;
+}
+
+/// Likewise, but it first looks in the whole log for a clock that is seconds off.
+inline ClockEstimate estimateDistantClock(const ImuMeans& imu, MotionSeries series, double lowest,
+                                          double highest) {
+  if (const std::optional<double> far = delayBeyond(matchDelays(imu, series), lowest, highest)) {
+    const double shift = *far - (lowest + highest) / 2;
+    ClockEstimate clock = estimateClock(imu, series, lowest + shift, highest + shift);
+    clock.distantDelay = far;
+    // A clock that changes blurs every match, so that a motion which nearly repeats may match best
+    // a cycle away. Without the changes, the distant delay must still be far better.
+    if (!clock.model.changes() ||
+        delayBeyond(matchDelays(imu, clock_detail::steadied(series, clock.model).first), lowest,
+                    highest)) {
+      return clock;
+    }
+  }
+  return estimateClock(imu, std::move(series), lowest, highest);
 }
 
 }  // namespace lagnav::batch

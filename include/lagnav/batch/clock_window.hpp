@@ -5,13 +5,14 @@
 //
 //     y(t) = C x(t − delay) + polynomial(t) + e(t)
 //
-// e is Gaussian, from the sensor's noise and the IMU's noise and biases, and alike on all axes. One
-// matrix whitens it and removes the polynomial, which leaves Wahba's problem for C.
+// e is Gaussian, from the sensor's noise and the IMU's noise and biases, and alike on all axes.
+// Whitening it and removing the polynomial leaves Wahba's problem for C.
 #pragma once
 
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <limits>
@@ -53,6 +54,13 @@ struct MotionSeries {
   [[nodiscard]] std::size_t indexAt(double time) const {
     return static_cast<std::size_t>(std::lower_bound(times.begin(), times.end(), time) -
                                     times.begin());
+  }
+
+  /// Linear between the readings, of which there are at least two.
+  [[nodiscard]] Vector3<double> valueAt(double time) const {
+    const std::size_t i = std::clamp<std::size_t>(indexAt(time), 1, times.size() - 1);
+    const double part = (time - times[i - 1]) / (times[i] - times[i - 1]);
+    return (1 - part) * values[i - 1] + part * values[i];
   }
 
   /// The white noise of one value, from the median of fourth differences.
@@ -158,16 +166,35 @@ class MotionWindow {
  private:
   [[nodiscard]] double timeOf(Eigen::Index i) const { return times_[static_cast<std::size_t>(i)]; }
 
+  /// Most of the time of a search goes here, so the loops are plain ones.
   [[nodiscard]] Columns whitened(const Columns& values) const {
-    Columns white(3, values.cols());
-    for (Eigen::Index i = 0; i < values.cols(); ++i) {
-      Vector3<double> sum = Vector3<double>::Zero();
-      for (Eigen::Index j = 0; j < values.cols(); ++j) {
-        sum += whitening_(j, i) * values.col(j);
-      }
-      white.col(i) = sum;
+    const Eigen::Index size = values.cols();
+    Eigen::MatrixX3d white = Eigen::MatrixX3d::Zero(size, 3);
+    for (Eigen::Index j = 0; j < size; ++j) {
+      addToEach(white, values.col(j).data(), whitening_.col(j).data(), j);
     }
-    return white;
+    for (const Eigen::VectorXd& shape : unknowns_) {
+      const Vector3<double> along(-shape.dot(white.col(0)), -shape.dot(white.col(1)),
+                                  -shape.dot(white.col(2)));
+      addToEach(white, along.data(), shape.data(), 0);
+    }
+    return white.transpose();
+  }
+
+  /// Adds `shape` times one of three factors to each column, from the row `first` on.
+  static void addToEach(Eigen::MatrixX3d& columns, const double* factors, const double* shape,
+                        Eigen::Index first) {
+    const Eigen::Index size = columns.rows();
+    double* const x = columns.data();
+    double* const y = x + size;
+    double* const z = y + size;
+    const std::array<double, 3> by{factors[0], factors[1], factors[2]};
+    for (Eigen::Index i = first; i < size; ++i) {
+      const double value = shape[i];
+      x[i] += by[0] * value;
+      y[i] += by[1] * value;
+      z[i] += by[2] * value;
+    }
   }
 
   /// How many times the accelerometer is integrated; 0 for what the gyro alone predicts.
@@ -213,7 +240,7 @@ class MotionWindow {
 
   void buildWhitening(double noise, bool hasGravity) {
     const Eigen::Index size = values_.cols();
-    // The lower Cholesky factor and its inverse, a row at a time. Both are kept transposed.
+    // The lower Cholesky factor and its inverse, a row at a time and so transposed.
     Eigen::MatrixXd factor = Eigen::MatrixXd::Zero(size, size);
     whitening_ = factor;
     for (Eigen::Index i = 0; i < size; ++i) {
@@ -228,16 +255,15 @@ class MotionWindow {
       factor(i, i) = std::sqrt(std::max<>(rest + noise * noise, noise * noise));
       whitening_.col(i) /= factor(i, i);
     }
+    whitening_.transposeInPlace();
     // The start is unknown, and so is a constant acceleration unless gravity is known.
     const int unknowns = order() == 0 ? 1 : order() + (hasGravity ? 0 : 1);
     for (int power = 0; power < unknowns; ++power) {
-      Eigen::VectorXd shape(size);
+      Columns shape = Columns::Zero(3, size);
       for (Eigen::Index i = 0; i < size; ++i) {
-        shape[i] = std::pow(timeOf(i) - middle(), power);
+        shape(0, i) = std::pow(timeOf(i) - middle(), power);
       }
-      const Eigen::VectorXd white = whitening_.transpose().lazyProduct(shape);
-      const Eigen::VectorXd along = whitening_.lazyProduct(white) / white.squaredNorm();
-      whitening_ -= along.lazyProduct(white.transpose());
+      unknowns_.emplace_back(whitened(shape).row(0).transpose()).normalize();
     }
     freedom_ = axes_ * static_cast<double>(size - unknowns);
   }
@@ -279,7 +305,8 @@ class MotionWindow {
   double begin_;
   double end_;
   Columns values_;
-  Eigen::MatrixXd whitening_;  ///< transposed
+  Eigen::MatrixXd whitening_;              ///< lower triangular
+  std::vector<Eigen::VectorXd> unknowns_;  ///< the polynomial's terms, whitened and orthonormal
   Columns white_;
   Columns whiteFall_;  ///< what gravity adds to the values
   double freedom_ = 0;

@@ -104,7 +104,7 @@ TEST_CASE("every recorded log", "[.]") {
 }
 
 TEST_CASE("sound logs of each kind are not accused", "[slow]") {
-  for (const std::uint64_t seed : {16U, 17U, 18U}) {
+  for (const std::uint64_t seed : {16U, 17U, 18U, 2035U}) {
     CAPTURE(seed);
     CHECK_THAT(accusationOfSoundLog({seed, true}), Catch::Equals(""));
   }
@@ -117,6 +117,16 @@ TEST_CASE("the troubles that no small input has are put right", "[slow]") {
             kind.name)) {
       CAPTURE(kind.name);
       CHECK_THAT(shortcoming(kind.make({})), Catch::Equals(""));
+    }
+  }
+}
+
+TEST_CASE("a rate in motion that nearly repeats, and a skid in gentle bends, are put right",
+          "[slow]") {
+  for (const TroubleKind& kind : everyTrouble()) {
+    if (has("wheel's rate, slipping odometry", kind.name)) {
+      CAPTURE(kind.name);
+      CHECK_THAT(shortcoming(kind.make({202})), Catch::Equals(""));
     }
   }
 }

@@ -34,6 +34,23 @@ inline Quat rotationBetween(const Vec3& from, const Vec3& to) {
   return rotationBy(angle * (normal.norm() > 0 ? normal.normalized() : Vec3::UnitX()));
 }
 
+/// The greatest Σ a·R·b over rotations R, which must be at most 1. With B = Σ a·bᵀ, it is the
+/// largest root of (λ² − |B|²)² − 8λ·det B − 4|adj B|², which Newton's method finds from above.
+inline double bestAlignment(const Mat3& sums, double tolerance) {
+  double adjugate = 0;
+  for (int i = 0; i < 3; ++i) {
+    adjugate += sums.col(i).cross(sums.col((i + 1) % 3)).squaredNorm();
+  }
+  const double determinant = sums.determinant();
+  double best = 1;
+  for (double step = 1; step > tolerance; best -= std::max<>(step, 0.0)) {
+    const double excess = best * best - sums.squaredNorm();
+    const double slope = 4 * best * excess - 8 * determinant;
+    step = slope > 0 ? (excess * excess - 8 * best * determinant - 4 * adjugate) / slope : 0;
+  }
+  return best;
+}
+
 inline double square(double value) {
   return value * value;
 }

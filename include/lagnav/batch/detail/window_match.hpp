@@ -123,22 +123,9 @@ class Windows {
   Part part_;
 };
 
-/// The greatest correlation of a with R·b over rotations R. With B = Σ a·bᵀ, it is the largest root
-/// of (λ² − |B|²)² − 8λ·det B − 4|adj B|², which Newton's method finds from above.
+/// The greatest correlation of a with R·b over rotations R.
 inline double bestCorrelation(const Series& a, const Series& b) {
-  const Mat3 sums = a.lazyProduct(b.transpose()) / (a.norm() * b.norm() + 1e-12);
-  double adjugate = 0;
-  for (int i = 0; i < 3; ++i) {
-    adjugate += sums.col(i).cross(sums.col((i + 1) % 3)).squaredNorm();
-  }
-  const double determinant = sums.determinant();
-  double best = 1;
-  for (double step = 1; step > 1e-4; best -= std::max<>(step, 0.0)) {
-    const double excess = best * best - sums.squaredNorm();
-    const double slope = 4 * best * excess - 8 * determinant;
-    step = slope > 0 ? (excess * excess - 8 * best * determinant - 4 * adjugate) / slope : 0;
-  }
-  return best;
+  return bestAlignment(a.lazyProduct(b.transpose()) / (a.norm() * b.norm() + 1e-12), 1e-4);
 }
 
 struct ClockMatch {
