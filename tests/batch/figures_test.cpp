@@ -86,8 +86,7 @@ TEST_CASE("figures: steady motion", "[figures]") {
 TEST_CASE("figures: periodic motion", "[figures]") {
   DelayTally tally;
   for (std::uint64_t seed = 1; seed <= runs(100); ++seed) {
-    const double period = 0.4 * std::pow(7.5, sim::Random(seed).stream(9).uniform());
-    const sim::Flight flight = periodicFlight(period, seed);
+    const sim::Flight flight = periodicFlight(periodOfStrokes(seed), seed);
     ReceiverFit fit(flight);
     tally.add(fit, flight);
   }

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "batch/trials.hpp"
+#include "lagnav/models/axle_turn_rate.hpp"
 
 namespace lagnav::test {
 namespace {
@@ -65,6 +66,88 @@ TEST_CASE("steady motion reveals no delay, and rest no mounting or scale", "[slo
   }
 }
 
+TEST_CASE("steady motion does not tell a wheel's mounting from the heading", "[slow]") {
+  const std::uint64_t seed = GENERATE(68U, 82U);  // a turn, and a line
+  const sim::Flight flight = steadyFlight(seed, 60);
+  ReceiverFit fit(flight, true);
+  const auto wheel = fit.addWheel(flight, 1, kAllAxes, seed);
+  const Vector3<double> sigmas =
+      fit.smoother.calibrate().sensors[wheel.index].parameterSigmas.segment<3>(3);
+  CHECK(sigmas.z() > 0.25);
+  CHECK(so3::log(fit.smoother.model(wheel)->rotation).cwiseQuotient(sigmas).norm() < 4);
+}
+
+TEST_CASE("a forward speed gives its scale, and keeps its mounting", "[slow]") {
+  const sim::Flight flight = sim::realFlight(sim::car, sim::RealErrors::all(), 1);
+  ReceiverFit fit(flight);
+  const auto wheel = fit.addWheel(flight, 1.02, {true, false, false}, 1);
+  const Eigen::VectorXd& sigmas = fit.smoother.calibrate().sensors[wheel.index].parameterSigmas;
+  CHECK(so3::log(fit.smoother.model(wheel)->rotation).norm() < 0.02);
+  CHECK(sigmas.segment<3>(3).minCoeff() > 0.29);
+  CHECK(fit.smoother.model(wheel)->scale == Approx(1.02).margin(0.005));
+}
+
+sim::Flight briefAgileFlight() {
+  sim::FlightSettings settings = sim::realSettings({}, 1);
+  settings.duration = 20;
+  return sim::simulate(sim::agile(), settings);
+}
+
+TEST_CASE("a reading that is a mean meets the mean rate of turn", "[slow]") {
+  const sim::Flight flight = briefAgileFlight();
+  AxleTurnRate<> model;
+  model.scaleSigma = 0.3;
+  model.averaging = 0.4;
+  ReceiverFit fit(flight, true);
+  const auto axle = fit.smoother.addSensor(model, batch::Timing::known(0));
+  sim::Random random(1);
+  for (const sim::Fix& fix : flight.fixes) {
+    const auto attitude = [&](double part) {
+      return flight.trajectory(toSeconds(fix.stamp) + part * model.averaging).state.attitude;
+    };
+    const Vector3<double> turn =
+        so3::log(Matrix3<double>(attitude(-0.5).transpose() * attitude(0.5)));
+    fit.smoother.addMeasurement(
+        axle, fix.stamp,
+        {Vector3<double>::UnitX(), turn.x() / model.averaging + random.normal(0.01)});
+  }
+  fit.smoother.calibrate();
+  // Against the rate of each moment, the scale would be under 0.8.
+  CHECK(fit.smoother.model(axle)->scale == Approx(1).margin(0.01));
+}
+
+/// Its z may be later than its x and y.
+struct LaggingVelocity : Velocity<> {
+  double lag = 0;
+  [[nodiscard]] Vector3<double> lagSigmas() const { return {0, 0, lag}; }
+};
+
+TEST_CASE("a row that may be later than the rest counts that as noise", "[slow]") {
+  constexpr double kLag = 0.15;  // s
+  const sim::Flight flight = briefAgileFlight();
+  const auto verticalError = [&](double stated) {
+    ReceiverFit fit(flight, true);
+    LaggingVelocity model;
+    model.lag = stated;
+    batch::SensorOptions options;
+    options.fitNoise = false;
+    const auto sensor = fit.smoother.addSensor(model, batch::Timing::known(0), options);
+    for (const sim::Fix& fix : flight.fixes) {
+      Vector3<double> velocity = flight.truthAt(fix.stamp).state.velocity;
+      velocity.z() = flight.truthAt(fix.stamp - fromSeconds(kLag)).state.velocity.z();
+      fit.smoother.addMeasurement(sensor, fix.stamp, velocity, 1e-4 * Matrix3<double>::Identity());
+    }
+    double worst = 0;
+    for (const batch::SmoothedState& state : fit.smoother.track()) {
+      worst = std::max(worst,
+                       std::abs((state.velocity - flight.truthAt(state.stamp).state.velocity).z()));
+    }
+    return worst;
+  };
+  CHECK(verticalError(kLag) < 0.05);
+  CHECK(verticalError(0) > 0.1);
+}
+
 TEST_CASE("a sensor of zero side slip keeps its scale", "[slow]") {
   const sim::Flight flight = sim::realFlight(sim::car, {}, 1);
   ReceiverFit fit(flight);
@@ -109,9 +192,19 @@ TEST_CASE("a receiver's time constant is found beside its delay", "[slow]") {
 }
 
 TEST_CASE("vibration does not pass for smoothing", "[slow]") {
-  const sim::Flight flight = sim::realFlight(sim::multirotor, sim::RealErrors::all(), 3);
+  // In the second, an antenna that is not at the height of the IMU adds to the velocity much as
+  // smoothing would.
+  const sim::Flight flight =
+      sim::realFlight(sim::multirotor, sim::RealErrors::all(), GENERATE(3U, 7U));
   ReceiverFit fit(flight);
   checkDelays(fit, flight, 0.02);
+}
+
+TEST_CASE("vibration does not hide a short time constant", "[slow]") {
+  ReceiverFit fit(withLowPass(sim::realFlight(sim::multirotor, sim::RealErrors::all(), 1), 0.3));
+  const std::optional<batch::Smoothing>& smoothing = fit.delayOf(fit.velocity).smoothing;
+  REQUIRE(smoothing);
+  CHECK(std::abs(errorOf(smoothing->timeConstant, 0.3)) < 3);
 }
 
 TEST_CASE("a gyro that is later than its accelerometer is found", "[slow]") {
@@ -142,6 +235,11 @@ TEST_CASE("strides and strokes leave the delay open, and the true one is among t
     nearest = std::min(nearest, std::abs(rival - 0.2));
   }
   CHECK(nearest < 0.03);
+}
+
+TEST_CASE("one delay is not left alone on a peak that is a period away", "[slow]") {
+  ReceiverFit fit(periodicFlight(periodOfStrokes(39), 39));
+  CHECK(fit.delayOf(fit.velocity).value == Approx(0.2).margin(0.01));
 }
 
 TEST_CASE("a long log's stretches join without a step", "[slow]") {

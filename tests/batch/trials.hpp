@@ -97,6 +97,11 @@ inline sim::Flight steadyFlight(std::uint64_t seed, double duration) {
                        settings, seed);
 }
 
+/// From 0.4 to 3 s.
+inline double periodOfStrokes(std::uint64_t seed) {
+  return 0.4 * std::pow(7.5, sim::Random(seed).stream(9).uniform());
+}
+
 /// Straight on and already under way, with a surge and a heave of this period in s. The receiver
 /// wanders, and is 200 ms late.
 inline sim::Flight periodicFlight(double period, std::uint64_t seed) {

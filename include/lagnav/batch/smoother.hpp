@@ -181,6 +181,14 @@ class Smoother {
         sensor.drifts.push_back(lagnav::detail::driftOf<double>(model, i));
       }
     }
+    if constexpr (lagnav::detail::kDetected<lagnav::detail::AveragingOf, Model>) {
+      sensor.averaging = model.averagingTime();
+    }
+    if constexpr (lagnav::detail::kDetected<lagnav::detail::LagSigmasOf, Model>) {
+      const Vector<double, Model::kSize> lags = model.lagSigmas();
+      sensor.lagSigmas.resize(Model::kSize);
+      std::copy_n(lags.data(), Model::kSize, sensor.lagSigmas.data());
+    }
     sensor.model = std::make_shared<detail::ModelOf<Model>>(
         model, std::make_shared<typename detail::ModelOf<Model>::Readings>());
     return add(std::move(sensor));
@@ -193,7 +201,8 @@ class Smoother {
     if ((device && (!knows(*device) ||
                     log_->sensors[device->index].sharedParameters != sensor.sharedParameters)) ||
         (clock && !knows(*clock)) || !sensor.parameterSigmas.allFinite() ||
-        (sensor.parameterSigmas.array() < 0).any()) {
+        (sensor.parameterSigmas.array() < 0).any() ||
+        !std::isfinite(sensor.averaging + sensor.lagSigmas.sum())) {
       return {};
     }
     sensor.device = device ? log_->sensors[device->index].device : index;

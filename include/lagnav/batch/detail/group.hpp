@@ -73,6 +73,7 @@ inline void placeAgainst(Unknowns& x, const Track& track, std::size_t index, boo
   SensorUnknowns& sensor = x.sensors[index];
   const Placer placer(x, track, index);
   placer.place(sensor, showsMounting);
+  placer.fixIdleTurns(sensor);
   const MatrixXd left = placer.residuals(*sensor.model, sensor.log->size).cwiseAbs();
   for (Index row = 0; row < left.rows() && sensor.log->options.fitNoise; ++row) {
     if (sensor.white[row] <= kLeastNoise && !sensor.log->options.isotropic) {

@@ -40,9 +40,9 @@ class GroupFit {
       noise = NoiseFit(guess, group_.fitted, group_.base.empty());
       converge(noise);
     }
-    if (delays_ && movesToRival()) {
+    if (delays_ && compareRivals(true)) {
       converge(noise);
-      movesToRival();
+      compareRivals(false);
     }
     for (const std::size_t i : unknown_) {
       const Timing& prior = log_.timings[i];
@@ -171,77 +171,120 @@ class GroupFit {
     return repetitionsOf(fits_.front().track, turns, furthest);
   }
 
-  /// All the delays moved by `shift` and then to the nearest peak, from a track of their own.
-  [[nodiscard]] std::pair<Unknowns, CostsByTime> peakAt(double shift) const {
-    constexpr double kFreedom = 0.03;  // s
-    Unknowns tried = x_;
-    for (const std::size_t i : unknown_) {
-      tried.timings[i].delay += shift;
-    }
-    Likelihood fit = likelihoodOf(tried, group_, stretches_.front(), false);
-    for (const double freedom : {kFreedom, kFreedom, kFreedom, 0.0}) {
-      for (const std::size_t i : unknown_) {
-        tried.timings[i].delayFreedom = freedom;
-      }
-      fit.improve(tried, true);
-    }
-    fit.linearise(tried);
-    return {tried, costsByTime(fit, tried)};
+  /// Some of the delays, all moved by one shift in s.
+  struct Move {
+    Indices timings;
+    double shift = 0;
+  };
+
+  /// Of a delay's prior. The main group looks for a peak there even if it has found a distant one.
+  [[nodiscard]] double centreOf(std::size_t timing) const {
+    return log_.timings[timing].guess + (group_.base.empty() ? 0 : x_.timings[timing].clockOffset);
   }
 
-  /// Tries the peaks that the motion's repetitions put within the first delay's prior, and notes
-  /// those that are close. True if it has moved to one that is better, or as good and likelier.
-  bool movesToRival() {
-    constexpr std::size_t kMostRivals = 8;
-    const Timing& prior = log_.timings[unknown_.front()];
-    const double present = x_.timings[unknown_.front()].delay;
-    const double centre =
-        prior.guess + (group_.base.empty() ? 0 : x_.timings[unknown_.front()].clockOffset);
-    const double lowest =
-        centre + std::max<>(prior.lowest - prior.guess, -4 * prior.sigma) - present;
-    const double highest =
-        centre + std::min<>(prior.highest - prior.guess, 4 * prior.sigma) - present;
-    std::vector<double> shifts{0};
-    for (const double lag : repetitions(std::max<>(-lowest, highest))) {
-      for (const double shift : {-lag, lag}) {
-        if (shift > lowest && shift < highest && shifts.size() <= kMostRivals) {
-          shifts.push_back(shift);
+  /// None, and then those by the motion's repetitions that leave a delay within its prior: of all
+  /// the delays together, and of each alone.
+  [[nodiscard]] std::vector<Move> rivalMoves() const {
+    constexpr std::size_t kMostRivals = 8;  // of each kind
+    const auto allowed = [&](std::size_t i) {
+      const Timing& prior = log_.timings[i];
+      const double toCentre = centreOf(i) - x_.timings[i].delay;
+      return Interval{toCentre + std::max<>(prior.lowest - prior.guess, -4 * prior.sigma),
+                      toCentre + std::min<>(prior.highest - prior.guess, 4 * prior.sigma)};
+    };
+    std::vector<Indices> kinds{unknown_};
+    double furthest = 0;
+    for (const std::size_t i : unknown_) {
+      furthest = std::max<>({furthest, -allowed(i).from, allowed(i).to});
+      kinds.resize(kinds.size() + (unknown_.size() > 1 ? 1 : 0), {i});
+    }
+    const std::vector<double> lags = repetitions(furthest);
+    std::vector<Move> moves{{unknown_}};
+    for (const Indices& timings : kinds) {
+      const std::size_t most = moves.size() + kMostRivals;
+      for (std::size_t n = 0; n < 2 * lags.size() && moves.size() < most; ++n) {
+        const double shift = n % 2 == 0 ? -lags[n / 2] : lags[n / 2];
+        if (std::any_of(timings.begin(), timings.end(), [&](std::size_t i) {
+              return shift > allowed(i).from && shift < allowed(i).to;
+            })) {
+          moves.push_back({timings, shift});
         }
       }
     }
-    for (const std::size_t i : unknown_) {
-      findings_.delays[i].rivals.clear();
+    return moves;
+  }
+
+  struct Peak {
+    Unknowns x;
+    CostsByTime costs;
+    double unlikeliness = 0;  ///< of its delays under their priors
+  };
+
+  /// The nearest one to a move. Moving all the delays may turn the heading, so that gets a track of
+  /// its own.
+  [[nodiscard]] Peak peakAt(const Move& move) const {
+    constexpr double kFreedom = 0.03;  // s
+    Peak peak{x_, {}};
+    for (const std::size_t i : move.timings) {
+      peak.x.timings[i].delay += move.shift;
     }
-    if (shifts.size() == 1) {
+    Likelihood fit = move.timings == unknown_
+                         ? likelihoodOf(peak.x, group_, stretches_.front(), false)
+                         : fits_.front();
+    for (const double freedom : {kFreedom, kFreedom, kFreedom, 0.0}) {
+      for (const std::size_t i : unknown_) {
+        peak.x.timings[i].delayFreedom = freedom;
+      }
+      fit.improve(peak.x, true);
+    }
+    fit.linearise(peak.x);
+    peak.costs = costsByTime(fit, peak.x);
+    for (const std::size_t i : unknown_) {
+      peak.unlikeliness += square((peak.x.timings[i].delay - centreOf(i)) / log_.timings[i].sigma);
+    }
+    return peak;
+  }
+
+  /// Tries the rival peaks, and notes those that are close. With `mayMove`, it goes instead to one
+  /// that is better, or as good and likelier, and then returns true.
+  bool compareRivals(bool mayMove) {
+    const std::vector<Move> moves = rivalMoves();
+    if (moves.size() == 1) {
       return false;
     }
     progress_("Comparing rival peaks", 0);
-    std::vector<std::optional<std::pair<Unknowns, CostsByTime>>> peaks(shifts.size());
-    log_.inParallel(shifts.size(), [&](std::size_t i) { peaks[i] = peakAt(shifts[i]); });
+    std::vector<std::optional<Peak>> peaks(moves.size());
+    log_.inParallel(moves.size(), [&](std::size_t i) { peaks[i] = peakAt(moves[i]); });
     std::size_t best = 0;
-    for (std::size_t i = 1; i < peaks.size(); ++i) {
-      const int verdict = compare(peaks[i]->second, peaks[best]->second);
-      const bool likelier =
-          std::abs(present + shifts[i] - centre) < std::abs(present + shifts[best] - centre);
+    for (std::size_t i = 1; i < peaks.size() && mayMove; ++i) {
+      const int verdict = compare(peaks[i]->costs, peaks[best]->costs);
+      const bool likelier = peaks[i]->unlikeliness < peaks[best]->unlikeliness;
       best = verdict > 0 || (verdict == 0 && likelier) ? i : best;
     }
-    const bool moves = best > 0 && !std::exchange(hasMoved_, true);
-    for (std::size_t i = 1; i < peaks.size() && !moves; ++i) {
-      if (compare(peaks[i]->second, peaks[0]->second) >= 0) {
-        for (const std::size_t timing : unknown_) {
-          findings_.delays[timing].rivals.push_back(x_.timings[timing].delay + shifts[i]);
+    if (best > 0) {
+      for (const std::size_t i : moves[best].timings) {
+        peaks[best]->x.timings[i].clockOffset = centreOf(i) - log_.timings[i].guess;
+        findings_.delays[i].atBound = false;
+      }
+      x_ = peaks[best]->x;
+      startTracks(false);
+      return true;
+    }
+    for (std::size_t n = 1; n < peaks.size(); ++n) {
+      for (const std::size_t i : moves[n].timings) {
+        const double delay = x_.timings[i].delay + moves[n].shift;
+        std::vector<double>& rivals = findings_.delays[i].rivals;
+        // A delay that is only loosely held may have slid back to where it was.
+        const bool apart = 2 * std::abs(peaks[n]->x.timings[i].delay - x_.timings[i].delay) >
+                           std::abs(moves[n].shift);
+        const auto isSame = [&](double other) { return std::abs(other - delay) < 1e-6; };
+        if (apart && compare(peaks[n]->costs, peaks[0]->costs) >= 0 &&
+            std::none_of(rivals.begin(), rivals.end(), isSame)) {
+          rivals.push_back(delay);
         }
       }
     }
-    if (moves) {
-      x_ = peaks[best]->first;
-      for (const std::size_t i : unknown_) {
-        x_.timings[i].clockOffset = centre - prior.guess;
-        findings_.delays[i].atBound = false;
-      }
-      startTracks(false);
-    }
-    return moves;
+    return false;
   }
 
   void addWholeLog(const std::vector<Span>& spans) {
@@ -327,9 +370,26 @@ class GroupFit {
     }
   }
 
+  /// In steady motion, an IMU that is turned about its specific force reads the same but for a
+  /// bias. So a mounting keeps its prior about that axis, whatever the track's errors made of it.
+  void forgetTurnAboutForce(SensorUnknowns& sensor) const {
+    Vec3 force = Vec3::Zero();
+    for (const Increment& increment : stretches_.front().imu) {
+      force += increment.velocity;
+    }
+    const Vec3 axis = sensor.model->mount()->rotation.transpose() * force.normalized();
+    for (Index i = 0; i < 3; ++i) {
+      const double prior = sensor.log->parameterSigmas[3 + i];
+      sensor.sigma[3 + i] = std::min<>(std::hypot(sensor.sigma[3 + i], axis[i] * prior), prior);
+    }
+  }
+
   void publish() {
     Unknowns& all = findings_.x;
     for (const std::size_t i : group_.fitted) {
+      if (steady_ && x_.sensors[i].model->mount() != nullptr) {
+        forgetTurnAboutForce(x_.sensors[i]);
+      }
       all.sensors[i] = x_.sensors[i];
       all.timings[log_.sensors[i].timing] = x_.timingOf(i);
     }
@@ -351,7 +411,6 @@ class GroupFit {
   std::optional<DelayFit> delays_;
   bool steady_ = false;
   bool needsScan_ = false;
-  bool hasMoved_ = false;  ///< to a rival peak
 };
 
 }  // namespace lagnav::batch::detail

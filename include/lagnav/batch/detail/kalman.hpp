@@ -44,7 +44,7 @@ class Kalman {
 
   [[nodiscard]] const TrackPoint& now() const { return now_; }
   [[nodiscard]] const VectorXd& mean() const { return mean_; }
-  [[nodiscard]] VectorXd sigmas() const { return covariance_.diagonal().cwiseAbs().cwiseSqrt(); }
+  [[nodiscard]] const MatrixXd& lowerCovariance() const { return covariance_; }
 
   void advanceTo(double time) {
     // Φ takes the attitude as steady over a step.

@@ -45,8 +45,8 @@ class Likelihood {
   std::vector<Interval> cuts;  ///< gaps across which nothing but the constants is carried
 
   /// Safe to call from several threads at once. Given `vertical`, the z axes of positions and
-  /// velocities have its delays. The state must be laid out as when it was last linearised. It
-  /// stops at the time `until`.
+  /// velocities have its delays. The state's layout, and the timing of a sensor that smooths, must
+  /// be as when it was last linearised. It stops at the time `until`.
   void evaluate(const Unknowns& x, const Listener& listener, const Unknowns* vertical = nullptr,
                 double until = HUGE_VAL) const {
     Run(*this, x, nullptr, listener, vertical).play(until);
@@ -74,7 +74,7 @@ class Likelihood {
     run.play();
     run.filter.advanceTo(track.stretch().duration);
     if (calibrate) {
-      run.layout.calibrate(x, run.filter.mean(), run.filter.sigmas());
+      run.layout.calibrate(x, run.filter.mean(), run.filter.lowerCovariance());
     }
     return run.filter.smoothed(covariances);
   }
@@ -84,7 +84,7 @@ class Likelihood {
     const Listener deaf = [](const ScalarInnovation&) {};
     Run run(*this, x, nullptr, deaf, nullptr);
     run.play();
-    run.layout.calibrate(x, run.filter.mean(), run.filter.sigmas());
+    run.layout.calibrate(x, run.filter.mean(), run.filter.lowerCovariance());
   }
 
   /// Takes that step. `linearise` must follow before any `evaluate`.
@@ -138,7 +138,6 @@ class Likelihood {
           vertical_(vertical),
           chosen_(chosen),
           listener_(listener),
-          smoothed_(x.sensors.size()),
           histories_(x.sensors.size()),
           renewed_(static_cast<std::size_t>(layout.size)) {}
 
@@ -150,15 +149,7 @@ class Likelihood {
       std::vector<std::tuple<double, std::size_t, std::size_t>> order;
       for (const std::size_t sensor : of_.sensors_) {
         const auto earlier = static_cast<std::ptrdiff_t>(order.size());
-        // A sensor that smooths keeps its place in the order, and its residual follows the delay.
-        const TimingUnknowns& taken = of_.linearised_[sensor].timing;
-        const TimingUnknowns& tried = x_.timingOf(sensor);
-        if (tried.smoothing > 0 &&
-            std::abs(tried.delay - taken.delay) + std::abs(tried.smoothing - taken.smoothing) > 0) {
-          smoothed_[sensor] =
-              Lineariser::smoothedResiduals(x_.sensors[sensor], of_.track, tried, readings[sensor]);
-        }
-        const double delay = taken.smoothing > 0 ? taken.pureDelay() : tried.delay;
+        const double delay = x_.timingOf(sensor).pureDelay();
         for (std::size_t i = 0; i < readings[sensor].size(); ++i) {
           if (of_.linearised_[sensor].used[i]) {
             order.emplace_back(readings[sensor][i].time - delay, sensor, i);
@@ -190,8 +181,9 @@ class Likelihood {
           measureSmoothed(sensor, i);
         } else {
           const Reading& reading = readings[sensor][i];
-          measure(sensor, i,
-                  Lineariser::residualAt(x_.sensors[sensor], filter.now(), reading.index));
+          measure(
+              sensor, i,
+              Lineariser::residualAt(x_.sensors[sensor], of_.track, filter.now(), reading.index));
         }
       }
     }
@@ -261,7 +253,6 @@ class Likelihood {
     }
 
     /// The track's error passes the sensor's filter too, and is taken as linear between readings.
-    /// That filter stays as it was linearised: see low_pass.hpp.
     void measureSmoothed(std::size_t index, std::size_t number) {
       const std::vector<Reading>& readings = of_.track.stretch().readings[index];
       const Linearisation& taken = of_.linearised_[index];
@@ -283,7 +274,8 @@ class Likelihood {
       };
       // What is kept of the output until reading i, and the mean of that over the interval.
       const auto decayTo = [&](std::size_t i) {
-        const double span = (readings[i].time - readings[i - 1].time) / taken.timing.smoothing;
+        const double span =
+            (readings[i].time - readings[i - 1].time) / x_.timingOf(index).smoothing;
         return std::pair(std::exp(-span), -std::expm1(-span) / span);
       };
       if (number > 0 && taken.used[number - 1]) {
@@ -296,8 +288,7 @@ class Likelihood {
       } else {
         feed(1, 1, 0);
       }
-      measure(index, number,
-              (smoothed_[index].empty() ? taken.smoothed : smoothed_[index])[number]);
+      measure(index, number, taken.smoothed[number]);
       if (number + 1 < readings.size()) {
         const auto [kept, mean] = decayTo(number + 1);
         feed(kept, mean - kept, 0);
@@ -319,7 +310,8 @@ class Likelihood {
         if (vertical_ != nullptr && log.isVertical(row) && seen.input.terms.empty()) {
           measured -= verticalGain(index, row, reading);
         }
-        const double noise = square(sensor.white[row] * sensor.ratio(reading.index, row));
+        const double noise =
+            square(sensor.white[row] * sensor.ratio(reading.index, row)) + seen.noise;
         auto [predicted, variance] = filter.predict(seen.row);
         const double value = measured - predicted;
         if (chosen_ != nullptr) {
@@ -388,7 +380,6 @@ class Likelihood {
     const Unknowns* vertical_;
     std::vector<Linearisation>* chosen_;
     const Listener& listener_;
-    std::vector<std::vector<Rows>> smoothed_;  ///< residuals, where a timing is not as linearised
     std::vector<std::array<RowHistory, kMostRows>> histories_;  ///< for each sensor
     std::vector<std::optional<double>> renewed_;  ///< when each state that drifts last did
     SparseRow fed_;                               ///< kept for its storage

@@ -34,6 +34,8 @@ struct SensorLog {
   AnyModel::Pointer model;      ///< as given
   VectorXd parameterSigmas;     ///< as given
   std::vector<Drift<>> drifts;  ///< of each parameter
+  double averaging = 0;         ///< the model's `averagingTime`
+  Rows lagSigmas;               ///< likewise; empty if it has none
 
   std::deque<Stamp> stamps;
   std::deque<float> sigmas;  ///< `size` for each reading; zeros where none were given

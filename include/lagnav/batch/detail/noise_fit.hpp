@@ -55,20 +55,8 @@ class NoiseFit {
     }
   }
 
-  /// From now on it fits this timing's delay and its time constant too, which must be positive.
-  void addSmoothing(const Unknowns& guess, std::size_t timing) {
-    constexpr double kUsualConstant = 0.25;  // s
-    sizes_.push_back({[timing](Unknowns& x) { return &x.timings[timing].delay; }, 1,
-                      guess.timings[timing].delay, kUsualConstant});
-    sizes_.back().logarithmic = false;
-    sizes_.push_back({[timing](Unknowns& x) { return &x.timings[timing].smoothing; }, 1,
-                      std::log(kUsualConstant), 1});
-  }
-
-  /// Returns how much the log-likelihood rose. It fills in any `covariance`, of the logarithms of
-  /// the sizes, and of delays, in the order in which they were added.
-  double step(Unknowns& x, const std::vector<Likelihood>& stretches,
-              MatrixXd* covariance = nullptr) const {
+  /// Returns how much the log-likelihood rose.
+  double step(Unknowns& x, const std::vector<Likelihood>& stretches) const {
     constexpr double kNudge = 0.01;     // of the prior's sigma
     constexpr double kLongestStep = 1;  // likewise
     constexpr double kFurthest = 4;     // likewise; noise-free data must not drive a size to zero
@@ -92,16 +80,11 @@ class NoiseFit {
     });
     VectorXd from(count);  // the prior's centre, in its sigmas
     std::transform(sizes_.begin(), sizes_.end(), from.begin(), [&](const Size& size) {
-      return ((size.logarithmic ? std::log(*size.at(x)) : *size.at(x)) - size.centre) / size.width;
+      return (std::log(*size.at(x)) - size.centre) / size.width;
     });
     const VectorXd gradient = jacobian.transpose().lazyProduct(residual) + from;
     MatrixXd information = jacobian.transpose().lazyProduct(jacobian);
     information.diagonal().array() += 1;
-    if (covariance != nullptr) {
-      VectorXd widths(count);
-      std::transform(sizes_.begin(), sizes_.end(), widths.begin(), std::mem_fn(&Size::width));
-      *covariance = widths.asDiagonal() * inverseOf(information) * widths.asDiagonal();
-    }
 
     // A size that would step too far is damped, and the others allow for that.
     VectorXd by;
@@ -109,20 +92,29 @@ class NoiseFit {
       by = -times(inverseOf(information), gradient);
       information.diagonal().array() *= (by.array().abs() / kLongestStep).cwiseMax(1).sqrt();
     }
-    for (Index i = 0; i < count; ++i) {
-      const double highest = sizes_[static_cast<std::size_t>(i)].highest;
-      by[i] = std::clamp(from[i] + by[i], -kFurthest, highest) - from[i];
-    }
     const double cost = (whitened.square().sum() + base.col(1).sum() + from.squaredNorm()) / 2;
-    for (int halving = 0; halving < 4 && by.allFinite(); ++halving, by /= 2) {
-      const Unknowns tried = moved(x, by);
-      if (const double gain = cost - costOf(stretches, tried) - (from + by).squaredNorm() / 2;
-          gain > 0) {
-        x = tried;
-        return gain;
+    const Unknowns start = x;
+    double best = 0;
+    const auto improves = [&](double length) {
+      VectorXd to = (from + length * by).cwiseMax(-kFurthest);
+      for (Index i = 0; i < count; ++i) {
+        to[i] = std::min<>(to[i], sizes_[static_cast<std::size_t>(i)].highest);
+      }
+      const Unknowns tried = moved(start, to - from);
+      const double gain = cost - costOf(stretches, tried) - to.squaredNorm() / 2;
+      x = gain > best ? tried : x;
+      return gain > std::exchange(best, std::fmax(best, gain));
+    };
+    // Far from the peak the steps are too short, and one more pass costs less than another step.
+    if (by.allFinite() && improves(1)) {
+      for (double length = 1.5; length < 3 && improves(length);) {
+        length *= 1.5;
       }
     }
-    return 0;
+    for (double length = 0.5; by.allFinite() && !(best > 0) && length > 0.1; length /= 2) {
+      improves(length);
+    }
+    return best;
   }
 
   /// Drops a wander that the log does not show. A position's wander may outlast the log, or hide
@@ -169,16 +161,12 @@ class NoiseFit {
     double centre = 0;  ///< of the prior on the logarithm
     double width = 0;
     double highest = 4;  ///< in widths from the centre
-    bool logarithmic = true;
   };
 
   [[nodiscard]] Unknowns moved(Unknowns x, const VectorXd& by) const {
     Index i = 0;
     for (const Size& size : sizes_) {
-      const double change = size.width * by[i++];
-      std::for_each_n(size.at(x), size.count, [&](double& value) {
-        value = size.logarithmic ? value * std::exp(change) : value + change;
-      });
+      Eigen::Map<VectorXd>(size.at(x), size.count) *= std::exp(size.width * by[i++]);
     }
     return x;
   }

@@ -14,9 +14,6 @@ inline constexpr double kLeastNoise = 1e-3;
 /// The usual correlation time of a fix's error and a height's, s. Other errors last about a second.
 inline constexpr double kLastingError = 60;
 
-/// Of a consumer accelerometer on a vehicle, m/s²/√Hz.
-inline constexpr double kUsualAccelNoise = 0.02;
-
 /// Runs of rows that have one size of noise, as their first and their count. The vertical of a
 /// position or a velocity has its own.
 inline std::vector<std::pair<Index, Index>> noiseGroupsOf(const SensorLog& sensor) {
@@ -106,7 +103,7 @@ inline void guessImuNoise(Unknowns& x, const std::vector<Stretch>& stretches) {
   }
   x.gyro = {given.gyroNoise.value_or(1e-3), given.gyroNoise ? 0 : 0.5,
             given.gyroWalk.value_or(3e-5), std::sqrt(variance[0] / time)};
-  x.accel = {given.accelNoise.value_or(kUsualAccelNoise), given.accelNoise ? 0 : 0.5,
+  x.accel = {given.accelNoise.value_or(0.02), given.accelNoise ? 0 : 0.5,
              given.accelWalk.value_or(1e-3), std::sqrt(variance[1] / time)};
   x.imuScaleSigma = 0.005;
 }

@@ -170,6 +170,23 @@ class Placer {
     }
   }
 
+  /// A sensor that reads only along the motion reads the cosine of a turn of its mounting, which is
+  /// a scale. The first-order part is the track's own error, so such a turn is not estimated.
+  void fixIdleTurns(SensorUnknowns& sensor) const {
+    constexpr double kTurn = 0.6;  // rad; twice the errors of a poor heading
+    for (Index p = 3; p < Mount<>::kParameters && sensor.model->mount() != nullptr; ++p) {
+      const auto turned = [&](double angle) {
+        return residuals(*sensor.model->adjusted(angle * VectorXd::Unit(sensor.moved.size(), p)),
+                         sensor.log->size);
+      };
+      const MatrixXd left = turned(kTurn);
+      const MatrixXd right = turned(-kTurn);
+      if ((left + right - 2 * turned(0)).norm() > (left - right).norm()) {
+        sensor.priorSigma[p] = 0;
+      }
+    }
+  }
+
   /// One column for each reading.
   [[nodiscard]] MatrixXd residuals(const AnyModel& model, Index size) const {
     MatrixXd all(size, samples_.size());

@@ -37,9 +37,13 @@ struct StateLayout {
   Indices used;      ///< sensors
   std::vector<OfSensor> sensors;
   std::vector<Index> delays;  ///< as Log::timings
+  std::vector<Index> bends;   ///< likewise
 
   StateLayout(const Unknowns& x, Indices some)
-      : used(std::move(some)), sensors(x.sensors.size()), delays(x.timings.size(), -1) {
+      : used(std::move(some)),
+        sensors(x.sensors.size()),
+        delays(x.timings.size(), -1),
+        bends(delays) {
     const auto place = [&](Index& at, double sigma, Index count) {
       at = at < 0 && sigma > 0 ? std::exchange(size, size + count) : at;
       return at;
@@ -60,6 +64,7 @@ struct StateLayout {
       }
       place(frame, sensor.frame.priorSigma.sum(), 3);
       place(delays[log.timing], x.timingOf(i).delayFreedom, 1);
+      place(bends[log.timing], x.timingOf(i).bendFreedom, 1);
     }
     size += size % 2;  // the covariance is worked on in pairs of rows
   }
@@ -105,15 +110,18 @@ struct StateLayout {
         set(at, 0, kAnySpeed);
       }
       set(delays[sensor.log->timing], 0, x.timingOf(i).delayFreedom);
+      set(bends[sensor.log->timing], 0, x.timingOf(i).bendFreedom);
     }
     return {mean, sigma};
   }
 
-  /// Moves the constants by an estimate of the state, and notes their sigmas.
-  void calibrate(Unknowns& x, const VectorXd& mean, const VectorXd& sigma) const {
+  /// Moves the constants by an estimate of the state, and notes their sigmas. Only the lower
+  /// triangle of its covariance is read.
+  void calibrate(Unknowns& x, const VectorXd& mean, const MatrixXd& covariance) const {
     if (!mean.allFinite()) {
       return;
     }
+    const VectorXd sigma = covariance.diagonal().cwiseAbs().cwiseSqrt();
     for (const auto& [at, of] : {std::pair(kGyro, &x.gyro), std::pair(kAccel, &x.accel)}) {
       of->errors = ImuErrors(&mean[at]);
       of->errorSigmas = ImuErrors(&sigma[at]);
@@ -141,7 +149,14 @@ struct StateLayout {
       }
     }
     for (std::size_t i = 0; i < delays.size(); ++i) {
-      x.timings[i].delay += delays[i] >= 0 ? mean[delays[i]] : 0;
+      TimingUnknowns& timing = x.timings[i];
+      timing.delay += delays[i] >= 0 ? mean[delays[i]] : 0;
+      if (const Index at = bends[i]; at >= 0) {
+        constexpr double kLeastBend = 2e-4;  // s²; a time constant of 20 ms is as good as none
+        const double bend = timing.bend() + mean[at];
+        timing.smoothing = bend > kLeastBend ? std::sqrt(2 * bend) : 0;
+        timing.covariance = covariance.block<2, 2>(at - 1, at - 1).selfadjointView<Eigen::Lower>();
+      }
     }
   }
 };

@@ -7,6 +7,7 @@
 #include <functional>
 #include <vector>
 
+#include "lagnav/batch/detail/clear_motion.hpp"
 #include "lagnav/batch/detail/stretch.hpp"
 
 namespace lagnav::batch::detail {
@@ -107,6 +108,48 @@ class Track {
     return between(from[0].attitude, from[1].attitude, part);
   }
 
+  /// The mean rate of turn over `span` s about a time, in the IMU's axes.
+  [[nodiscard]] Vec3 rateOver(double time, double span) const {
+    const double from = std::max<>(std::min<>(time - span / 2, times_.back() - span), 0.0);
+    const double to = std::min<>(from + span, times_.back());
+    return smallTurnOf(attitudeAt(from).conjugate() * attitudeAt(to)) / (to - from);
+  }
+
+  /// As a sensor meets one of the track's points.
+  [[nodiscard]] ModelState<> stateFor(const SensorUnknowns& sensor, const TrackPoint& point) const {
+    ModelState<> state = point.stateIn(sensor.frame);
+    if (sensor.log->averaging > 0) {
+      state.rate = rateOver(point.time, sensor.log->averaging);
+    }
+    return state;
+  }
+
+  /// With only that part of the rate of turn which stands above the gyro's scatter, once
+  /// `discountNoise` has found it.
+  [[nodiscard]] ModelState<> calmed(ModelState<> state, double time) const {
+    if (clearRates_.cols() > 1) {
+      const double place = std::max<>(time, 0.0) / ClearMotion::kStep;
+      const Index k = std::min<>(static_cast<Index>(place), clearRates_.cols() - 2);
+      state.rate =
+          between<Vec3>(clearRates_.col(k), clearRates_.col(k + 1), place - static_cast<double>(k));
+    }
+    return state;
+  }
+
+  /// The rate of turn, or else the acceleration, at every ClearMotion::kStep.
+  [[nodiscard]] Eigen::Matrix3Xd sampled(bool rate) const {
+    constexpr double kStep = ClearMotion::kStep;
+    Eigen::Matrix3Xd motion(3, static_cast<Index>(times_.back() / kStep) + 1);
+    for (Index k = 0; k < motion.cols(); ++k) {
+      const double time = std::clamp(static_cast<double>(k) * kStep, kStep, times_.back() - kStep);
+      motion.col(k) = rate ? rateOver(time, kStep)
+                           : Vec3((at(time + kStep).position() - 2 * at(time).position() +
+                                   at(time - kStep).position()) /
+                                  square(kStep));
+    }
+    return motion;
+  }
+
   [[nodiscard]] Vec3 vectorAt(double time, Vec3 TrackPoint::*member) const {
     const auto [from, part] = locate(time);
     return between(from[0].*member, from[1].*member, part);
@@ -150,6 +193,13 @@ class Track {
   /// times the noise's. In steady motion the force is one vector in the IMU's axes throughout.
   void discountNoise(const InertialUnknowns& accel, bool steady) {
     constexpr double kClear = 4;  // sigmas
+    clearRates_ = sampled(true);
+    const Vec3 meanRate = clearRates_.rowwise().mean();
+    clearRates_.colwise() -= meanRate;
+    const ClearMotion clear(clearRates_, points_.back().scatter.seen[0], 0);
+    for (Index axis = 0; axis < 3; ++axis) {
+      clearRates_.row(axis) = clear.filtered(clearRates_.row(axis)).array() + meanRate[axis];
+    }
     const std::size_t last = points_.size() - 1;
     std::vector<Vec3> velocities(points_.size());
     Vec3 force = Vec3::Zero();
@@ -243,6 +293,7 @@ class Track {
   Vec3 gravity_;
   std::vector<TrackPoint> points_;
   std::vector<double> times_;  ///< of the points, to search quickly
+  Eigen::Matrix3Xd clearRates_;
 };
 
 }  // namespace lagnav::batch::detail

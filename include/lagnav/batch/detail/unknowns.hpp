@@ -50,6 +50,11 @@ struct TimingUnknowns {
 
   /// If positive, a change of the delay is part of the state, with this prior sigma.
   double delayFreedom = 0;
+  double bendFreedom = 0;  ///< likewise of `bend()`, which needs a delay that is free too
+  Eigen::Matrix2d covariance = Eigen::Matrix2d::Zero();  ///< of those two, as last estimated
+
+  /// To first order, smoothing adds this times a reading's second derivative, s².
+  [[nodiscard]] double bend() const { return smoothing * smoothing / 2; }
 
   /// What comes on top of the smoothing.
   [[nodiscard]] double pureDelay() const { return delay - smoothing; }
