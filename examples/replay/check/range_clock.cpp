@@ -19,9 +19,13 @@ struct Excess {
     const SensorResult& sensor = result.sensors[ranges.sensor];
     const double white = sensor.sigma[Quantity::Range].value_or(Used<Vec3>{Vec3::Zero()}).value.x();
     const double wander = sensor.wander[Quantity::Range].value_or(Wander{}).sigma.x();
-    ofImu = std::max(
-        result.accelNoise.chosen ? result.accelNoise.value / batch::accelDensity(evidence.imu) : 1,
-        1.0);
+    // A misfit may be blamed on either. A fit does not reach below the noise of a good MEMS IMU.
+    const auto excessOf = [&](const Used<double>& fitted, auto part, double least) {
+      return fitted.chosen ? fitted.value / std::max(batch::densityOf(evidence.imu, part), least)
+                           : 1;
+    };
+    ofImu = std::max({excessOf(result.gyroNoise, &batch::ImuMeans::Mean::gyro, 1e-3),
+                      excessOf(result.accelNoise, &batch::ImuMeans::Mean::accel, 0.005), 1.0});
     ofRanges = std::max(std::hypot(white, wander) / ranges.series.noise(), 1.0);
   }
 

@@ -121,12 +121,16 @@ TEST_CASE("the troubles that no small input has are put right", "[slow]") {
   }
 }
 
-TEST_CASE("a rate in motion that nearly repeats, and a skid in gentle bends, are put right",
-          "[slow]") {
+TEST_CASE("troubles that the motion or the fit can hide are put right", "[slow]") {
+  const auto [name, seed] = GENERATE(table<std::string, std::uint64_t>({
+      {"wheel's rate", 202},        // in motion that nearly repeats
+      {"slipping odometry", 202},   // in gentle bends
+      {"one anchor's clock", 404},  // whose misfit is blamed on the gyro
+  }));
   for (const TroubleKind& kind : everyTrouble()) {
-    if (has("wheel's rate, slipping odometry", kind.name)) {
-      CAPTURE(kind.name);
-      CHECK_THAT(shortcoming(kind.make({202})), Catch::Equals(""));
+    if (name == kind.name) {
+      CAPTURE(name);
+      CHECK_THAT(shortcoming(kind.make({seed})), Catch::Equals(""));
     }
   }
 }

@@ -59,18 +59,16 @@ struct Liveliness {
   int turning = 0;
 };
 
-/// The accelerometer's white noise, from second differences, m/s²/√Hz.
-inline double accelDensity(const ImuMeans& imu) {
-  constexpr double kLeast = 0.005;
+/// The white noise of the gyro or the accelerometer for each √Hz, from second differences.
+inline double densityOf(const ImuMeans& imu, Vector3<float> ImuMeans::Mean::*sensor) {
   std::vector<double> sizes;
   for (std::size_t i = 2; i < imu.size(); ++i) {
-    if (const double size =
-            (imu[i].accel - 2 * imu[i - 1].accel + imu[i - 2].accel).cast<double>().norm();
-        size >= 0) {
-      sizes.push_back(size);
+    const float size = (imu[i].*sensor - 2 * (imu[i - 1].*sensor) + imu[i - 2].*sensor).norm();
+    if (size >= 0) {
+      sizes.push_back(static_cast<double>(size));
     }
   }
-  return std::max<>(detail::quantileOf(sizes, 0.5) * std::sqrt(ImuMeans::kStep / (3 * 6)), kLeast);
+  return detail::quantileOf(sizes, 0.5) * std::sqrt(ImuMeans::kStep / (3 * 6));
 }
 
 /// A part of a speed's readings from one stop to the next.
