@@ -200,6 +200,15 @@ TEST_CASE("vibration does not pass for smoothing", "[slow]") {
   checkDelays(fit, flight, 0.02);
 }
 
+TEST_CASE("heavy smoothing is not left to pass for the IMU's noise", "[slow]") {
+  sim::RealErrors errors;
+  errors.wander = true;
+  ReceiverFit fit(withLowPass(sim::realFlight(sim::multirotor, errors, 10), 1));
+  const std::optional<batch::Smoothing>& smoothing = fit.delayOf(fit.velocity).smoothing;
+  REQUIRE(smoothing);
+  CHECK(std::abs(errorOf(smoothing->timeConstant, 1)) < 3);
+}
+
 TEST_CASE("vibration does not hide a short time constant", "[slow]") {
   ReceiverFit fit(withLowPass(sim::realFlight(sim::multirotor, sim::RealErrors::all(), 1), 0.3));
   const std::optional<batch::Smoothing>& smoothing = fit.delayOf(fit.velocity).smoothing;

@@ -63,8 +63,9 @@ class GroupFit {
       return log_.timings[i].maySmooth && findings_.delays[i].rivals.empty();
     });
     const std::optional<Unknowns> smoothing =
-        fits && !steady_ && !open.empty() ? LowPassFit(x_, fits_, open).run(noise, findings_.delays)
-                                          : std::nullopt;
+        fits && !steady_ && !open.empty()
+            ? LowPassFit(x_, fits_, open).run(noise, group_.base.empty(), findings_.delays)
+            : std::nullopt;
     x_ = smoothing.value_or(plain);
     if (smoothing) {
       noise.settle(x_, fits_);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "lagnav/batch/detail/group.hpp"
@@ -19,11 +20,17 @@ class LowPassFit {
       : x_(x), stretches_(stretches), open_(std::move(open)) {}
 
   /// If any of the sensors clearly smooths, it notes that in `results`, and returns the model that
-  /// has it, at which the stretches then are.
-  std::optional<Unknowns> run(const NoiseFit& noise, std::vector<DelayResult>& results) {
+  /// has it, at which the stretches then are. `fitsImu` says that `noise` has the IMU's.
+  std::optional<Unknowns> run(const NoiseFit& noise, bool fitsImu,
+                              std::vector<DelayResult>& results) {
     constexpr int kMostRounds = 6;
+    constexpr int kMostSteps = 10;
     // Heavy smoothing has passed for noise, which is then fitted again.
-    for (int round = 0; converge() && isHeavy() && round < kMostRounds; ++round) {
+    converge(1);
+    const bool quietened = fitsImu && !clearOnes(kClear).empty() && quietenImu();
+    for (int round = 0; !clearOnes(kClear / 2).empty() && converge(kMostSteps) &&
+                        (quietened || isHeavy()) && round < kMostRounds;
+         ++round) {
       Unknowns held = fixed();
       if (noise.step(held, stretches_) < kSlightGain) {
         break;
@@ -49,6 +56,25 @@ class LowPassFit {
     return thoseOf(open_, [&](std::size_t i) {
       return x_.timings[i].bend() > sigmas * sigmaOf(x_.timings[i]);
     });
+  }
+
+  /// An IMU that is blamed for the smoothing lets the track follow the sensor, which hides the rest
+  /// of it. So one with far more noise than its samples show starts again from that. True if so.
+  bool quietenImu() {
+    constexpr double kFarMore = 1.25;
+    Unknowns quiet = x_;
+    guessImuNoise(quiet, {});
+    bool changed = false;
+    for (const auto which : {&Unknowns::gyro, &Unknowns::accel}) {
+      InertialUnknowns& fitted = x_.*which;
+      const double usual = (quiet.*which).steady;
+      if (errorsOf(fitted).density > kFarMore * std::hypot(usual, fitted.scatter)) {
+        fitted.steady = usual;
+        fitted.shaken = 1;
+        changed = true;
+      }
+    }
+    return changed;
   }
 
   /// Whether the smoothing explains a tenth of the variance of some sensor's innovations.
@@ -79,24 +105,27 @@ class LowPassFit {
   }
 
   /// With the noise as it is. It gives up, and returns false, once no time constant is half clear.
-  bool converge() {
-    constexpr int kMostSteps = 10;
+  bool converge(int steps) {
     for (const std::size_t i : open_) {
       x_.timings[i].delayFreedom = Timing().sigma;
       x_.timings[i].bendFreedom = Timing().sigma;
     }
-    for (int step = 0; step < kMostSteps; ++step) {
+    std::vector<double> moves(x_.timings.size());  // the last of each, in sigmas
+    for (int step = 0; step < steps; ++step) {
       const Unknowns before = x_;
       stretches_.front().improve(x_, true);
       if (clearOnes(kClear / 2).empty()) {
         return false;
       }
-      // The IMU's noise keeps the steps from dying out, so more is let pass with each.
-      const auto moved = [&](std::size_t i) {
-        return std::abs(x_.timings[i].bend() - before.timings[i].bend()) >
-               (step + 1.0) / kMostSteps * 2 * sigmaOf(x_.timings[i]);
-      };
-      if (thoseOf(open_, moved).empty()) {
+      // The IMU's noise keeps the steps from dying out, so one that turns back may be longer.
+      bool moved = false;
+      for (const std::size_t i : open_) {
+        const double move =
+            (x_.timings[i].bend() - before.timings[i].bend()) / sigmaOf(x_.timings[i]);
+        const bool turned = move * std::exchange(moves[i], move) < 0;
+        moved = moved || std::abs(move) > (turned ? 1 : 0.1);
+      }
+      if (!moved) {
         break;
       }
     }
