@@ -176,11 +176,13 @@ struct SoundOutcome {
   std::uint32_t delayChanges = 0;
 };
 
-/// A log with `imu.csv` and `gnss.csv`. The fixes stop for `outage` seconds in every 45 more.
-inline SoundOutcome followFixes(const std::string& folder, const Kit& kit, double outage) {
+/// A log with `imu.csv` and `gnss.csv`. The fixes are made `later`, and stop for `outage` seconds
+/// in every 45 more.
+inline SoundOutcome followFixes(const std::string& folder, const Kit& kit, double later,
+                                double outage) {
   constexpr double kFirstOutage = 40;  // s
   const double start = tableIn(folder + "/imu.csv").at(0)[0];
-  const Table fixes = tableIn(folder + "/gnss.csv", start);
+  const Table fixes = tableIn(folder + "/gnss.csv", start - later);
   const std::unique_ptr<Navigator> navigator = navigatorFor(kit);
   Feed feed(fixes);
   SoundOutcome outcome;

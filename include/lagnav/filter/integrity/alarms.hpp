@@ -19,7 +19,7 @@ void Monitor<Estimator>::test(Estimator& estimator) {
       forgetEvidence(~quantity::kVertical, 2);
     }
   }
-  bool steady = calm() && now_ - startedAt_ > kFaultMemory;
+  bool steady = linear() && (estimator.aligned() || !estimator.sensors().seeHeading());
   for (int i = 0; i < estimator.layout().delays; ++i) {
     steady = steady && openFor_[i] == 0;
   }
@@ -27,9 +27,13 @@ void Monitor<Estimator>::test(Estimator& estimator) {
 
   bool widened = false;
   unsigned excluded = 0;
+  bool withDelays = estimator.config().watchDelays;
   for (int i = 0; i < estimator.sensors().count(); ++i) {
     Record& record = records_[i];
     record.informed = false;
+    // During a run of rejections, it is the lock-out that looks for a new delay.
+    withDelays = withDelays && (record.rejections.length() < Record::kFewestFailures ||
+                                now_ - record.rejections.since() > kFaultMemory);
     if (record.excludedAt(now_) != 0) {
       excluded |= rowSet(i);
       const auto result = hypotheses_.test().test(Faults::ofSensor(i, estimator.sensors()[i].size));
@@ -49,7 +53,7 @@ void Monitor<Estimator>::test(Estimator& estimator) {
       inertialRecoveries_ = 0;
     }
   }
-  if (const auto detection = hypotheses_.detect(estimator, excluded);
+  if (const auto detection = hypotheses_.detect(estimator, excluded, withDelays);
       detection.fault != Fault::None) {
     ++counts_.alarms;
     respond(estimator, detection);
@@ -91,7 +95,11 @@ void Monitor<Estimator>::respond(Estimator& estimator, const Detection<Scalar>& 
                      kTimeToAlert<Scalar>, config.gravity.norm());
   quantities_.remember(errors, now_, 2 * kRecent);
   if (detection.fault == Fault::Bias || detection.mayBeGyro) {
-    widenBiases(estimator, gyro, kUsualStep, !estimator.aligned());
+    const bool headingSeen = now_ - quantities_[of::kHeading].aidedAt < kRecent;
+    widenBiases(estimator, gyro, kUsualStep, !(headingSeen && estimator.aligned()));
+    if (detection.mayBeGyro) {
+      test.backOff({0, kBiasDof});
+    }
     widenState(estimator, errors);
     test.forget(detection.mayBeGyro ? RowRange{0, kBiasDof} : Faults::kAccel);
     forgetEvidence(quantity::kAll, detection.onset);

@@ -165,6 +165,14 @@ class FaultTest {
     return best;
   }
 
+  /// Quarters those rows' statistics for a few minutes. A noise that is understated would otherwise
+  /// raise one alarm after another, and never be learnt.
+  void backOff(RowRange range) {
+    for (int i = 0; i < range.count; ++i) {
+      rows_[range.first + i].dispersion *= 4;
+    }
+  }
+
   /// Takes back what those rows have scored since the onset, once a fault has accounted for it.
   void forget(RowRange range, int onset = kOnsets - 1) {
     for (int i = 0; i <= onset; ++i) {

@@ -58,7 +58,8 @@ class Hypotheses {
   /// estimate may move further than its sigma says.
   void addReading(const Estimator& estimator, int sensor, const typename Estimator::Test& tested,
                   const typename Estimator::Linearised& rows, bool linear) {
-    constexpr auto kLargest = Scalar(4);  // sigmas, so that no one reading raises an alarm
+    constexpr auto kLargest = Scalar(4);     // sigmas, so that no one reading raises an alarm
+    constexpr auto kLeastSlope = Scalar(5);  // sigmas per second
     const auto& slot = estimator.sensors()[sensor];
     Scalar along = 0;
     Scalar slopes = 0;
@@ -70,7 +71,9 @@ class Hypotheses {
       squares += value * value;
       slopes += rows.whitenedSlope(i) * rows.whitenedSlope(i);
     }
-    if (slot.delayAt >= 0 && linear) {
+    // At rest, the slope is made of the same noise as the innovations.
+    if (slot.delayAt >= 0 && linear && slopes > kLeastSlope * kLeastSlope &&
+        unknowns_[kBiasDof + slot.delayAt].variance < 4 * kWidestDelay * kWidestDelay) {
       test_.add(ofSlope(slot.delayAt).first, along, slopes);
       test_.add(squaresRow(slot.delayAt), squares, static_cast<Scalar>(slot.dof));
     }
@@ -89,9 +92,11 @@ class Hypotheses {
 
   /// If any hypothesis is beyond its threshold, the one that explains most. Sensors in `skipped`,
   /// by their bits, do not compete.
-  Detection<Scalar> detect(const Estimator& estimator, unsigned skipped);
+  Detection<Scalar> detect(const Estimator& estimator, unsigned skipped, bool withDelays);
 
  private:
+  static constexpr auto kWidestDelay = Scalar(0.015);  ///< s; a wider estimate moves in leaps
+
   struct Unknown {
     Scalar value = 0;
     Scalar variance = 0;  ///< 0 before the first
@@ -113,7 +118,6 @@ class Hypotheses {
 template <class Estimator>
 void Hypotheses<Estimator>::addCorrections(Estimator& estimator, bool linear) {
   constexpr auto kRelinearising = Scalar(1e-3);  // of a variance: what that alone may move
-  constexpr auto kWidestDelay = Scalar(0.015);   // s; a wider estimate moves in leaps
   constexpr auto kTimingError = Scalar(3e-4);    // s, that no sensor's timing is free of
   constexpr auto kSensorError = Scalar(0.1);     // of its noise, that no sensor's mean is free of
   constexpr auto kMostInAPeriod = Scalar(3);     // sigmas
@@ -158,7 +162,7 @@ void Hypotheses<Estimator>::addCorrections(Estimator& estimator, bool linear) {
 }
 
 template <class Estimator>
-auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped)
+auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped, bool withDelays)
     -> Detection<Scalar> {
   Detection<Scalar> best;
   constexpr auto kJustNow = Scalar(8);  // s
@@ -173,6 +177,9 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped)
       const auto [squares, count] = test_.since(result.onset, squaresRow(index));
       const Scalar left = (squares - result.chiSquare) / std::max<>(count, Scalar(1));
       result.margin -= result.chiSquare * (1 - 1 / std::max<>(left / 2, Scalar(1)));
+      // A false change costs all that was learnt, so recent onsets get less than their share.
+      constexpr auto kLong = Scalar(30);  // s
+      result.margin -= 2 * std::log(std::max<>(kLong / test_.age(result.onset), Scalar(1)));
       ofNewDelay =
           test_.age(result.onset) < 1 ? std::max<>(ofNewDelay, result.chiSquare) : ofNewDelay;
     }
@@ -184,14 +191,14 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped)
   };
   // The axes' corrections may be strongly correlated, so each is a hypothesis of its own.
   for (int i = 0; estimator.config().gate > 0 && i < kBiasDof; ++i) {
-    compete(Fault::Bias, i, {i, 1});
+    compete(Fault::Bias, i, {i, 1}, kJustNow);
   }
   for (int i = 0; i < estimator.sensors().count(); ++i) {
     if ((skipped & rowSet(i)) == 0) {
       compete(Fault::Sensor, i, ofSensor(i, estimator.sensors()[i].size));
     }
   }
-  for (int i = 0; estimator.config().watchDelays && i < estimator.layout().delays; ++i) {
+  for (int i = 0; withDelays && i < estimator.layout().delays; ++i) {
     compete(Fault::Delay, i, ofDelay(i));
     compete(Fault::Delay, i, ofSlope(i), kJustNow);
   }

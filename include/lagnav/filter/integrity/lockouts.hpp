@@ -47,6 +47,10 @@ void Monitor<Estimator>::endLockout(Estimator& estimator, int sensor) {
     return;
   }
   widenState(estimator, record.discrepancy);
+  if (!record.jumped) {
+    widenedAt_ = now_;
+    hypotheses_.test().forget({0, Faults::kFirstSensor});
+  }
   if (record.recovery != Recovery::None) {
     return;
   }

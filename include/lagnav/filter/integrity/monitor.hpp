@@ -49,7 +49,7 @@ class Monitor {
   void noteShock() { shakenAt_ = now_; }
 
   /// A first solve may find a false minimum, which the next readings refute.
-  void noteStart() { startedAt_ = now_; }
+  void noteStart() { startedAt_ = widenedAt_ = now_; }
 
   void distrustAll(Duration time) { quantities_.distrust(quantity::kAll, now_ + time); }
 
@@ -123,6 +123,9 @@ class Monitor {
   /// Around a shock, the estimate moves further than its sigma says.
   [[nodiscard]] bool calm() const { return now_ - shakenAt_ > kRecent; }
 
+  /// So it does for some time after a lock-out.
+  [[nodiscard]] bool linear() const { return calm() && now_ - widenedAt_ > kFaultMemory; }
+
   Status judge(Estimator& estimator, Gate<Estimator>& gate, int sensor);
   LAGNAV_COLD bool usesRest(const Estimator& estimator, Gate<Estimator>& gate, int sensor);
   LAGNAV_COLD void noteRecovery(const Estimator& estimator, int sensor);
@@ -143,6 +146,7 @@ class Monitor {
   Stamp shakenAt_ = kNever;       ///< by a gap, clipping or a knock
   Stamp acceleratedAt_ = kNever;  ///< on the level
   Stamp startedAt_ = kNever;
+  Stamp widenedAt_ = kNever;    ///< by the start, or by a lock-out that was no jump
   int inertialRecoveries_ = 0;  ///< since a sensor last agreed with the estimate
 };
 

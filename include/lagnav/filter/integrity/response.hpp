@@ -30,7 +30,7 @@ LAGNAV_COLD void widenState(Estimator& estimator, const PerQuantity<Scalar>& sig
   }
 }
 
-/// By these shares of their first sigmas. While the heading is unknown, nothing could show the
+/// By these shares of their first sigmas. While nothing shows the heading, nothing could show the
 /// gyro's bias about the vertical again, so that may be `kept`.
 template <class Estimator, class Scalar>
 LAGNAV_COLD void widenBiases(Estimator& estimator, Scalar gyro, Scalar accel, bool kept = false) {

@@ -52,7 +52,7 @@ Status Monitor<Estimator>::judge(Estimator& estimator, Gate<Estimator>& gate, in
   if (excluded == 0 && !gate.passes()) {
     return usesRest(estimator, gate, sensor) ? Status::Ok : Status::Outlier;
   }
-  hypotheses_.addReading(estimator, sensor, *gate.test(), gate.rows(), excluded == 0 && calm());
+  hypotheses_.addReading(estimator, sensor, *gate.test(), gate.rows(), excluded == 0 && linear());
   if (excluded != 0) {
     return gate.passesWithout(record.coverage.rowsOn(excluded)) ? Status::Ok : Status::Outlier;
   }
