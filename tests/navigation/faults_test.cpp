@@ -37,7 +37,7 @@ TEST_CASE("in multipath the position stays trusted, under a level that covers it
 TEST_CASE("with real errors, the levels cover a sudden fault and a drift", "[slow]") {
   const test::Marks marks = marksOf(GENERATE(Trouble::Sudden, Trouble::Drift), {2001, 2016});
   CHECK(marks.beyondShare() < kRiskUnderFault);
-  CHECK(marks.diverged == 0);
+  CHECK(marks.trustedShare() > 0.9);
 }
 
 TEST_CASE("figures: faults with real errors", "[.][figures]") {

@@ -96,6 +96,7 @@ class Hypotheses {
 
  private:
   static constexpr auto kWidestDelay = Scalar(0.015);  ///< s; a wider estimate moves in leaps
+  static constexpr auto kSensorError = Scalar(0.1);    ///< of its noise: no sensor's mean is truer
 
   struct Unknown {
     Scalar value = 0;
@@ -119,7 +120,6 @@ template <class Estimator>
 void Hypotheses<Estimator>::addCorrections(Estimator& estimator, bool linear) {
   constexpr auto kRelinearising = Scalar(1e-3);  // of a variance: what that alone may move
   constexpr auto kTimingError = Scalar(3e-4);    // s, that no sensor's timing is free of
-  constexpr auto kSensorError = Scalar(0.1);     // of its noise, that no sensor's mean is free of
   constexpr auto kMostInAPeriod = Scalar(3);     // sigmas
   const auto& sensors = estimator.sensors();
   const Layout& layout = estimator.layout();
@@ -165,6 +165,7 @@ template <class Estimator>
 auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped, bool withDelays)
     -> Detection<Scalar> {
   Detection<Scalar> best;
+  Detection<Scalar> drift;              // the best of the sensors' that began long ago
   constexpr auto kJustNow = Scalar(8);  // s
   bool alarm = false;
   Scalar ofGyro = 0;
@@ -176,7 +177,9 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
       // In violent motion all innovations are large, and some of that lies along any signature.
       const auto [squares, count] = test_.since(result.onset, squaresRow(index));
       const Scalar left = (squares - result.chiSquare) / std::max<>(count, Scalar(1));
-      result.margin -= result.chiSquare * (1 - 1 / std::max<>(left / 2, Scalar(1)));
+      // Nor is a pattern along the slope a fault while it is as faint as any sensor's own error.
+      const Scalar faint = rows.first < kUnknowns ? 0 : count * kSensorError * kSensorError / 3;
+      result.margin -= result.chiSquare * (1 - 1 / (std::max<>(left / 2, Scalar(1)) + faint));
       // A false change costs all that was learnt, so recent onsets get less than their share.
       constexpr auto kLong = Scalar(30);  // s
       result.margin -= 2 * std::log(std::max<>(kLong / test_.age(result.onset), Scalar(1)));
@@ -185,6 +188,10 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
     }
     alarm = alarm || result.margin > 0;
     ofGyro = fault == Fault::Bias && index < 3 ? std::max<>(ofGyro, result.chiSquare) : ofGyro;
+    if (fault == Fault::Sensor && test_.age(result.onset) > kJustNow &&
+        result.chiSquare > drift.chiSquare) {
+      drift = {fault, index, result.onset, result.chiSquare};
+    }
     if (result.chiSquare > best.chiSquare) {
       best = {fault, index, result.onset, result.chiSquare};
     }
@@ -203,6 +210,11 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
     compete(Fault::Delay, i, ofSlope(i), kJustNow);
   }
   best.mayBeGyro = best.fault != Fault::Sensor && 2 * ofGyro > best.chiSquare;
+  // A sensor that has long been drifting may end by moving a delay.
+  if (best.fault == Fault::Delay && test_.age(best.onset) < kJustNow &&
+      2 * drift.chiSquare > best.chiSquare) {
+    best = drift;
+  }
   // One bad reading in a fast manoeuvre looks like a new delay, so that must last.
   const bool waits = 2 * ofNewDelay > best.chiSquare;
   return alarm && !waits ? best : Detection<Scalar>{};
