@@ -213,6 +213,9 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
   // A sensor that has long been drifting may end by moving a delay.
   if (best.fault == Fault::Delay && test_.age(best.onset) < kJustNow &&
       2 * drift.chiSquare > best.chiSquare) {
+    if (alarm) {
+      test_.forget(ofDelay(best.index), best.onset);
+    }
     best = drift;
   }
   // One bad reading in a fast manoeuvre looks like a new delay, so that must last.

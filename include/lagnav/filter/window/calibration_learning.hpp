@@ -80,15 +80,17 @@ class CalibrationLearning {
   }
 
   /// Takes note of how wide the prior is, and of the motion. Call whenever either may have changed.
+  /// `steady` says that the IMU's readings have long been as they are.
   void assess(const Window& window, const SensorSet& sensors,
-              const Uncertainty<Scalar>& uncertainty, bool aligned) {
+              const Uncertainty<Scalar>& uncertainty, bool aligned, bool steady) {
     // While the tilt is looser than this, the level biases are unknown too, and have little to
     // lend.
     constexpr auto kLoosestTilt = Scalar(0.02);  // rad
     tilt_ = std::min<>(uncertainty.tilt, kLoosestTilt);
     blind_ = !sensors.seeHeading();
     // Until alignment the knots lag the estimate, and their velocities scatter more than it does.
-    forced_ = !blind_ && accelerates(window.knots()) &&
+    // At rest they can then fake a force, so the IMU itself must have felt something.
+    forced_ = !blind_ && (aligned || !steady) && accelerates(window.knots()) &&
               changesVelocity(
                   window, Matrix3<Scalar>(Scalar(aligned ? 1 : 3) * uncertainty.slope.velocity));
     Held heading(verticalOf(window));

@@ -703,7 +703,8 @@ void Estimator<Scalar, Limits, Models...>::assess() {
     uncertainty_.slope = uncertaintyOf(smoother_, back).slope;
   }
   if (config_.holdUnknowns) {
-    calibration_.assess(smoother_, sensors_, uncertainty_, aligned_);
+    calibration_.assess(smoother_, sensors_, uncertainty_, aligned_,
+                        !aligned_ && imuDrift_.steady(knots()));
   }
   solveLinear();
   if (smoother_.chain().held()) {

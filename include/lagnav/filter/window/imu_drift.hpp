@@ -52,6 +52,23 @@ class ImuDrift {
     }
   }
 
+  /// No complete segment's mean reading is further from the lasting one than noise could put it.
+  template <class Knots>
+  [[nodiscard]] bool steady(const Knots& knots) const {
+    constexpr auto kChance = Scalar(36);  // a χ² with six degrees of freedom
+    bool result = true;
+    for (int i = 0; i + 1 < knots.size(); ++i) {
+      const ImuVector<Scalar> change =
+          knots[i].imu.integral(knots.length()) / knots.length() - lasting_;
+      const NoisePower<Scalar> power = knots.power(i);
+      result = result && (part(change, 0).squaredNorm() / power.gyro +
+                          part(change, 3).squaredNorm() / power.accel) *
+                                 knots.length() <
+                             kChance;
+    }
+    return result;
+  }
+
  private:
   ImuVector<Scalar> recent_;   ///< the mean reading over a manoeuvre
   ImuVector<Scalar> lasting_;  ///< the mean of that, over a longer time
