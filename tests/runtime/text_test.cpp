@@ -59,6 +59,7 @@ Settings scrambled(std::uint64_t seed) {
     SensorSettings sensor(std::string(kind->names.name) + "-1", *kind);
     sensor =
         scramble(Values::of<SensorSettings>(sensor), {"delayRange"}).into<SensorSettings>(sensor);
+    sensor.clockRateSigma /= 1000;
     sensor.model = scramble(sensor.model);
     if (scramble.below(2) == 0) {
       sensor.delayRange = {-1.25, 1.5};

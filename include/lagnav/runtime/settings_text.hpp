@@ -226,7 +226,8 @@ class SettingsReader {
     const Delay delay = sensor.prior();
     const SensorOptions& options = sensor.options;
     if (!delay.isValid()) {
-      return "the delay must lie within delay_range, and within an hour";
+      return "the delay must lie within delay_range and within an hour, and clock_rate_sigma be "
+             "at most 0.1";
     }
     if (const int knots = settings.config.knotsFor(delay);
         knots > settings.config.knots && sensor.enabled && sensor.sharesDelayWith.empty()) {

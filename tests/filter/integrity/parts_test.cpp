@@ -200,8 +200,8 @@ TEST_CASE("the rate of false alarms and the risk are the user's to set") {
   CHECK(fly(0.1, 1e-5).first == 0);
   CHECK(fly(0.1, 1e-9).second > 1.3 * fly(0.1, 1e-5).second);
 
-  // A step of one sigma for two seconds is too little for a strict rate.
-  plan.faults = {{Trouble::Step, 1, 60, 2, {0, 0.1, 0}}};
+  // A step of two sigmas for two seconds is too little for a strict rate.
+  plan.faults = {{Trouble::Step, 0, 60, 2, {0, 0.6, 0}}};
   CHECK(fly(1000, 1e-5).first > fly(1e-9, 1e-5).first);
 
   plan.config.integrityRisk = 0;
