@@ -15,6 +15,7 @@
 #include <cstdint>
 
 #include "lagnav/filter/integrity/fault_test.hpp"
+#include "lagnav/filter/window/coverage.hpp"
 #include "lagnav/filter/window/estimator.hpp"
 
 namespace lagnav::detail {
@@ -170,8 +171,8 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
   bool alarm = false;
   Scalar ofGyro = 0;
   Scalar ofNewDelay = 0;
-  const auto compete = [&](Fault fault, int index, RowRange rows,
-                           Scalar oldest = 2 * Test::kOldest) {
+  constexpr Scalar kAnyAge = 2 * Test::kOldest;
+  const auto compete = [&](Fault fault, int index, RowRange rows, Scalar oldest) {
     typename Test::Result result = test_.test(rows, oldest);
     if (fault == Fault::Delay) {
       // In violent motion all innovations are large, and some of that lies along any signature.
@@ -202,11 +203,11 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
   }
   for (int i = 0; i < estimator.sensors().count(); ++i) {
     if ((skipped & rowSet(i)) == 0) {
-      compete(Fault::Sensor, i, ofSensor(i, estimator.sensors()[i].size));
+      compete(Fault::Sensor, i, ofSensor(i, estimator.sensors()[i].size), kAnyAge);
     }
   }
   for (int i = 0; withDelays && i < estimator.layout().delays; ++i) {
-    compete(Fault::Delay, i, ofDelay(i));
+    compete(Fault::Delay, i, ofDelay(i), kAnyAge);
     compete(Fault::Delay, i, ofSlope(i), kJustNow);
   }
   best.mayBeGyro = best.fault != Fault::Sensor && 2 * ofGyro > best.chiSquare;

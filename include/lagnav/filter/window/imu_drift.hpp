@@ -10,6 +10,7 @@
 #include <cmath>
 
 #include "lagnav/filter/window/prior.hpp"
+#include "lagnav/inertial/imu_segment.hpp"
 
 namespace lagnav::detail {
 
