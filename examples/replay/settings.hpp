@@ -14,6 +14,7 @@
 
 namespace lagnav::runtime {
 struct Settings;
+// NOLINTNEXTLINE(bugprone-forward-declaration-namespace): it is not the namesake below
 struct SensorSettings;
 }  // namespace lagnav::runtime
 
