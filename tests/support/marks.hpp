@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <ostream>
 
 #include "lagnav/filter/health.hpp"
 #include "lagnav/inertial/nav_state.hpp"
@@ -85,8 +86,7 @@ struct Marks {
   [[nodiscard]] double trustedShare() const { return sum(trusted) / (5 * looks); }
   [[nodiscard]] double beyondShare() const { return sum(beyond) / sum(trusted); }
 
-  template <class Stream>
-  friend Stream& operator<<(Stream& stream, const Marks& marks) {
+  friend std::ostream& operator<<(std::ostream& stream, const Marks& marks) {
     stream << marks.misled << " of " << marks.flights << " misled, " << marks.diverged
            << " diverged, trusted " << marks.trustedShare() << ", beyond the level "
            << marks.beyondShare() << "; rms error/sigma/level";
