@@ -50,6 +50,7 @@ Settings scrambled(std::uint64_t seed) {
       scramble(Values::of<ConfigRow>(settings.config), {"gravity", "knots", "knotSpacing"})
           .into<ConfigRow>(settings.config);
   settings.config.knots = 16;
+  settings.config.integrityRisk /= 10;
   settings.config.gravity.z() *= scramble.below(2) == 0 ? 1 : -1;
   settings.imu = scramble(Values::of<ImuRow>(settings.imu)).into<ImuRow>(settings.imu);
   if (settings.ground) {
