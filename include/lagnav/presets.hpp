@@ -57,6 +57,15 @@ Config<Scalar> consumerHandheld() {
   return config;
 }
 
+/// The same on a ground robot, whose IMU's driver zeroes the gyro at start-up. On wheels alone
+/// nothing shows the bias about the vertical until the first stop, so this sigma matters.
+template <class Scalar = double>
+Config<Scalar> consumerRobot() {
+  Config<Scalar> config = consumerCar<Scalar>();
+  config.gyroBiasSigma = Scalar(0.01);
+  return config;
+}
+
 /// A GNSS receiver: two sensors on one antenna. Give the filter the covariances that it states.
 template <class Scalar = double>
 struct Receiver {

@@ -15,7 +15,7 @@ namespace lagnav::navigation {
 
 using Vec = Vector3<double>;
 
-enum class Imu : std::uint8_t { Default, Car, Multirotor };
+enum class Imu : std::uint8_t { Default, Car, Multirotor, Robot };
 enum class Gnss : std::uint8_t { None, Ordinary, Rtk };
 enum class Chassis : std::uint8_t { None, Car, Robot };
 

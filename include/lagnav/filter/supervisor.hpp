@@ -301,6 +301,7 @@ class Supervisor {
   Array<SensorRole, Estimator::Capacity::kSensors> roles_;
   Array<bool, Estimator::Capacity::kSensors> met_;  ///< it has reported since the last restart
   Stamp tumbledAt_ = kNever;
+  Scalar uselessNoise_ = Scalar(0.25);  ///< (m/s)²/s, as much as a vehicle's own motion has
   Lost lost_ = Lost::Nothing;
   bool waiting_ = false;     ///< some stored measurements may be
   bool driftEnded_ = false;  ///< since the last restart
@@ -409,6 +410,16 @@ void Supervisor<Estimator>::examine(Estimator& estimator) {
   startUp_.track(estimator);
   if (monitor_.diverged()) {
     lost_ = Lost::Place;
+  }
+  // Learning the noise can hide a false heading for good, by making the IMU count for nothing. If
+  // the IMU really is so bad, starting again does not help, so the limit then rises.
+  if constexpr (Estimator::Capacity::kLearnsNoise) {
+    constexpr auto kLearnt = Scalar(100);  // times what was stated or measured
+    const auto& newest = estimator.knots().newest();
+    if (newest.factors.accel > kLearnt && newest.power.accel > uselessNoise_) {
+      uselessNoise_ *= 16;
+      lost_ = Lost::Place;
+    }
   }
   // Gauss–Newton usually finds the attitude after a tumble. A conflict shows that it has not.
   for (int i = 0; now() - tumbledAt_ < kFaultMemory && i < estimator.sensors().count(); ++i) {

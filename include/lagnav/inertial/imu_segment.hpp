@@ -141,10 +141,16 @@ class ImuSegment {
   [[nodiscard]] Scalar offsetOf(std::size_t i) const { return points_[i].increment.time(); }
 
   [[nodiscard]] std::size_t pointBefore(Scalar offset) const {
-    const Point* const after = std::partition_point(
-        points_.data() + 1, points_.data() + last_ + 1,
-        [offset](const Point& point) { return point.increment.time() <= offset; });
-    return static_cast<std::size_t>(after - points_.data()) - 1;
+    // The points are almost evenly spread, so this guess is seldom out by more than one.
+    const Scalar share = offset < elapsed() ? std::max<>(offset, Scalar(0)) / elapsed() : 1;
+    auto i = share < 1 ? static_cast<std::size_t>(static_cast<int>(share * Scalar(int(last_)))) : last_;
+    while (i > 0 && offsetOf(i) > offset) {
+      --i;
+    }
+    while (i < last_ && offsetOf(i + 1) <= offset) {
+      ++i;
+    }
+    return i;
   }
 
   [[nodiscard]] ImuVector<Scalar> readingAfter(std::size_t i) const {
@@ -244,7 +250,7 @@ class ErrorShare {
                       const Vector3<Scalar>& force = Vector3<Scalar>::Zero())
       : length_(length), k_(std::clamp(offset / length, Scalar(0), Scalar(1))), force_(force) {}
 
-  NavVector<Scalar> operator*(const NavVector<Scalar>& error) const {
+  LAGNAV_HOT NavVector<Scalar> operator*(const NavVector<Scalar>& error) const {
     const Vector3<Scalar> rho = part(error, block::kPosition);
     const Vector3<Scalar> nu = part(error, block::kVelocity);
     const Vector3<Scalar> phi = part(error, block::kRotation);

@@ -38,7 +38,7 @@ namespace detail {
 
 /// c₀·I + c₁·φ^ + c₂·φ^², to which every power series in φ^ reduces.
 template <class Scalar>
-inline Matrix3<Scalar> quadraticInWedge(Scalar c0, Scalar c1, Scalar c2,
+LAGNAV_HOT Matrix3<Scalar> quadraticInWedge(Scalar c0, Scalar c1, Scalar c2,
                                         const Vector3<Scalar>& phi) {
   const Scalar x = phi.x();
   const Scalar y = phi.y();
@@ -112,7 +112,7 @@ EIGEN_ALWAYS_INLINE Matrix3<Scalar> timesRotation(const Matrix3<Scalar>& a,
 /// a·b, made orthonormal again to first order so that rounding cannot pile up along a chain. The
 /// third column comes from a cross product, which pays for much of the correction.
 template <class Scalar>
-inline Matrix3<Scalar> rotationProduct(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
+LAGNAV_HOT Matrix3<Scalar> rotationProduct(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
   Vector3<Scalar> x = times(a, column(b, 0));
   Vector3<Scalar> y = times(a, column(b, 1));
   const Scalar overlap = x.dot(y);

@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstring>
 
+#include "lagnav/linear/cold.hpp"
 #include "lagnav/linear/eager.hpp"
 #include "lagnav/linear/strip.hpp"
 #include "lagnav/linear/types.hpp"
@@ -128,7 +129,7 @@ Matrix3<Scalar> times(const Matrix3<Scalar>& a, const Matrix3<Scalar>& b) {
 
 /// mᵀ·v.
 template <class Scalar>
-inline Vector3<Scalar> transposeTimes(const Matrix3<Scalar>& m, const Vector3<Scalar>& v) {
+LAGNAV_HOT Vector3<Scalar> transposeTimes(const Matrix3<Scalar>& m, const Vector3<Scalar>& v) {
   return {m(0, 0) * v.x() + m(1, 0) * v.y() + m(2, 0) * v.z(),
           m(0, 1) * v.x() + m(1, 1) * v.y() + m(2, 1) * v.z(),
           m(0, 2) * v.x() + m(1, 2) * v.y() + m(2, 2) * v.z()};

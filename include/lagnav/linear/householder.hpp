@@ -77,6 +77,36 @@ constexpr auto reflections(std::integer_sequence<int, Less...> /*packets*/) {
   return std::array{&reflectColumns<Scalar, Less + 1>...};
 }
 
+/// The same for as few rows as one measurement has, one for each of `Each`. Their entries of u then
+/// stay in registers, and one loop serves any width. The factor's row k starts at factor +
+/// origins[k].
+template <class Scalar, int... Each>
+int reflectFew(int k, int last, int width, Scalar* factor, const int* origins, Scalar* rows,
+               std::ptrdiff_t stride) {
+  using Packet = Strip<Scalar, kLanes<Scalar>, true>;
+  for (; k < last && !isZero(factor[origins[k] + k]); ++k) {
+    Scalar* const pivot = factor + origins[k];
+    const std::array<Scalar, sizeof...(Each)> u{std::exchange(rows[Each * stride + k], 0)...};
+    const Scalar squares = ((std::get<Each>(u) * std::get<Each>(u)) + ...);
+    if (squares < kNothing<Scalar>) {
+      continue;
+    }
+    const Scalar before = std::exchange(pivot[k], 0);
+    const Scalar after = std::copysign(Eigen::numext::sqrt(before * before + squares), -before);
+    const Scalar toPivot = 1 / after;
+    const Scalar toRows = 1 / (before - after);
+    for (std::ptrdiff_t j = packetStart<Scalar>(k + 1); j < width; j += kLanes<Scalar>) {
+      Packet sum(pivot + j);
+      sum.scale(before * toPivot);
+      (sum.add(std::get<Each>(u) * toPivot, rows + Each * stride + j), ...);
+      sum.storeAndKeepChange(pivot + j);
+      (sum.addTo(std::get<Each>(u) * toRows, rows + Each * stride + j), ...);
+    }
+    pivot[k] = after;
+  }
+  return k;
+}
+
 /// Fills an empty pivot row with whichever of `count` rows is largest in column k. The first row
 /// takes that one's place, and becomes zero. False, and no change, if the column is zero.
 template <class Scalar>
@@ -138,7 +168,9 @@ EIGEN_DONT_INLINE void foldRows(Scalar* factor, const int* origins, int columns,
     if (open == 0) {
       k = last;
     } else if (!isZero(pivot[k])) {
-      k = annihilate(k, last, width, factor, origins, rows, stride, open);
+      k = kLanes<Scalar> > 1 && open == 3 ? reflectFew<Scalar, 0, 1, 2>(k, last, width, factor, origins, rows, stride)
+        : kLanes<Scalar> > 1 && open == 1 ? reflectFew<Scalar, 0>(k, last, width, factor, origins, rows, stride)
+      : annihilate(k, last, width, factor, origins, rows, stride, open);
     } else if (promote(k, width, pivot, rows, stride, open)) {
       rows += stride;
       k += --open == 0 ? 1 : 0;

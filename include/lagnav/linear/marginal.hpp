@@ -73,9 +73,7 @@ class Marginal {
   Marginal(const Factor& factor, const Functions& functions, int free)
       : weights_(factor.size()), free_(free) {
     weights_.append(functions);
-    for (int i = 0; i < count(); ++i) {
-      factor.eliminate(weights_.row(i), free);
-    }
+    factor.eliminate(weights_, free);
   }
 
   [[nodiscard]] int count() const { return weights_.count(); }

@@ -9,13 +9,13 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <utility>
 
 #include "lagnav/linear/cholesky.hpp"
 #include "lagnav/linear/dense.hpp"
 #include "lagnav/linear/householder.hpp"
 #include "lagnav/linear/ring.hpp"
 #include "lagnav/linear/strip.hpp"
+#include "lagnav/linear/substitution.hpp"
 
 namespace lagnav::detail {
 
@@ -36,10 +36,27 @@ class Rows {
   }
 
   /// Appends copies of other rows in the same unknowns.
-  void append(const Rows& other) {
-    for (int i = 0; i < other.count_; ++i) {
+  template <int Count>
+  void append(const Rows<Scalar, Count, MaxSize>& other) {
+    for (int i = 0; i < other.count(); ++i) {
       leads_[static_cast<std::size_t>(count_)] = other.leads()[i];
       std::copy_n(other.row(i), rowWidth<Scalar>(size_), row(count_++));
+    }
+  }
+
+  /// No rows, in `size` unknowns.
+  void clear(int size) {
+    size_ = size;
+    count_ = 0;
+  }
+
+  /// Adds the rows' products with each other over the first `columns` to the lower triangle.
+  template <int Size>
+  LAGNAV_HOT void addProducts(int columns, Matrix<Scalar, Size>& sum) const {
+    for (int j = 0; j < count_; ++j) {
+      for (int i = j; i < count_; ++i) {
+        sum(i, j) += dot(row(i), row(j), 0, columns);
+      }
     }
   }
 
@@ -51,6 +68,9 @@ class Rows {
     }
     leads_.fill(lead);
   }
+
+  /// So that rows with any lead may follow.
+  void forgetLeads() { leads_.fill(0); }
 
   /// Removes the first `unknowns` columns.
   void dropLeading(int unknowns) {
@@ -142,41 +162,28 @@ class SquareRoot {
     }
   }
 
-  /// Substitutes the rows [begin, end) out of `Count` linear functions a·z, whose coefficients lie
-  /// side by side, unknown after unknown. Afterwards a[begin, end) holds their weights on those
-  /// rows' unit noises, whose products add up to those rows' share of the covariance.
-  template <int Count = 1>
-  void substitute(Scalar* a, int begin, int end) const {
-    // Columns go three at a time where they fit in registers, to share the loads.
-    constexpr int kBlock = Count > 1 && Count <= kLanes<Scalar> * 2 ? 3 : 1;
-    int j = begin;
-    for (; j + kBlock <= size_; j += kBlock) {
-      substituteColumns<Count>(a, begin, end, j, std::make_integer_sequence<int, kBlock>());
-    }
-    for (; kBlock > 1 && j < size_; ++j) {
-      substituteColumns<Count>(a, begin, end, j, std::make_integer_sequence<int, 1>());
-    }
-  }
-
-  /// The same for the first `count` rows and one function, which is laid out as a row: its value
-  /// is a·z less its right-hand side. That side follows, so with no unknown left it is minus the
-  /// mean.
-  void eliminate(Scalar* a, int count) const {
-    for (int k = 0; k < count; ++k) {
-      if (!isZero(a[k])) {
-        a[k] /= row(k)[k];
-        addMultiple(-a[k], row(k), k + 1, size_ + 1, a);
-      }
-    }
+  /// Substitutes the first `count` rows out of linear functions, which are laid out as rows: the
+  /// value of each is a·z less its right-hand side. Afterwards a[0, count) holds its weights on
+  /// those rows' unit noises, whose products add up to those rows' share of the covariance. The
+  /// right-hand side follows, so with no unknown left it is minus the mean.
+  template <int Count, int RowSize>
+  void eliminate(Rows<Scalar, Count, RowSize>& functions, int count) const {
+    substituteRows(data_.data(), kOrigins.data(), count, rowWidth<Scalar>(size_), functions.row(0),
+                   rowWidth<Scalar>(RowSize), functions.count());
   }
 
   /// Of one unknown.
   [[nodiscard]] Scalar sigma(int unknown) const {
-    std::array<Scalar, std::size_t{std::max<>(MaxSize, 4)}> a;  // `dot` reads in fours
-    std::fill(a.begin() + unknown, a.begin() + size_, Scalar(0));
-    a[static_cast<std::size_t>(unknown)] = 1;
-    substitute(a.data(), unknown, size_);
-    return std::sqrt(dot(a.data(), a.data(), unknown, size_));
+    std::array<Scalar, std::size_t{std::max<>(MaxSize, 4)}> weights;  // `dot` reads in fours
+    Scalar* const a = weights.data();
+    for (int j = unknown; j < size_; ++j) {
+      Scalar sum = j == unknown ? 1 : 0;
+      for (int k = unknown; k < j; ++k) {
+        sum -= row(k)[j] * a[k];
+      }
+      a[j] = sum / row(j)[j];
+    }
+    return std::sqrt(dot(a, a, unknown, size_));
   }
 
   /// Adds w·direction to the unknowns [begin, end), where w is fresh unit noise. What is known of w
@@ -196,28 +203,6 @@ class SquareRoot {
   void diffuse(int unknown, Scalar sigma) { diffuse(unknown, unknown + 1, &sigma); }
 
  private:
-  template <int Count, int... Offsets>
-  EIGEN_ALWAYS_INLINE void substituteColumns(
-      Scalar* a, int begin, int end, int first,
-      std::integer_sequence<int, Offsets...> /*block*/) const {
-    std::array<Strip<Scalar, Count>, sizeof...(Offsets)> sums{
-        Strip<Scalar, Count>(a + (first + Offsets) * Count)...};
-    for (int k = begin, pivots = std::min<>(first, end); k < pivots; ++k) {
-      const Scalar* const entries = row(k) + first;
-      (std::get<Offsets>(sums).add(entries[Offsets], a + k * Count), ...);
-    }
-    const auto finish = [&](Strip<Scalar, Count>& sum, int j) {
-      for (int k = first; k < std::min<>(j, end); ++k) {
-        sum.add(row(k)[j], a + k * Count);
-      }
-      if (j < end) {
-        sum.scale(-1 / row(j)[j]);
-      }
-      sum.store(a + j * Count);
-    };
-    (finish(std::get<Offsets>(sums), first + Offsets), ...);
-  }
-
   static constexpr int kStride = rowWidth<Scalar>(MaxSize);
 
   /// Where column 0 of each row would be. The packets left of the diagonal are not stored.

@@ -17,6 +17,7 @@ struct AxleSpeed : Axle<Scalar> {
   struct Value {
     Matrix3<Scalar> roughAxes = Matrix3<Scalar>::Identity();  ///< rotates vehicle to body
     Scalar speed = 0;                                         ///< m/s
+    bool knownForward = false;  ///< if not, a speed with no sign takes the estimate's
   };
 
   bool hasSign = true;  ///< if not, the speed is positive in reverse too
@@ -46,20 +47,20 @@ struct AxleSpeed : Axle<Scalar> {
   [[nodiscard]] Vector<Scalar, kSize> residual(const ModelState<Scalar>& state,
                                                const Value& value) const {
     const Scalar forward = this->velocityIn(this->refined(value.roughAxes), state).x();
-    return Vector<Scalar, kSize>(value.speed - gainAt(forward) * forward);
+    return Vector<Scalar, kSize>(value.speed - gainAt(forward, value) * forward);
   }
 
   [[nodiscard]] Matrix<Scalar, kSize, kNavDof> jacobian(const ModelState<Scalar>& state,
                                                         const Value& value) const {
     const Matrix3<Scalar> axes = this->refined(value.roughAxes);
     Matrix<Scalar, kSize, kNavDof> result;
-    this->setRow(result, 0, {-gainAt(this->velocityIn(axes, state).x()), 0, 0}, axes, state);
+    this->setRow(result, 0, {-gainAt(this->velocityIn(axes, state).x(), value), 0, 0}, axes, state);
     return result;
   }
 
  private:
-  [[nodiscard]] Scalar gainAt(Scalar forward) const {
-    return hasSign ? scale : std::copysign(scale, forward);
+  [[nodiscard]] Scalar gainAt(Scalar forward, const Value& value) const {
+    return hasSign || value.knownForward ? scale : std::copysign(scale, forward);
   }
 };
 

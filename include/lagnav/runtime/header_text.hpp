@@ -257,7 +257,9 @@ class HeaderWriter {
     }
     ++parts_;
     sensors_ += wheels ? 4 : 3;
-    delays_ += wheels && ground.wheelDelay.isEstimated() ? (turns ? 2 : 1) : 0;
+    const int delays = wheels && ground.wheelDelay.isEstimated() ? (turns ? 2 : 1) : 0;
+    delays_ += delays;
+    parameters_ += ground.wheelDelay.rateSigma > Duration::zero() ? delays : 0;
     AxleConstraint<> axle = ground.axle;
     axle.placeSigmas.y() *= wheels ? 1 : 0;
     for (const double sigma : axle.parameterSigmas()) {

@@ -153,9 +153,8 @@ class FilterOf<Scalar, ModelList<Models...>> final : public Filter {
     const Health<Scalar> own = filter_->health();
     Health<> result;
     const auto copy = [](const Trust<Scalar>& from, Trust<>& to) {
-      to.trusted = from.trusted;
-      to.sigma = static_cast<double>(from.sigma);
-      to.unaided = from.unaided;
+      to = {from.trusted, static_cast<double>(from.sigma), from.unaided,
+            static_cast<double>(from.protectionLevel)};
     };
     copy(own.attitude, result.attitude);
     copy(own.heading, result.heading);
@@ -178,7 +177,9 @@ class FilterOf<Scalar, ModelList<Models...>> final : public Filter {
             own.determined,
             own.learning,
             own.atBound,
-            own.changes};
+            own.changes,
+ static_cast<double>(own.rate),
+ static_cast<double>(own.rateSigma)};
   }
 
   [[nodiscard]] SensorStatus<double, kMostRows> status(SensorId sensor) const override {

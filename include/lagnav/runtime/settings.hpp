@@ -258,6 +258,7 @@ struct Settings {
         config(carrier == Vehicle::Multirotor ? presets::consumerMultirotor()
                : carrier == Vehicle::Plane    ? presets::consumerPlane()
                : carrier == Vehicle::Handheld ? presets::consumerHandheld()
+               : carrier == Vehicle::Robot    ? presets::consumerRobot()
                                               : presets::consumerCar()) {
     if (carrier == Vehicle::Car || carrier == Vehicle::Robot) {
       ground = Values::of<VehicleRow>(carrier == Vehicle::Car ? presets::roadVehicle()

@@ -148,6 +148,7 @@ class GroundVehicle {
   Scalar advance_ = 0;     ///< the sum of the forward speeds
   int wheelsUnheard_ = kPatience;
   bool wheelsTurned_ = false;  ///< in this period of the IMU
+  bool forward_ = false;  ///< the vehicle surely goes that way
   bool stopped_ = false;
 };
 
@@ -219,6 +220,9 @@ Status GroundVehicle<Scalar>::addWheels(AnyFilter& filter, Stamp stamp, Scalar s
   wheelGain_ = wheelsUnheard_ < kPatience ? mean->value[0] - wheelSpeed_ : 0;
   wheelSpeed_ = mean->value[0];
   wheelsUnheard_ = 0;
+  // Forward is the way that the vehicle goes as its axes are found, and it cannot reverse without
+  // slowing down. The estimate is no guide then, since its heading may be half a turn out.
+  forward_ = !axes_ || (forward_ && wheelSpeed_ > 2 * std::abs(wheelGain_) + 4 * settings_.speedNoise.least);
   if (!axes_ || stopped_) {
     return Status::Held;
   }
@@ -229,7 +233,7 @@ Status GroundVehicle<Scalar>::addWheels(AnyFilter& filter, Stamp stamp, Scalar s
                           Matrix<Scalar, 1>(settings_.turnNoise.variance(wheelSpeed_, rate)));
   }
   return filter.addMeasurement(
-      sensors_.speed, mean->stamp, {*axes_, wheelSpeed_},
+      sensors_.speed, mean->stamp, {*axes_, wheelSpeed_, forward_},
       Matrix<Scalar, 1>(settings_.speedNoise.variance(wheelSpeed_, turnRate_)));
 }
 

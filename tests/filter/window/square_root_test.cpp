@@ -36,11 +36,15 @@ TEMPLATE_TEST_CASE("A square root folds, substitutes and diffuses as dense algeb
     Vector<TestType, kMaxSize> solution;
     factor.solve(solution.data(), 0, size);
     Dense weights(size, size);
+    Rows<TestType, kMaxSize, kMaxSize> units(size);
     for (int i = 0; i < size; ++i) {
-      using Row = Vector<TestType, kMaxSize>;
-      Row row = Row::Unit(i);
-      factor.substitute(row.data(), 0, size);
-      weights.col(i) = row.head(size).template cast<double>();
+      units.add()[i] = 1;
+    }
+    factor.eliminate(units, size);
+    for (int i = 0; i < size; ++i) {
+      std::copy_n(units.row(i), size, &weights(0, i));
+      CHECK(factor.sigma(i) == Approx(weights.col(i).norm()).epsilon(kTolerance<TestType>));
+      CHECK(-units.row(i)[size] == Approx(solution[i]).margin(10 * kTolerance<TestType>));
     }
     CHECK(expected.errorOf({solution.head(size).template cast<double>(), gram(weights)}) <
           kTolerance<TestType>);

@@ -24,6 +24,7 @@ class FaultTest {
  public:
   static constexpr int kOnsets = 12;            ///< the latest is number 0
   static constexpr auto kOldest = Scalar(600);  ///< s
+  static constexpr Scalar kAnyAge = 2 * kOldest;
 
   struct Sum {
     Scalar score = 0;
@@ -110,21 +111,25 @@ class FaultTest {
     return sum;
   }
 
-  /// Calls `visit(onset, χ²)` for each, from the latest back.
+  /// Calls `visit(onset, χ²)` for the latest, and for each that is younger than `oldest`, in s.
   template <class Visit>
-  void forEachOnset(RowRange range, Visit visit) const {
+  void forEachOnset(RowRange range, Visit visit, Scalar oldest = kAnyAge) const {
+    int onsets = 1;
+    while (onsets < kOnsets && age(onsets) < oldest) {
+      ++onsets;
+    }
     Array<Scalar, kOnsets> squares;
     Scalar history = 0;
     for (int row = range.first; row < range.first + range.count; ++row) {
       history = std::max<>(history, rows_[row].history);
       Sum sum;
-      for (int i = 0; i < kOnsets; ++i) {
+      for (int i = 0; i < onsets; ++i) {
         sum = {sum.score + periods_[i].sums[row].score,
                sum.variance + periods_[i].sums[row].variance};
         squares[i] += chiSquare(row, sum);
       }
     }
-    for (int i = 0; i < kOnsets && age(i) - periods_[i].seconds / 2 < history; ++i) {
+    for (int i = 0; i < onsets && age(i) - periods_[i].seconds / 2 < history; ++i) {
       visit(i, squares[i] / rows_[range.first].dispersion);
     }
   }
@@ -138,7 +143,7 @@ class FaultTest {
 
   /// Call once in each period for each hypothesis. Real errors are seldom quite white, so it also
   /// learns how much too large this statistic usually is, and divides by that.
-  Result test(RowRange range, Scalar oldest = 2 * kOldest) {
+  Result test(RowRange range, Scalar oldest = kAnyAge) {
     constexpr auto kPerRow = Scalar(3.3);  // what a degree of freedom adds, this far into the tail
     constexpr auto kShort = Scalar(5);     // s; a slow fault hardly shows in so short a time
     constexpr auto kMemory = Scalar(120);  // s
@@ -149,14 +154,12 @@ class FaultTest {
     Scalar count = 0;
     forEachOnset(range, [&](int onset, Scalar squares) {
       const Scalar margin = squares - periods_[onset].threshold - kPerRow * (dof - 1);
-      best = onset == 0 || (margin > best.margin && age(onset) < oldest)
-                 ? Result{squares, margin, onset}
-                 : best;
+      best = onset == 0 || margin > best.margin ? Result{squares, margin, onset} : best;
       if (age(onset) < kShort && squares > 0) {
         usual += squares;
         count += dof;
       }
-    });
+    }, oldest);
     if (count > 0) {
       Scalar& dispersion = rows_[range.first].dispersion;
       const Scalar excess = std::min<>(usual / count, kMostRise) - 1;

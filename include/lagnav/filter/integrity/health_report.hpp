@@ -14,10 +14,10 @@ namespace lagnav::detail {
 template <class Test, class Scalar>
 LAGNAV_COLD Scalar evidenceFor(const Test& test, RowRange rows, Scalar oldest) {
   Scalar most = 0;
-  test.forEachOnset(rows, [&](int onset, Scalar squares) {
-    const Scalar excess = squares - static_cast<Scalar>(rows.count);
-    most = test.age(onset) < oldest ? std::max<>(most, excess) : most;
-  });
+  const auto visit = [&](int /*onset*/, Scalar squares) {
+    most = std::max<>(most, squares - static_cast<Scalar>(rows.count));
+  };
+  test.forEachOnset(rows, visit, oldest);
   return std::sqrt(most);
 }
 

@@ -171,7 +171,6 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
   bool alarm = false;
   Scalar ofGyro = 0;
   Scalar ofNewDelay = 0;
-  constexpr Scalar kAnyAge = 2 * Test::kOldest;
   const auto compete = [&](Fault fault, int index, RowRange rows, Scalar oldest) {
     typename Test::Result result = test_.test(rows, oldest);
     if (fault == Fault::Delay) {
@@ -203,11 +202,11 @@ auto Hypotheses<Estimator>::detect(const Estimator& estimator, unsigned skipped,
   }
   for (int i = 0; i < estimator.sensors().count(); ++i) {
     if ((skipped & rowSet(i)) == 0) {
-      compete(Fault::Sensor, i, ofSensor(i, estimator.sensors()[i].size), kAnyAge);
+      compete(Fault::Sensor, i, ofSensor(i, estimator.sensors()[i].size), Test::kAnyAge);
     }
   }
   for (int i = 0; withDelays && i < estimator.layout().delays; ++i) {
-    compete(Fault::Delay, i, ofDelay(i), kAnyAge);
+    compete(Fault::Delay, i, ofDelay(i), Test::kAnyAge);
     compete(Fault::Delay, i, ofSlope(i), kJustNow);
   }
   best.mayBeGyro = best.fault != Fault::Sensor && 2 * ofGyro > best.chiSquare;

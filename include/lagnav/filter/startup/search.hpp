@@ -84,7 +84,7 @@ class Search {
 
   static bool contested(Estimator& estimator) {
     estimator.measureMisfits();
-    return estimator.seeksHeading() || estimator.measurements().any([&](const Entry& entry) {
+    return estimator.measurements().any([&](const Entry& entry) {
       const bool mayAct =
           estimator.sensors()[entry.sensor].gate > 0 || estimator.config().searchDelays;
       return mayAct && (entry.rejected() || entry.misfit.value_or(0) > threshold(estimator, entry));
@@ -106,6 +106,7 @@ class Search {
 
   Phase phase_ = Phase::Idle;
   bool first_ = false;
+  bool contested_ = false;  ///< if not, only the heading is sought
   bool searchesDelays_ = false;
   int start_ = 0;
   int steps_ = 0;
@@ -119,15 +120,17 @@ template <class Estimator>
 void Search<Estimator>::advance(Estimator& estimator) {
   switch (phase_) {
     case Phase::Check:
-      phase_ = contested(estimator) ? Phase::Baseline : Phase::Idle;
+      contested_ = contested(estimator);
+      phase_ = contested_ || estimator.seeksHeading() ? Phase::Baseline : Phase::Idle;
       break;
     case Phase::Baseline:
       estimator.keepEstimate(true);
       base_ = best_ = estimator.window().estimatedPoint();
       lowestCost_ = costAt(estimator, best_);
       searchesDelays_ = false;
-      for (int i = 0; estimator.config().searchDelays && i < estimator.layout().delays; ++i) {
-        searchesDelays_ = searchesDelays_ || (isOpen(estimator, i) && estimator.learning(i));
+      for (int i = 0; contested_ && i < estimator.layout().delays; ++i) {
+        searchesDelays_ = searchesDelays_ || (estimator.config().searchDelays &&
+                                              isOpen(estimator, i) && estimator.learning(i));
       }
       for (Entry& entry : estimator.measurements()) {
         estimator.measurements().reconsider(entry);
@@ -230,7 +233,7 @@ bool Search<Estimator>::tighten(Estimator& estimator) {
 /// False if none is left.
 template <class Estimator>
 bool Search<Estimator>::chooseNextStart(const Estimator& estimator) {
-  const bool searchesHeadings = !estimator.aligned() && estimator.sensors().seeHeading();
+  const bool searchesHeadings = estimator.seeksHeading() || (!estimator.aligned() && estimator.sensors().seeHeading());
   start_ = start_ == 0 && !searchesHeadings ? kFirstDelayStart : start_ + 1;
   if (start_ == 1 || start_ == kFirstDelayStart) {
     base_ = best_;

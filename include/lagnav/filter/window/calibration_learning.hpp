@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "lagnav/filter/window/column_noise.hpp"
 #include "lagnav/filter/window/delay_learning.hpp"
@@ -42,7 +43,7 @@ class CalibrationLearning {
 
   /// It serves for twice as long each time, as the estimate settles.
   void note(int sensor, const Noise& noise) {
-    constexpr int kLongest = 8;  // links
+    constexpr int kLongest = 24;  // links
     PerSensor& own = sensors_[sensor];
     own.noise = noise;
     own.fresh = own.lasts = std::clamp(2 * own.lasts, 1, kLongest);
@@ -56,11 +57,23 @@ class CalibrationLearning {
         parameters_.push() = i;
       }
     }
+    // A heading keeps the variance P against a walk of Q if each link brings Q/P² of information.
+    // Where noise could fake almost none of that, the heading is really measured.
+    const auto negligible = Scalar(headingMeasured_ ? 0.04 : 0.01);
+    const Scalar walk = window.knots().power(window.firstLinked()).gyro * window.knots().length();
+    const bool measured = !blind_ && fakes.heading > 0 &&
+                          fakes.heading * headingVariance_ * headingVariance_ < negligible * walk;
+    if (fakes.heading > 0 && std::exchange(headingMeasured_, measured) != measured) {
+      tally_ = {};
+      links_ = 0;
+    }
     Held held(verticalOf(window), blind_);
     held.hold().tally = tally_;
     held.hold().segments = links_ + 1;
-    held.add(block::kRotation, fakes.heading);
-    held.add(block::kGyroBias, fakes.rate);
+    if (!headingMeasured_) {
+      held.add(block::kRotation, fakes.heading);
+      held.add(block::kGyroBias, fakes.rate);
+    }
     for (int j = 0; j < parameters_.size(); ++j) {
       held.add(kNavDof + Layout::parameter(parameters_[j]), fakes.parameters[parameters_[j]]);
     }
@@ -105,12 +118,9 @@ class CalibrationLearning {
       }
     }
 
-    // A level force that stands well above its noise ties the heading to the tilt and the biases.
-    // That much is real, and a heading that was held would drag them along. Without such a force,
-    // the little that gets through by chance is a lot to a heading that is lost.
-    constexpr auto kUnderForce = Scalar(0.1);
+    // With no level force, the little that gets through by chance is a lot to a lost heading.
     constexpr auto kWhenLost = Scalar(4);
-    headingFactor_ = forced_ ? kUnderForce : aligned ? 1 : kWhenLost;
+    headingFactor_ = forced_ || aligned ? 1 : kWhenLost;
     if (forced_ && headingSigma() > kTooWide) {
       // The first seconds of the force are all that tells the heading from the tilt.
       headingFactor_ = tally_.fake[0] = tally_.found(0, 0) = 0;
@@ -235,6 +245,7 @@ class CalibrationLearning {
   Tally<Scalar, Held::kMaxCount> tally_;         ///< of the links that were retired
   bool blind_ = false;                           ///< no sensor tells one heading from another
   bool forced_ = false;
+  bool headingMeasured_ = false;  ///< so well that it needs no hold
   Scalar headingFactor_ = 1;    ///< on what noise could fake of it, and of its rate
   Scalar tilt_ = 0;             ///< sigma, rad
   Scalar links_ = 0;            ///< in that tally

@@ -253,6 +253,7 @@ class Chain {
       if (firstStale_ + 1 < links) {
         links_[firstStale_].evidence.mergeIfMeasured();
       }
+      links_[firstStale_].evidence.gather();
       eliminateLink(firstStale_, prior);
     }
   }
@@ -293,6 +294,17 @@ class Chain {
   void stepParameters(Link& link) {
     for (int i = 0; i < drifts(); ++i) {
       link.drift[i].eliminate(steps_[i], link.outgoing);
+    }
+  }
+
+  /// Turns rows in a link's (y, g) into rows in the next one's (q, g).
+  template <int Count>
+  static void handOver(const Link& link, SegmentRows<Count>& rows) {
+    for (int i = 0; i < rows.count(); ++i) {
+      Scalar* const row = rows.row(i);
+      std::copy_n(row + kEnd, kNavDof, row);
+      std::fill_n(row + kEnd, kNavDof, Scalar(0));
+      link.handover.rewrite(row, rows.size());
     }
   }
 
@@ -370,14 +382,11 @@ void Chain<Scalar, Capacity>::passAlong(int first, const SegmentRows<Count>& mea
     firstPassed_ = std::min<>(firstPassed_, index);
     link.conditional.fold(rows);
     for (int i = 0; i < rows.count(); ++i) {
-      Scalar* const row = rows.row(i);
       for (int drift = 0; drift < drifts(); ++drift) {
-        link.drift[drift].pass(steps_[drift], row + kEnd, layout_.knot());
+        link.drift[drift].pass(steps_[drift], rows.row(i) + kEnd, layout_.knot());
       }
-      std::copy_n(row + kEnd, kNavDof, row);
-      std::fill_n(row + kEnd, kNavDof, Scalar(0));
-      link.handover.rewrite(row, rows.size());
     }
+    handOver(link, rows);
     rows.findLead();
   }
   links_.back().conditional.fold(rows);
@@ -435,7 +444,7 @@ void Chain<Scalar, Capacity>::marginaliseOldest(LinearPrior& prior, const DelayH
     stepParameters(link);
   }
   addDelayPrior(link.outgoing, prior, hold);
-  if (held != nullptr) {
+  if (held != nullptr && held->count() > 0) {
     leaving_ = true;
     held->apply(*this, prior, 1, link.outgoing);
     leaving_ = false;
@@ -467,7 +476,7 @@ Scalar Chain<Scalar, Capacity>::carry(Scalar* function, int links) const {
       Scalar* const row = rows.add();
       std::copy_n(function, kNavDof, row);
       std::copy(function + kNavDof, function + size + 1, row + kShared);
-      link.conditional.eliminate(row, kNavDof);
+      link.conditional.eliminate(rows, kNavDof);
       variance += dot(row, row, 0, kNavDof);
       std::copy_n(row + kEnd, size + 1, function);
     }
@@ -510,46 +519,39 @@ template <int Count>
 void Chain<Scalar, Capacity>::addCovariance(int link, const SegmentRows<Count>& rows, Given given,
                                             Matrix<Scalar, Count>& sum,
                                             const LinearPrior* prior) const {
-  // Column j holds every function's coefficient of unknown j.
-  // Three are padded to four where that is one packet.
-  constexpr int kWide = Count % kLanes<Scalar> == 3 ? Count + 1 : Count;
-  std::array<Scalar, std::size_t{kWide} * kMaxSegment> coefficients;
-  const auto columnOf = [&](int j) { return coefficients.data() + j * kWide; };
-  auto total = zeros<Matrix<Scalar, kWide>>();
-  std::fill(columnOf(0), columnOf(rows.size()), Scalar(0));
-  for (int i = 0; i < rows.count(); ++i) {
-    for (int j = 0; j < rows.size(); ++j) {
-      columnOf(j)[i] = rows.row(i)[j];
-    }
-  }
+  SegmentRows<Count> functions(rows.size());
+  functions.append(rows);
   const bool priorAlone = prior != nullptr && size() == 1 && !links_[0].evidence.measured();
-  if (priorAlone) {
-    std::copy(columnOf(0), columnOf(kEnd), columnOf(kEnd));
+  for (int i = 0; priorAlone && i < functions.count(); ++i) {
+    std::copy_n(functions.row(i), kNavDof, functions.row(i) + kEnd);
   }
   for (; !priorAlone && link < size(); ++link) {
-    links_[link].conditional.template substitute<kWide>(columnOf(0), 0, kNavDof);
-    addOuterProducts(columnOf(0), kNavDof, rows.count(), total);
-    if (link + 1 < size()) {
-      for (int drift = 0; drift < drifts(); ++drift) {
-        links_[link].drift[drift].template substitute<kWide>(steps_[drift], columnOf(kEnd),
-                                                             layout_.knot(), columnOf(0));
-        addOuterProducts(columnOf(0), 1, rows.count(), total);
-      }
-      const Matrix<Scalar, kNavDof> transport = links_[link].handover.matrix();
-      for (int j = 0; j < kNavDof; ++j) {
-        combine<kWide>(&transport(0, j), columnOf(kEnd), j - j % 3 + 3, columnOf(j));
-      }
-      std::fill(columnOf(kEnd), columnOf(kShared), Scalar(0));
+    const Link& own = links_[link];
+    own.conditional.eliminate(functions, kNavDof);
+    functions.addProducts(kNavDof, sum);
+    if (link + 1 == size()) {
+      break;
     }
+    for (int drift = 0; drift < drifts(); ++drift) {
+      auto weights = zeros<Vector<Scalar, Count>>();
+      for (int i = 0; i < functions.count(); ++i) {
+        weights[i] = own.drift[drift].carry(steps_[drift], functions.row(i) + kEnd, layout_.knot());
+      }
+      addOuterProducts(weights.data(), 1, functions.count(), sum);
+    }
+    handOver(own, functions);
   }
   const int unknowns = given == Given::Delays ? firstDelay() : layout_.knot();
   const KnotFactor& last = priorAlone                         ? prior->factor
                            : given == Given::Delays && !held_ ? links_.back().outgoing
                                                               : posterior_;
-  last.template substitute<kWide>(columnOf(kEnd), 0, unknowns);
-  addOuterProducts(columnOf(kEnd), unknowns, rows.count(), total);
-  for (int j = 0; j < rows.count(); ++j) {
-    Strip<Scalar, Count>(&total(0, j)).addTo(1, &sum(0, j));
+  functions.dropLeading(kNavDof);
+  last.eliminate(functions, unknowns);
+  functions.addProducts(unknowns, sum);
+  for (int j = 1; j < functions.count(); ++j) {
+    for (int i = 0; i < j; ++i) {
+      sum(i, j) = sum(j, i);
+    }
   }
 }
 

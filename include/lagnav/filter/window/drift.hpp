@@ -78,20 +78,6 @@ class DriftRow {
     z[step.unknown] = (z[step.unknown] + step.sigma * noise - step.shift) / step.kept;
   }
 
-  /// Takes `Count` linear functions across it, laid out as for SquareRoot::substitute. `weights`
-  /// become theirs on this row's unit noise.
-  template <int Count>
-  void substitute(const DriftStep<Scalar>& step, Scalar* a, int size, Scalar* weights) const {
-    Strip<Scalar, Count> own(a + step.unknown * Count);
-    own.scale(1 / step.kept);
-    own.store(a + step.unknown * Count);
-    own.scale(step.sigma / pivot_);
-    own.store(weights);
-    for (int j = 0; j < size; ++j) {
-      own.addTo(-row_.data()[j], a + j * Count);
-    }
-  }
-
  private:
   alignas(kPacketBytes<Scalar>) std::array<Scalar, std::size_t{rowWidth<Scalar>(MaxSize)}> row_{};
   Scalar pivot_ = 1;

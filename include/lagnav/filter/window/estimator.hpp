@@ -240,7 +240,7 @@ class Estimator {
     const auto before = smoother_.chain().shared();
     step();
     const auto& chain = smoother_.chain();
-    const bool swings = aligned_ && turnsBack(before, chain.shared(), layout()) &&
+    const bool swings = turnsBack(before, chain.shared(), layout()) &&
                         part(chain.start(0), block::kRotation).norm() < kNegligibleSigma<Scalar>;
     const bool onwards = needsStep(1) && !swings;
     stepsLeft_ = onwards ? stepsLeft_ - 1 : 0;
@@ -340,13 +340,13 @@ class Estimator {
   [[nodiscard]] int windowKnots() const {
     constexpr int kForHeading = std::min<>(int{Capacity::kKnots}, int{DefaultCapacity::kKnots});
     return std::max<>({learning_.knots(config_.knots), links() - 1,
-                       calibration_.lacksHeading() ? kForHeading : 0});
+                       doubtsHeading() ? kForHeading : 0});
   }
 
   /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a
   /// turn away.
   [[nodiscard]] bool seeksHeading() const {
-    return calibration_.lacksHeading() && calibration_.forced();
+    return doubtsHeading() && calibration_.forced();
   }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
@@ -366,6 +366,11 @@ class Estimator {
     bool frozen = false;
     int measurements = 0;
   };
+
+  /// Only the window knows anything of it, and not enough to rule out a false minimum.
+  [[nodiscard]] bool doubtsHeading() const {
+    return calibration_.lacksHeading() && uncertainty_.heading > kAlignedSigma<Scalar> / 2;
+  }
 
   /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
   /// more than a few, a move is better left until it has been marginalised.

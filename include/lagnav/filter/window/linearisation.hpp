@@ -240,31 +240,28 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   const auto& slot = sensors[measurement.sensor];
   const int size = slot.size;
   const Residual& slope = measurement.jitterSlope ? *measurement.jitterSlope : slope_;
-  const Vector3<Scalar> sigmas(std::sqrt(variance[0]), std::sqrt(variance[1]),
-                               std::sqrt(variance[2]));
-  std::array<Scalar, std::size_t{kSize} * (kNavDof + 1 + Capacity::kDrifts)> noises;
-  for (int i = 0; i < kSize; ++i) {
-    Scalar* const noise = noises.data() + i;
-    for (int k = 0; k < kNavDof; ++k) {
-      noise[k * kSize] = sigmas[k / 3] * derivatives(i)[k];
-    }
-    noise[kNavDof * kSize] = slot.jitter * slope[i];
+  // The variance behind each of a row's derivatives.
+  std::array<Scalar, std::size_t{kWidth}> sources{};
+  for (int k = 0; k < kNavDof; ++k) {
+    sources[static_cast<std::size_t>(k)] = variance[k / 3];
   }
-
-  int sources = kNavDof + 1;
   for (int j = 0; Capacity::kDrifts > 0 && slot.drifts && j < slot.parameters; ++j) {
-    // √⅓ of the step, so that two readings in one link may differ by as much as they can.
-    constexpr auto kAboutItsMean = Scalar(0.57735027);
+    // A third of the step's, so that two readings in one link may differ by as much as they can.
     const int at = slot.parameterAt[j];
-    if (const Scalar step = at < 0 ? 0 : sensors.parameter(at).stepSigma; step > 0) {
-      Scalar* const noise = noises.data() + kSize * sources++;
-      for (int i = 0; i < kSize; ++i) {
-        noise[i] = kAboutItsMean * step * derivatives(i)[Derivatives::kByParameter + j];
-      }
-    }
+    const Scalar step = at < 0 ? 0 : sensors.parameter(at).stepSigma;
+    sources[static_cast<std::size_t>(Derivatives::kByParameter + j)] = step * step / 3;
   }
   noiseRoot_ = measurement.covariance;
-  addOuterProducts(noises.data(), sources, size, noiseRoot_);
+  for (int j = 0; j < size; ++j) {
+    Strip<Scalar, kWidth> products;
+    products.addProducts(sources.data(), derivatives(j));
+    std::array<Scalar, std::size_t{kWidth}> weighted;
+    products.store(weighted.data());
+    for (int i = j; i < size; ++i) {
+      noiseRoot_(i, j) += dot(weighted.data(), derivatives(i), 0, kWidth) +
+                          slot.jitter * slot.jitter * slope[i] * slope[j];
+    }
+  }
   for (int i = 0; (SensorSet::kAnyLag || SensorSet::kAnyAveraging) && i < size; ++i) {
     noiseRoot_(i, i) += rowVariances[i];
   }

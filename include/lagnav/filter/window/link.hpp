@@ -20,6 +20,7 @@ class Evidence {
 
   void clearMeasurements(int unknowns) {
     factor_.reset(unknowns);
+    waiting_.clear(unknowns);
     measured_ = merged_ = false;
   }
 
@@ -36,17 +37,39 @@ class Evidence {
   [[nodiscard]] bool measured() const { return measured_; }
   [[nodiscard]] Scalar motionCost() const { return dot(mean_.data(), mean_.data(), 0, kNavDof); }
 
+  /// May use the rows up. `gather` must come before they are asked for.
   template <int Count>
   void add(Rows<Scalar, Count, MaxSize>& rows) {
-    factor_.fold(rows);
     measured_ = true;
+    if constexpr (Count < kBatch) {
+      if (waiting_.count() + rows.count() > kBatch) {
+        gather();
+      }
+      waiting_.append(rows);
+    } else {
+      factor_.fold(rows);
+    }
   }
 
-  void recentre(const Scalar* point) { factor_.recentre(point); }
+  void gather() {
+    if (kBatch > 0 && waiting_.count() > 0) {
+      waiting_.findLead();
+      factor_.fold(waiting_);
+      waiting_.clear(factor_.size());
+    }
+  }
+
+  void recentre(const Scalar* point) {
+    gather();
+    factor_.recentre(point);
+  }
 
   void mergeIfMeasured() {
     if (measured_ && !merged_) {
-      Rows<Scalar, kNavDof, MaxSize> displaced(factor_.size());
+      Rows<Scalar, kNavDof + kBatch, MaxSize> displaced(factor_.size());
+      displaced.append(waiting_);
+      displaced.forgetLeads();
+      waiting_.clear(factor_.size());
       for (int k = 0; k < kNavDof; ++k) {
         writePivot(k, factor_, displaced);
       }
@@ -65,7 +88,12 @@ class Evidence {
   [[nodiscard]] const SquareRoot<Scalar, MaxSize>& factor() const { return factor_; }
 
  private:
+  /// Rows are folded in this many at a time, which costs half as much for each. Without SIMD it
+  /// would save little, and memory is what is short.
+  static constexpr int kBatch = kLanes<Scalar> > 1 ? 20 : 0;
+
   SquareRoot<Scalar, MaxSize> factor_;
+  Rows<Scalar, kBatch, MaxSize> waiting_{0};
   bool measured_ = false;
   bool merged_ = false;
   Matrix<Scalar, kNavDof> whitening_ = zeros<Matrix<Scalar, kNavDof>>();  ///< upper triangular

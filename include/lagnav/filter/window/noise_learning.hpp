@@ -133,9 +133,9 @@ class NoiseLearning {
     const auto& prior = smoother.prior().linear();
     const int size = smoother.layout().knot();
     const int free = size - chain.delays();
-    Rows<Scalar, 2, Links::kMaxKnot> rows(size);
-    Scalar* const before = rows.add();
-    Scalar* const after = rows.add();
+    Rows<Scalar, 1, Links::kMaxKnot> inPrior(size), atEnd(size);
+    Scalar* const before = inPrior.add();
+    Scalar* const after = atEnd.add();
     std::copy_n(ofEnd.data(), kNavDof, before);
     std::copy_n(ofEnd.data(), kNavDof, after);
     for (int j = 0; j < kBiasDof; ++j) {
@@ -144,8 +144,8 @@ class NoiseLearning {
     }
     before[size] = dot(before, prior.offset.data(), 0, size) -
                    dot(before, smoother.motionMean(0).data(), 0, kNavDof);
-    prior.factor.eliminate(before, free);
-    chain.oldestEnd().eliminate(after, free);
+    prior.factor.eliminate(inPrior, free);
+    chain.oldestEnd().eliminate(atEnd, free);
 
     // Both are given the delays' present estimates.
     correction.move[axis] =

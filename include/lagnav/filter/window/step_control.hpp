@@ -62,13 +62,14 @@ Scalar distanceOf(const Smoother<Scalar, Capacity>& smoother, const SensorSet& s
   return largest;
 }
 
-/// Whether the delays' next step would undo most of their last, which was the longest allowed.
+/// Whether the delays' next step would undo most of their last, which was a long one.
 template <class Shared>
 bool turnsBack(const Shared& last, const Shared& next, const Layout& layout) {
   using Scalar = typename Shared::Scalar;
   constexpr auto kMost = Scalar(0.8);
+  constexpr Scalar kLong = kLongestStep<Scalar> / 4;
   const Scalar squares = dot(last.data(), last.data(), layout.delay(0), layout.shared());
-  return squares >= kMost * kLongestStep<Scalar> * kLongestStep<Scalar> &&
+  return squares >= kLong * kLong &&
          dot(last.data(), next.data(), layout.delay(0), layout.shared()) < -kMost * squares;
 }
 

@@ -87,11 +87,12 @@ Uncertainty<Scalar> uncertaintyOf(const Smoother<Scalar, Capacity>& smoother, in
 }
 
 /// The errors' exact dynamics have the terms ½·φ × (bias error), which linearising leaves out. They
-/// last for about as long as the errors take to shrink, and count as white noise of that power.
+/// last until a manoeuvre shrinks the errors. An error that lasts for T counts as white noise whose
+/// power is 2T times its variance.
 template <class Scalar, class Capacity>
 NoisePower<Scalar> neglectedProducts(const Smoother<Scalar, Capacity>& smoother) {
   using Links = Chain<Scalar, Capacity>;
-  constexpr auto kLasts = Scalar(4);  // s
+  constexpr auto kLasts = Scalar(10);  // s
   constexpr int kRows = 3 + kBiasDof;
   const Links& chain = smoother.chain();
   typename Links::template SegmentRows<kRows> rows(smoother.layout().segment());
@@ -113,7 +114,7 @@ NoisePower<Scalar> neglectedProducts(const Smoother<Scalar, Capacity>& smoother)
                    covariance(i, j) * covariance(bias + i, bias + j);
       }
     }
-    return saturation * kLasts * std::max<>(squares, Scalar(0)) / 12;
+    return saturation * 2 * kLasts * std::max<>(squares, Scalar(0)) / 12;
   };
   return {power(3), power(6)};
 }
