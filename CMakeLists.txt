@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.16...3.25)
-project(lagnav VERSION 0.1.0 LANGUAGES CXX
+project(lagnav VERSION 0.3.0 LANGUAGES CXX
         DESCRIPTION "Inertial navigation that estimates its aiding sensors' delays")
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" lagnav_top_level)

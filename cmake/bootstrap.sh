@@ -7,7 +7,7 @@ usage() {
 Usage: cmake/bootstrap.sh demo|test [CMake options]
 
   demo  builds lagnav-replay and lagnav-study, and replays a simulated flight
-  test  builds everything and runs the tests
+  test  builds everything and runs the tests, but for the long ones
 
 Missing packages are named, then installed with apt or Homebrew.
 Set CMAKE_BUILD_PARALLEL_LEVEL to choose how many files compile at once.
@@ -107,5 +107,6 @@ if [ "$mode" = demo ]; then
   build/bin/lagnav-replay --demo --out build/demo
 else
   cd build
-  ctest --parallel "$jobs" --output-on-failure
+  ctest --parallel "$jobs" --output-on-failure --label-exclude slow
+  echo "The long tests were left out. 'ctest --test-dir build -L slow' runs them."
 fi

@@ -16,6 +16,17 @@ function(lagnav_strict target)
   endif()
 endfunction()
 
+# lagnav_optimise(<target> <level> [<source>...]) lowers the optimisation of code whose speed matters
+# little, such as Catch2's macros. The sources that are named instantiate a filter, and keep theirs.
+function(lagnav_optimise target level)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O${level}>)
+    foreach(source IN LISTS ARGN)
+      set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+    endforeach()
+  endif()
+endfunction()
+
 # lagnav_compile_together(<target> [<source>...]) compiles its sources in batches, since reading Eigen
 # is most of a small file's time. Those named instantiate a filter, and stay apart to use all cores.
 function(lagnav_compile_together target)

@@ -9,8 +9,9 @@ install(TARGETS lagnav EXPORT lagnav INCLUDES DESTINATION "${CMAKE_INSTALL_INCLU
 install(EXPORT lagnav NAMESPACE lagnav:: FILE lagnav-targets.cmake
         DESTINATION "${lagnav_package_dir}")
 
+# A program that was written against any release still builds.
 write_basic_package_version_file("${PROJECT_BINARY_DIR}/lagnav-config-version.cmake"
-                                 COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+                                 COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 install(FILES "${CMAKE_CURRENT_LIST_DIR}/lagnav-config.cmake"
               "${PROJECT_BINARY_DIR}/lagnav-config-version.cmake"
         DESTINATION "${lagnav_package_dir}")

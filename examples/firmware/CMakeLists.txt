@@ -1,11 +1,10 @@
-# lagnav-firmware.elf, for a bare Cortex-M4F. As in a flight controller's tree, it is built from a
+# Two images for a bare Cortex-M4F. As in a flight controller's tree, they are built from a
 # copy of include/, with nothing from lagnav's CMake package.
-option(LAGNAV_BUILD_FIRMWARE "Build the Cortex-M4F image, if its toolchain is found" ON)
-
-set(sources main.cpp board.cpp)
+option(LAGNAV_BUILD_FIRMWARE "Build the Cortex-M4F images, if their toolchain is found" ON)
 
 # Never built: it puts the sources in compile_commands.json, for clang-tidy and editors.
-add_library(lagnav-firmware-sources OBJECT EXCLUDE_FROM_ALL ${sources})
+add_library(lagnav-firmware-sources OBJECT EXCLUDE_FROM_ALL board.cpp main.cpp presets.cpp)
+set_target_properties(lagnav-firmware-sources PROPERTIES UNITY_BUILD OFF)
 target_link_libraries(lagnav-firmware-sources PRIVATE lagnav::lagnav)
 lagnav_strict(lagnav-firmware-sources)
 
@@ -27,8 +26,6 @@ if(NOT IS_ABSOLUTE "${standard_library}")
   return()
 endif()
 
-set(image ${CMAKE_CURRENT_BINARY_DIR}/lagnav-firmware.elf)
-set(copy ${CMAKE_CURRENT_BINARY_DIR}/include)
 get_target_property(eigen_includes Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 list(TRANSFORM eigen_includes PREPEND -isystem)
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/*.hpp *.hpp)
@@ -45,21 +42,32 @@ if(LAGNAV_WARNINGS_AS_ERRORS)
   list(APPEND flags -Werror)
 endif()
 
-add_custom_command(
-  OUTPUT ${image}
-  COMMAND ${CMAKE_COMMAND} -E remove_directory ${copy}
-  COMMAND ${CMAKE_COMMAND} -E copy_directory ${PROJECT_SOURCE_DIR}/include ${copy}
-  COMMAND ${LAGNAV_ARM_CXX} ${processor} ${flags} -I${copy} ${eigen_includes} startup.S ${sources}
-          -nostartfiles --specs=nano.specs -T mps2_an386.ld -Wl,--gc-sections -o ${image}
-  DEPENDS startup.S mps2_an386.ld ${sources} ${headers}
-  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
-  COMMENT "Building lagnav-firmware.elf"
-  VERBATIM)
-add_custom_target(lagnav-firmware ALL DEPENDS ${image})
+# lagnav_add_firmware(<name> <source> <flash in KiB> <RAM in KiB>) builds lagnav-<name>.elf, and adds
+# the test <name>, which holds it to that budget.
+function(lagnav_add_firmware name source flash ram)
+  set(image ${CMAKE_CURRENT_BINARY_DIR}/lagnav-${name}.elf)
+  set(copy ${CMAKE_CURRENT_BINARY_DIR}/${name}/include)
+  add_custom_command(
+    OUTPUT ${image}
+    COMMAND ${CMAKE_COMMAND} -E remove_directory ${copy}
+    COMMAND ${CMAKE_COMMAND} -E copy_directory ${PROJECT_SOURCE_DIR}/include ${copy}
+    COMMAND ${LAGNAV_ARM_CXX} ${processor} ${flags} -I${copy} ${eigen_includes}
+            startup.S board.cpp ${source}
+            -nostartfiles --specs=nano.specs -T mps2_an386.ld -Wl,--gc-sections -o ${image}
+    DEPENDS startup.S mps2_an386.ld board.cpp ${source} ${headers}
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+    COMMENT "Building lagnav-${name}.elf"
+    VERBATIM)
+  add_custom_target(lagnav-${name} ALL DEPENDS ${image})
 
-if(LAGNAV_BUILD_TESTS AND LAGNAV_QEMU_ARM)
-  add_test(NAME firmware
-           COMMAND ${CMAKE_COMMAND} -DIMAGE=${image} -DQEMU=${LAGNAV_QEMU_ARM} -DNM=${LAGNAV_ARM_NM}
-                   -DSIZE=${LAGNAV_ARM_SIZE} -P ${CMAKE_CURRENT_SOURCE_DIR}/check.cmake)
-  set_tests_properties(firmware PROPERTIES LABELS firmware)
-endif()
+  if(LAGNAV_BUILD_TESTS AND LAGNAV_QEMU_ARM)
+    add_test(NAME ${name}
+             COMMAND ${CMAKE_COMMAND} -DIMAGE=${image} -DFLASH_KIB=${flash} -DRAM_KIB=${ram}
+                     -DQEMU=${LAGNAV_QEMU_ARM} -DNM=${LAGNAV_ARM_NM} -DSIZE=${LAGNAV_ARM_SIZE}
+                     -P ${CMAKE_CURRENT_SOURCE_DIR}/check.cmake)
+    set_tests_properties(${name} PROPERTIES LABELS firmware)
+  endif()
+endfunction()
+
+lagnav_add_firmware(firmware main.cpp 128 48)
+lagnav_add_firmware(firmware-presets presets.cpp 160 64)

@@ -1,8 +1,8 @@
-# Runs IMAGE on QEMU and holds it to the firmware budget, with the toolchain's NM and SIZE.
+# Runs IMAGE on QEMU and holds it to its budget of FLASH_KIB and RAM_KIB, with the toolchain's NM and SIZE.
 cmake_minimum_required(VERSION 3.16)
 
-set(flash_budget 131072)
-set(ram_budget 49152)
+math(EXPR flash_budget "${FLASH_KIB} * 1024")
+math(EXPR ram_budget "${RAM_KIB} * 1024")
 set(load_budget 8000000)  # instructions a second
 set(call_budget 1500000)
 

@@ -1,6 +1,5 @@
 // The window filter on a bare Cortex-M4F. With no first guess, and through outliers, it finds how
 // late a GNSS receiver's position and velocity each are, and feeds a controller.
-#include <algorithm>
 #include <chrono>
 #include <cmath>
 #include <cstdint>
@@ -9,11 +8,14 @@
 
 #include "board.hpp"
 #include "controller.hpp"
+#include "report.hpp"
 #include "vehicle.hpp"
 
 namespace {
 
 using namespace std::chrono_literals;
+using firmware::reportDelay;
+using firmware::rounded;
 using firmware::Vehicle;
 using Position = lagnav::Position<float>;
 using Velocity = lagnav::Velocity<float>;
@@ -66,44 +68,6 @@ void onImu(const lagnav::ImuSample<float>& sample) {
   }
 }
 
-/// The time spent inside the filter.
-class Load {
- public:
-  template <class Call>
-  void time(const Call& call, bool settled) {
-    const board::Stopwatch watch;
-    call();
-    const std::int32_t took = watch.nanoseconds();
-    total_ += took;
-    worst_ = std::max(worst_, took);
-    worstSettled_ = std::max(worstSettled_, settled ? took : 0);
-  }
-
-  void print() const {
-    board::print("mean load", static_cast<std::int32_t>(total_ / kSeconds), "ns per second");
-    board::print("worst call", worst_, "ns");
-    board::print("worst call after 10 s", worstSettled_, "ns");
-  }
-
- private:
-  std::int64_t total_ = 0;
-  std::int32_t worst_ = 0;
-  std::int32_t worstSettled_ = 0;
-};
-
-std::int32_t rounded(float value) {
-  return static_cast<std::int32_t>(std::lround(value));
-}
-
-bool reportDelay(const char* name, lagnav::SensorId sensor, float truth) {
-  constexpr float kWidestSigma = 0.005F;  // s
-  const lagnav::DelayEstimate<float> delay = filter.delay(sensor);
-  board::print(name, rounded(1e6F * delay.value), "us");
-  board::print("  sigma", rounded(1e6F * delay.sigma), "us");
-  board::print("  truth", rounded(1e6F * truth), "us");
-  return delay.sigma < kWidestSigma && std::abs(delay.value - truth) < 4 * delay.sigma;
-}
-
 }  // namespace
 
 int main() {
@@ -116,7 +80,7 @@ int main() {
       Vehicle::kVelocitySigma * Vehicle::kVelocitySigma * unit;
 
   Vehicle vehicle;
-  Load load;
+  firmware::Load load;
   std::uint32_t outliers = 0;
   for (auto flown = 0ms; flown <= std::chrono::seconds(kSeconds); flown += kImuPeriod) {
     const lagnav::Stamp now = kTakeOff + flown;
@@ -140,8 +104,11 @@ int main() {
     load.time([&] { filter.addMeasurement(velocity, now, motion, velocityNoise); }, settled);
   }
 
-  const bool positionFound = reportDelay("position delay", position, kPositionDelay);
-  const bool velocityFound = reportDelay("velocity delay", velocity, kVelocityDelay);
+  constexpr float kWidestSigma = 0.005F;  // s
+  const bool positionFound =
+      reportDelay("position delay", filter.delay(position), kPositionDelay, kWidestSigma);
+  const bool velocityFound =
+      reportDelay("velocity delay", filter.delay(velocity), kVelocityDelay, kWidestSigma);
   const std::uint32_t rejected = filter.status(position).counts[lagnav::Status::Outlier];
   const lagnav::Estimate<float> estimate = filter.estimate();
   const float miss = (estimate.position - Vehicle::truePosition(kSeconds)).norm();
@@ -153,7 +120,7 @@ int main() {
   board::print("  sent", static_cast<std::int32_t>(outliers), "fixes");
   board::print("position held", controller.cycles(), "cycles");
   board::print("  roughest step", rounded(1e3F * controller.roughest()), "mm");
-  load.print();
+  load.print(kSeconds);
   board::print("filter object", sizeof(filter), "bytes");
   board::print("peak stack", board::peakStack(), "bytes");
 

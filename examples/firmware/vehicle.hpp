@@ -30,8 +30,16 @@ class Vehicle {
   }
 
   Vector positionFix(float t) { return truePosition(t) + noise(kPositionSigma); }
-  Vector velocityFix(float t) { return derivative(kPosition, 1, t) + noise(kVelocitySigma); }
+  Vector velocityFix(float t) { return trueVelocity(t) + noise(kVelocitySigma); }
   static Vector truePosition(float t) { return derivative(kPosition, 0, t); }
+  static Vector trueVelocity(float t) { return derivative(kPosition, 1, t); }
+
+  /// A vector of the world in the body frame.
+  static Vector seen(const Vector& inWorld, float t) {
+    return lagnav::so3::exp<float>(-derivative(kAttitude, 0, t)) * inWorld;
+  }
+
+  Vector noise(float sigma) { return sigma * Vector{normal(), normal(), normal()}; }
 
  private:
   /// amplitude·sin(frequency·t + phase).
@@ -68,8 +76,6 @@ class Vehicle {
     }
     return sum;
   }
-
-  Vector noise(float sigma) { return sigma * Vector{normal(), normal(), normal()}; }
 
   std::uint32_t random_ = 0x9e3779b9;
 };

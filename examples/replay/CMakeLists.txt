@@ -14,6 +14,7 @@ target_link_libraries(lagnav-replay-core PUBLIC lagnav-replay-read PRIVATE lagna
 target_compile_definitions(lagnav-replay-core PRIVATE LAGNAV_VERSION="${PROJECT_VERSION}")
 lagnav_strict(lagnav-replay-core)
 lagnav_compile_together(lagnav-replay-core)
+lagnav_optimise(lagnav-replay-core 2)
 
 add_subdirectory(engine)
 add_executable(lagnav-replay main.cpp)

@@ -1,4 +1,4 @@
-set(sources main.cpp group_cases.cpp filter_cases.cpp autopilot_cases.cpp)
+set(sources main.cpp group_cases.cpp filter_cases.cpp autopilot_cases.cpp car_case.cpp)
 add_executable(lagnav-bench ${sources})
 target_link_libraries(lagnav-bench PRIVATE lagnav::lagnav)
 target_include_directories(lagnav-bench PRIVATE ..)
@@ -11,6 +11,7 @@ add_test(NAME bench.unknown-case COMMAND lagnav-bench --only nothing)
 set_tests_properties(bench.unknown-case PROPERTIES PASS_REGULAR_EXPRESSION "no case 'nothing'")
 add_test(NAME bench.filter COMMAND lagnav-bench --only swf --repeat 1)
 add_test(NAME bench.autopilot COMMAND lagnav-bench --only autopilot --repeat 1)
+add_test(NAME bench.car COMMAND lagnav-bench --only car-presets --repeat 1)
 
 # The target lagnav-bench-simd compares three builds. It is not part of the default build.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64" AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")

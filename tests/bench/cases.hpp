@@ -21,6 +21,7 @@ struct Case {
 std::vector<Case> groupCases();
 std::vector<Case> filterCases();
 std::vector<Case> autopilotCases();
+Case carCase();
 
 /// The size of the filter of filterCases(), which is all the memory that it holds.
 std::size_t filterBytes();

@@ -30,7 +30,7 @@ To count instructions, run under callgrind with two values of N and take the dif
 
 std::vector<Case> allCases() {
   std::vector<Case> cases;
-  for (const auto& list : {groupCases(), filterCases(), autopilotCases()}) {
+  for (const auto& list : {groupCases(), filterCases(), autopilotCases(), {carCase()}}) {
     cases.insert(cases.end(), list.begin(), list.end());
   }
   return cases;

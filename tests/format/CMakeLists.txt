@@ -1,1 +1,2 @@
 lagnav_add_test(format SOURCES format_test.cpp LIBRARIES fmt::fmt)
+lagnav_optimise(lagnav-test-format 1)

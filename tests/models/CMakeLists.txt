@@ -1,5 +1,7 @@
 lagnav_add_test(models SOURCES models_test.cpp autopilot_models_test.cpp vehicle_models_test.cpp)
 lagnav_add_test(models-recovery SOURCES recovery_test.cpp)
+lagnav_optimise(lagnav-test-models 1)
+lagnav_optimise(lagnav-test-models-recovery 1)
 
 # One compilation shows every complaint about the wrong models, in the order of the file.
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")

@@ -4,3 +4,4 @@ lagnav_add_test(navigation SOURCES navigator_double.cpp navigator_float.cpp dull
                 recorded_test.cpp vehicle_test.cpp LABELS monte-carlo)
 set_source_files_properties(navigator_double.cpp navigator_float.cpp
                             PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+lagnav_optimise(lagnav-test-navigation 2)

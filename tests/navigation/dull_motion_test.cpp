@@ -30,6 +30,19 @@ TEST_CASE("a heading that nothing shows is reported as lost", "[slow]") {
   CHECK(lost.delaySigmas.most() < 4);
 }
 
+// On these seeds the products of the attitude's and the biases' errors are large before the start.
+TEST_CASE("the heading is honest after a long rest, and in a steady turn", "[slow]") {
+  const Build build = eachBuild();
+  for (const std::uint64_t seed : {130U, 1014U}) {
+    CHECK(headingTrials({build}, sim::highway, 60, {seed, seed}).misled == 0);
+  }
+  for (const std::uint64_t seed : {18U, 23U}) {
+    const HeadingFigures turn = headingTrials({build}, sim::steadyTurn, 160, {seed, seed});
+    CHECK(turn.misled == 0);
+    CHECK(turn.nees.mean() < 9);
+  }
+}
+
 /// `highway`, and from 300 s on a slalom of 2 m/s² at most.
 sim::Trajectory highwayThenSlalom(std::uint64_t /*seed*/) {
   return sim::makeTrajectory([](sim::Jet t) {
@@ -119,6 +132,20 @@ TEST_CASE("noise is learnt where it moves the estimate, and a tone is not taken 
   const ImuNoise<> underTone = learnt();
   CHECK(underTone.gyro < 0.003);
   CHECK(underTone.accel < 0.06);
+}
+
+TEST_CASE("learnt noise does not hide a false heading for good", "[slow]") {
+  const auto seed = GENERATE(as<std::uint64_t>{}, 3, 4, 7, 8);
+  Journey journey = realJourney({}, sim::car, 240, seed);
+  journey.spoilImu = [](double t, ImuSample<>& sample) { sample.gyro.z() += t > 40 ? 0.2 : 0; };
+  Uncertain heading;
+  const Learnt learnt =
+      journey.travel([&](double t, const Navigator& navigator, const NavState<>& truth) {
+        heading = t > 239 ? headingError(navigator.report(), truth) : heading;
+      });
+  CAPTURE(seed);
+  CHECK(std::abs(heading.value) < 0.2);
+  CHECK(learnt.noise.accel < 0.2);
 }
 
 void print(const std::string& name, const HeadingFigures& figures) {

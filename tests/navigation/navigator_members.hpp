@@ -169,7 +169,7 @@ class NavigatorIn final : public Navigator {
   static Config<Scalar> configFor(const Kit& kit) {
     Config<Scalar> config = kit.imu == Imu::Car          ? presets::consumerCar<Scalar>()
                             : kit.imu == Imu::Multirotor ? presets::consumerMultirotor<Scalar>()
-                            : kit.imu == Imu::Robot ? presets::consumerRobot<Scalar>()
+                            : kit.imu == Imu::Robot      ? presets::consumerRobot<Scalar>()
                                                          : Config<Scalar>{};
     config.gravity.z() = -Scalar(kit.gravity);
     config.imuNoise.accel = Scalar(kit.accelNoise.value_or(config.imuNoise.accel));

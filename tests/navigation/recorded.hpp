@@ -72,10 +72,10 @@ class RtkDrive {
     Mean stoppedSpeed;  ///< the fixes' own, while a stop was declared
   };
 
-  explicit RtkDrive(const std::string& folder)
+  explicit RtkDrive(const std::string& folder, double later = kLater)
       : start_(tableIn(folder + "/gnss.csv").at(0)[0]),
         imu_(tableIn(folder + "/imu.csv", start_)),
-        fixes_(tableIn(folder + "/gnss.csv", start_ - kLater)) {}
+        fixes_(tableIn(folder + "/gnss.csv", start_ - later)) {}
 
   /// Adds the level error 0.4 s before each outage ends to `errors`, and its NEES to `nees`. Fixes
   /// are handed over `latency` seconds after their stamps.

@@ -53,6 +53,14 @@ TEST_CASE("a car's antenna and delays, however late the fixes are handed over", 
   CHECK(prompt.report.velocityDelay.sigmasFrom(late.report.velocityDelay.value) < 1);
 }
 
+TEST_CASE("a car's delay is found from its raw stamps, whose fixes come early", "[logs]") {
+  Mean unused;
+  const RtkDrive::Outcome outcome =
+      RtkDrive(test::requireLog("car_rtk"), 0).drive({eachBuild()}, {}, unused, unused);
+  CHECK(outcome.report.positionDelay.value ==
+        Approx(RtkDrive::kPositionDelay - RtkDrive::kLater).margin(0.01));
+}
+
 TEST_CASE("a car's IMU is found to face backwards, and its stops are real", "[logs]") {
   Mean unused;
   const RtkDrive::Outcome outcome =

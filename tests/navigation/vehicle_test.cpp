@@ -20,6 +20,16 @@ TEST_CASE("a car finds its mounting, its wheels and its stops, and bridges a tun
   CHECK(figures.falseStops == 0);
 }
 
+TEST_CASE("wheels with no sign do not turn the car round while its heading is unknown", "[slow]") {
+  const Kit kit = carKit(eachBuild(), Wheels::UnsignedSpeed);
+  for (const std::uint64_t seed : {10U, 12U, 25U, 74U}) {
+    const Journey journey = drawnJourney(kit, sim::commute, 30, seed);
+    const Learnt learnt = journey.travel([](double, const Navigator&, const NavState<>&) {});
+    const Matrix3<double> mounting = learnt.mounting.value_or(Matrix3<double>::Zero());
+    CHECK((detail::column(mounting, 0) - detail::column(journey.mounting, 0)).norm() < 0.2);
+  }
+}
+
 TEST_CASE("without wheels, stops are found from the IMU, even in a tunnel", "[slow]") {
   const TunnelFigures figures = tunnelTrials(carKit({}), sim::commute, false, {2001, 2004});
   CHECK(figures.stopsFound.mean() > 0.6);

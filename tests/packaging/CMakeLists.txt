@@ -34,19 +34,23 @@ endif()
 
 lagnav_add_client(sources sources)
 lagnav_add_client(strict-ascending strict_client -DORDER=ASCENDING)
-set_tests_properties(packaging.strict-ascending PROPERTIES COST 50)
 find_program(LAGNAV_SECOND_COMPILER clang++)
 if(NOT LAGNAV_SECOND_COMPILER)
   set(LAGNAV_SECOND_COMPILER ${CMAKE_CXX_COMPILER})
 endif()
 lagnav_add_client(strict-descending strict_client -DORDER=DESCENDING -DCXX=${LAGNAV_SECOND_COMPILER})
+set_tests_properties(packaging.strict-ascending packaging.strict-descending
+                     PROPERTIES COST 50 LABELS "packaging;slow")
 
-# A program written against release 0.1, which is kept beside the recorded logs.
-get_filename_component(released_client "${LAGNAV_LOGS_DIR}/../released_client.cpp" ABSOLUTE)
-if(EXISTS "${released_client}")
-  lagnav_add_client(released-client copied_client -DSOURCE=${released_client} -DFLAG=-Og -DMAY_USE_FMT=ON)
-  set_tests_properties(packaging.released-client PROPERTIES COST 100)  # the longest, so it starts first
-endif()
+# Programs written against releases 0.1 and 0.2, which are kept beside the recorded logs.
+foreach(name released_client released_client_2)
+  get_filename_component(source "${LAGNAV_LOGS_DIR}/../${name}.cpp" ABSOLUTE)
+  if(EXISTS "${source}")
+    string(REPLACE "_" "-" name ${name})
+    lagnav_add_client(${name} copied_client -DSOURCE=${source} -DFLAG=-Og -DMAY_USE_FMT=ON)
+    set_tests_properties(packaging.${name} PROPERTIES COST 100 LABELS "packaging;slow")
+  endif()
+endforeach()
 
 # Never built here: it puts the client in compile_commands.json, for clang-tidy and editors.
 add_library(lagnav-client-sources OBJECT EXCLUDE_FROM_ALL client/main.cpp)

@@ -15,6 +15,7 @@ lagnav_add_test(replay-engine
                 SOURCES end_to_end_test.cpp fit_test.cpp logs_test.cpp sensors_test.cpp
                         settings_test.cpp smoothed_test.cpp
                 LIBRARIES lagnav-replay-engine lagnav-replay-harness)
+lagnav_optimise(lagnav-test-replay-engine 1)
 get_target_property(eigen_includes Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 list(JOIN eigen_includes "' -isystem '" eigen_includes)
 set(compile_client "'${CMAKE_CXX_COMPILER}' -std=c++17 -O0 -DNDEBUG -fno-exceptions -fno-rtti \

@@ -65,6 +65,8 @@ TEST_CASE("sensors are addressed by name, and what is learnt starts the next run
       [&](const sim::Fix& fix) { filter->add("gnss", fix.stamp + 18s, numbersOf(fix.position)); });
   const Stamp now = filter->estimate().stamp;
   CHECK((filter->estimate().position - flight.truthAt(now).state.position).norm() < 0.3);
+  const Trust<> place = filter->health().horizontalPosition;
+  CHECK((place.protectionLevel > place.sigma && place.protectionLevel < 5));
   CHECK(filter->status(filter->sensor("gnss")).lastUsed > now + 17s);
 
   CHECK(filter->add("spare", now, {1}) == Status::UnknownSensor);

@@ -8,3 +8,4 @@ target_link_libraries(lagnav-replay-engine PUBLIC lagnav::lagnav
                       PRIVATE lagnav-batch lagnav-runtime fmt::fmt Threads::Threads)
 lagnav_strict(lagnav-replay-engine)
 lagnav_compile_together(lagnav-replay-engine)
+lagnav_optimise(lagnav-replay-engine 2)

@@ -13,6 +13,7 @@ target_include_directories(lagnav-replay-read PUBLIC "${PROJECT_SOURCE_DIR}/exam
 target_link_libraries(lagnav-replay-read PUBLIC lagnav::lagnav PRIVATE fmt::fmt)
 lagnav_strict(lagnav-replay-read)
 lagnav_compile_together(lagnav-replay-read)
+lagnav_optimise(lagnav-replay-read 2)
 
 include("${PROJECT_SOURCE_DIR}/cmake/find_optional.cmake")
 foreach(library IN LISTS lagnav_optional_found)

@@ -414,7 +414,7 @@ void Supervisor<Estimator>::examine(Estimator& estimator) {
   // Learning the noise can hide a false heading for good, by making the IMU count for nothing. If
   // the IMU really is so bad, starting again does not help, so the limit then rises.
   if constexpr (Estimator::Capacity::kLearnsNoise) {
-    constexpr auto kLearnt = Scalar(100);  // times what was stated or measured
+    constexpr auto kLearnt = Scalar(16);  // times what was stated or measured
     const auto& newest = estimator.knots().newest();
     if (newest.factors.accel > kLearnt && newest.power.accel > uselessNoise_) {
       uselessNoise_ *= 16;

@@ -143,7 +143,8 @@ class ImuSegment {
   [[nodiscard]] std::size_t pointBefore(Scalar offset) const {
     // The points are almost evenly spread, so this guess is seldom out by more than one.
     const Scalar share = offset < elapsed() ? std::max<>(offset, Scalar(0)) / elapsed() : 1;
-    auto i = share < 1 ? static_cast<std::size_t>(static_cast<int>(share * Scalar(int(last_)))) : last_;
+    auto i =
+        share < 1 ? static_cast<std::size_t>(static_cast<int>(share * Scalar(int(last_)))) : last_;
     while (i > 0 && offsetOf(i) > offset) {
       --i;
     }

@@ -39,7 +39,7 @@ namespace detail {
 /// c₀·I + c₁·φ^ + c₂·φ^², to which every power series in φ^ reduces.
 template <class Scalar>
 LAGNAV_HOT Matrix3<Scalar> quadraticInWedge(Scalar c0, Scalar c1, Scalar c2,
-                                        const Vector3<Scalar>& phi) {
+                                            const Vector3<Scalar>& phi) {
   const Scalar x = phi.x();
   const Scalar y = phi.y();
   const Scalar z = phi.z();

@@ -168,9 +168,11 @@ EIGEN_DONT_INLINE void foldRows(Scalar* factor, const int* origins, int columns,
     if (open == 0) {
       k = last;
     } else if (!isZero(pivot[k])) {
-      k = kLanes<Scalar> > 1 && open == 3 ? reflectFew<Scalar, 0, 1, 2>(k, last, width, factor, origins, rows, stride)
-        : kLanes<Scalar> > 1 && open == 1 ? reflectFew<Scalar, 0>(k, last, width, factor, origins, rows, stride)
-      : annihilate(k, last, width, factor, origins, rows, stride, open);
+      k = kLanes<Scalar> > 1 && open == 3
+              ? reflectFew<Scalar, 0, 1, 2>(k, last, width, factor, origins, rows, stride)
+          : kLanes<Scalar> > 1 && open == 1
+              ? reflectFew<Scalar, 0>(k, last, width, factor, origins, rows, stride)
+              : annihilate(k, last, width, factor, origins, rows, stride, open);
     } else if (promote(k, width, pivot, rows, stride, open)) {
       rows += stride;
       k += --open == 0 ? 1 : 0;

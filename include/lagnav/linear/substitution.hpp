@@ -4,51 +4,69 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
-#include <utility>
 
 #include "lagnav/linear/householder.hpp"
 
 namespace lagnav::detail {
 
-/// For the functions that lie `stride` apart from `first`, one for each of `Each`. The factor's
-/// rows go three at a time, so that each packet of a function is loaded and stored once for them.
+/// Three consecutive rows of the factor. They go together, so that each packet of a function is
+/// loaded and stored once for all of them.
+template <class Scalar>
+class ThreeRows {
+ public:
+  using Weights = std::array<Scalar, 3>;
+
+  /// From the row `k` on. Where fewer than three come before `end`, the last is repeated with a
+  /// weight of zero.
+  EIGEN_ALWAYS_INLINE ThreeRows(const Scalar* factor, const int* origins, int k, int end)
+      : at_{k, std::min<>(k + 1, end - 1), std::min<>(k + 2, end - 1)},
+        rows_{factor + origins[at_[0]], factor + origins[at_[1]], factor + origins[at_[2]]},
+        inverses_{1 / rows_[0][k], k + 1 < end ? 1 / rows_[1][k + 1] : 0,
+                  k + 2 < end ? 1 / rows_[2][k + 2] : 0} {}
+
+  /// The first packet that has a later column.
+  [[nodiscard]] int firstPacket() const { return packetStart<Scalar>(at_[2] + 1); }
+
+  /// The multiples of the rows that take their columns out of the function `a`.
+  EIGEN_ALWAYS_INLINE Weights weightsOf(const Scalar* a) const {
+    const Scalar u = a[at_[0]] * inverses_[0];
+    const Scalar v = (a[at_[1]] - u * rows_[0][at_[1]]) * inverses_[1];
+    return {u, v, (a[at_[2]] - u * rows_[0][at_[2]] - v * rows_[1][at_[2]]) * inverses_[2]};
+  }
+
+  /// In the packet at the column `j`.
+  EIGEN_ALWAYS_INLINE void subtract(const Weights& weights, Scalar* a, int j) const {
+    Strip<Scalar, kLanes<Scalar>, true> sum(a + j);
+    sum.add(-weights[0], rows_[0] + j);
+    sum.add(-weights[1], rows_[1] + j);
+    sum.add(-weights[2], rows_[2] + j);
+    sum.store(a + j);
+  }
+
+  EIGEN_ALWAYS_INLINE void store(const Weights& weights, Scalar* a) const {
+    a[at_[2]] = weights[2];
+    a[at_[1]] = weights[1];
+    a[at_[0]] = weights[0];
+  }
+
+ private:
+  std::array<int, 3> at_;
+  std::array<const Scalar*, 3> rows_;
+  std::array<Scalar, 3> inverses_;
+};
+
+/// For the functions that lie `stride` apart from `first`, one for each of `Each`.
 template <class Scalar, int... Each>
 void substituteTogether(const Scalar* factor, const int* origins, int count, int width,
                         Scalar* first, std::ptrdiff_t stride) {
-  using Packet = Strip<Scalar, kLanes<Scalar>, true>;
   for (int k = 0; k < count; k += 3) {
-    // Where fewer than three are left, the last is repeated with a weight of zero.
-    const int second = std::min<>(k + 1, count - 1);
-    const int third = std::min<>(k + 2, count - 1);
-    const Scalar* const top = factor + origins[k];
-    const Scalar* const middle = factor + origins[second];
-    const Scalar* const bottom = factor + origins[third];
-    const std::array<Scalar, 3> inverses{1 / top[k], second > k ? 1 / middle[second] : 0,
-                                         third > second ? 1 / bottom[third] : 0};
-    const auto weightsOf = [&](const Scalar* a) {
-      const Scalar u = a[k] * inverses[0];
-      const Scalar v = (a[second] - u * top[second]) * inverses[1];
-      return std::array<Scalar, 3>{u, v,
-                                   (a[third] - u * top[third] - v * middle[third]) * inverses[2]};
-    };
+    const ThreeRows<Scalar> rows(factor, origins, k, count);
     const std::array<std::array<Scalar, 3>, sizeof...(Each)> weights{
-        weightsOf(first + Each * stride)...};
-    for (int j = packetStart<Scalar>(third + 1); j < width; j += kLanes<Scalar>) {
-      const auto update = [&](Scalar* a, const std::array<Scalar, 3>& weight) {
-        Packet sum(a + j);
-        sum.add(-weight[0], top + j);
-        sum.add(-weight[1], middle + j);
-        sum.add(-weight[2], bottom + j);
-        sum.store(a + j);
-      };
-      (update(first + Each * stride, std::get<Each>(weights)), ...);
+        rows.weightsOf(first + Each * stride)...};
+    for (int j = rows.firstPacket(); j < width; j += kLanes<Scalar>) {
+      (rows.subtract(std::get<Each>(weights), first + Each * stride, j), ...);
     }
-    const auto keep = [&](Scalar* a, const std::array<Scalar, 3>& weight) {
-      a[third] = weight[2];
-      a[second] = weight[1];
-      a[k] = weight[0];
-    };
-    (keep(first + Each * stride, std::get<Each>(weights)), ...);
+    (rows.store(std::get<Each>(weights), first + Each * stride), ...);
   }
 }
 

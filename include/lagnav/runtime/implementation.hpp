@@ -178,8 +178,8 @@ class FilterOf<Scalar, ModelList<Models...>> final : public Filter {
             own.learning,
             own.atBound,
             own.changes,
- static_cast<double>(own.rate),
- static_cast<double>(own.rateSigma)};
+            static_cast<double>(own.rate),
+            static_cast<double>(own.rateSigma)};
   }
 
   [[nodiscard]] SensorStatus<double, kMostRows> status(SensorId sensor) const override {

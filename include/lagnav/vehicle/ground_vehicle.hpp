@@ -148,7 +148,7 @@ class GroundVehicle {
   Scalar advance_ = 0;     ///< the sum of the forward speeds
   int wheelsUnheard_ = kPatience;
   bool wheelsTurned_ = false;  ///< in this period of the IMU
-  bool forward_ = false;  ///< the vehicle surely goes that way
+  bool forward_ = false;       ///< the vehicle surely goes that way
   bool stopped_ = false;
 };
 
@@ -222,7 +222,8 @@ Status GroundVehicle<Scalar>::addWheels(AnyFilter& filter, Stamp stamp, Scalar s
   wheelsUnheard_ = 0;
   // Forward is the way that the vehicle goes as its axes are found, and it cannot reverse without
   // slowing down. The estimate is no guide then, since its heading may be half a turn out.
-  forward_ = !axes_ || (forward_ && wheelSpeed_ > 2 * std::abs(wheelGain_) + 4 * settings_.speedNoise.least);
+  forward_ = !axes_ ||
+             (forward_ && wheelSpeed_ > 2 * std::abs(wheelGain_) + 4 * settings_.speedNoise.least);
   if (!axes_ || stopped_) {
     return Status::Held;
   }

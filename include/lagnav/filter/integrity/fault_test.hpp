@@ -152,14 +152,17 @@ class FaultTest {
     Result best;
     Scalar usual = 0;
     Scalar count = 0;
-    forEachOnset(range, [&](int onset, Scalar squares) {
-      const Scalar margin = squares - periods_[onset].threshold - kPerRow * (dof - 1);
-      best = onset == 0 || margin > best.margin ? Result{squares, margin, onset} : best;
-      if (age(onset) < kShort && squares > 0) {
-        usual += squares;
-        count += dof;
-      }
-    }, oldest);
+    forEachOnset(
+        range,
+        [&](int onset, Scalar squares) {
+          const Scalar margin = squares - periods_[onset].threshold - kPerRow * (dof - 1);
+          best = onset == 0 || margin > best.margin ? Result{squares, margin, onset} : best;
+          if (age(onset) < kShort && squares > 0) {
+            usual += squares;
+            count += dof;
+          }
+        },
+        oldest);
     if (count > 0) {
       Scalar& dispersion = rows_[range.first].dispersion;
       const Scalar excess = std::min<>(usual / count, kMostRise) - 1;

@@ -246,10 +246,10 @@ class CalibrationLearning {
   bool blind_ = false;                           ///< no sensor tells one heading from another
   bool forced_ = false;
   bool headingMeasured_ = false;  ///< so well that it needs no hold
-  Scalar headingFactor_ = 1;    ///< on what noise could fake of it, and of its rate
-  Scalar tilt_ = 0;             ///< sigma, rad
-  Scalar links_ = 0;            ///< in that tally
-  Scalar headingVariance_ = 0;  ///< in the prior
+  Scalar headingFactor_ = 1;      ///< on what noise could fake of it, and of its rate
+  Scalar tilt_ = 0;               ///< sigma, rad
+  Scalar links_ = 0;              ///< in that tally
+  Scalar headingVariance_ = 0;    ///< in the prior
   Array<Scalar, Capacity::kParameters> sigmas_;  ///< likewise
 };
 

@@ -241,7 +241,7 @@ class Estimator {
     step();
     const auto& chain = smoother_.chain();
     const bool swings = turnsBack(before, chain.shared(), layout()) &&
-                        part(chain.start(0), block::kRotation).norm() < kNegligibleSigma<Scalar>;
+                        part(chain.start(0), block::kRotation).norm() < kAlignedSigma<Scalar>;
     const bool onwards = needsStep(1) && !swings;
     stepsLeft_ = onwards ? stepsLeft_ - 1 : 0;
   }
@@ -339,15 +339,13 @@ class Estimator {
   /// shrinks by one at each knot.
   [[nodiscard]] int windowKnots() const {
     constexpr int kForHeading = std::min<>(int{Capacity::kKnots}, int{DefaultCapacity::kKnots});
-    return std::max<>({learning_.knots(config_.knots), links() - 1,
-                       doubtsHeading() ? kForHeading : 0});
+    return std::max<>(
+        {learning_.knots(config_.knots), links() - 1, doubtsHeading() ? kForHeading : 0});
   }
 
   /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a
   /// turn away.
-  [[nodiscard]] bool seeksHeading() const {
-    return doubtsHeading() && calibration_.forced();
-  }
+  [[nodiscard]] bool seeksHeading() const { return doubtsHeading() && calibration_.forced(); }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
   [[nodiscard]] bool needsWholeWindow() const { return learning_.wantsTrack(); }
