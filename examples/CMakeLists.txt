@@ -30,7 +30,6 @@ target_link_libraries(lagnav-custom-model PRIVATE lagnav-batch)
 add_executable(lagnav-navigate navigate.cpp)
 target_link_libraries(lagnav-navigate PRIVATE lagnav-runtime)
 lagnav_strict(lagnav-navigate)
-lagnav_optimise(lagnav-navigate 1)
 
 lagnav_add_folders(plot replay study firmware)
 
