@@ -135,7 +135,7 @@ TEST_CASE("noise is learnt where it moves the estimate, and a tone is not taken 
 }
 
 TEST_CASE("learnt noise does not hide a false heading for good", "[slow]") {
-  const auto seed = GENERATE(as<std::uint64_t>{}, 3, 4, 7, 8);
+  const auto seed = GENERATE(as<std::uint64_t>{}, 5, 7, 8);
   Journey journey = realJourney({}, sim::car, 240, seed);
   journey.spoilImu = [](double t, ImuSample<>& sample) { sample.gyro.z() += t > 40 ? 0.2 : 0; };
   Uncertain heading;

@@ -365,9 +365,15 @@ class Estimator {
     int measurements = 0;
   };
 
-  /// Only the window knows anything of it, and not enough to rule out a false minimum.
+  /// Only the window knows anything of it. Motion can show a false heading as sharply as the true
+  /// one, but a compass cannot.
   [[nodiscard]] bool doubtsHeading() const {
-    return calibration_.lacksHeading() && uncertainty_.heading > kAlignedSigma<Scalar> / 2;
+    bool compass = false;
+    for (int i = 0; i < sensors_.count(); ++i) {
+      compass = compass || sensors_[i].isCompass;
+    }
+    return calibration_.lacksHeading() &&
+           !(compass && uncertainty_.heading < kAlignedSigma<Scalar> / 2);
   }
 
   /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has

@@ -240,26 +240,25 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   const auto& slot = sensors[measurement.sensor];
   const int size = slot.size;
   const Residual& slope = measurement.jitterSlope ? *measurement.jitterSlope : slope_;
-  // The variance behind each of a row's derivatives.
-  std::array<Scalar, std::size_t{kWidth}> sources{};
-  for (int k = 0; k < kNavDof; ++k) {
-    sources[static_cast<std::size_t>(k)] = variance[k / 3];
-  }
-  for (int j = 0; Capacity::kDrifts > 0 && slot.drifts && j < slot.parameters; ++j) {
-    // A third of the step's, so that two readings in one link may differ by as much as they can.
-    const int at = slot.parameterAt[j];
-    const Scalar step = at < 0 ? 0 : sensors.parameter(at).stepSigma;
-    sources[static_cast<std::size_t>(Derivatives::kByParameter + j)] = step * step / 3;
-  }
   noiseRoot_ = measurement.covariance;
   for (int j = 0; j < size; ++j) {
-    Strip<Scalar, kWidth> products;
-    products.addProducts(sources.data(), derivatives(j));
-    std::array<Scalar, std::size_t{kWidth}> weighted;
-    products.store(weighted.data());
+    const Scalar* const row = derivatives(j);
+    const NavVector<Scalar> weighted = joined<Scalar>(variance[0] * triple(row + block::kPosition), variance[1] * triple(row + block::kVelocity), variance[2] * triple(row + block::kRotation));
     for (int i = j; i < size; ++i) {
-      noiseRoot_(i, j) += dot(weighted.data(), derivatives(i), 0, kWidth) +
+      noiseRoot_(i, j) += dot(weighted.data(), derivatives(i), 0, kNavDof) +
                           slot.jitter * slot.jitter * slope[i] * slope[j];
+    }
+  }
+  for (int k = 0; Capacity::kDrifts > 0 && slot.drifts && k < slot.parameters; ++k) {
+    // √⅓ of the step, so that two readings in one link may differ by as much as they can.
+    constexpr auto kAboutItsMean = Scalar(0.57735027);
+    const int at = slot.parameterAt[k];
+    if (const Scalar step = at < 0 ? 0 : sensors.parameter(at).stepSigma; step > 0) {
+      Residual noise;
+      for (int i = 0; i < kSize; ++i) {
+        noise[i] = kAboutItsMean * step * derivatives(i)[Derivatives::kByParameter + k];
+      }
+      addOuterProducts(noise.data(), 1, size, noiseRoot_);
     }
   }
   for (int i = 0; (SensorSet::kAnyLag || SensorSet::kAnyAveraging) && i < size; ++i) {

@@ -70,6 +70,7 @@ class Sensors {
     /// Found from its first measurement.
     bool probed = false;
     bool seesHeading = false;
+    bool isCompass = false;  ///< it sees the heading, whatever the position and the velocity
     bool seesPlace = false;  ///< the level position
     int dof = 0;
     Thresholds<Scalar> thresholds;
@@ -185,7 +186,7 @@ class Sensors {
 
   void forgetProbes() {
     for (int i = 0; i < count_; ++i) {
-      slots_[i].probed = slots_[i].seesHeading = slots_[i].seesPlace = false;
+      slots_[i].probed = slots_[i].seesHeading = slots_[i].isCompass = slots_[i].seesPlace = false;
     }
   }
 
@@ -402,6 +403,7 @@ LAGNAV_COLD void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const V
   Slot& slot = slots_[sensor];
   slot.probed = true;
   slot.dof = 0;
+  bool seesMotion = false;
   for (int i = 0; i < slot.size; ++i) {
     const NavVector<Scalar> row = load<kNavDof>(&derivatives.rows(i, 0));
     // A range does not change with a turn about its own anchor, so it is asked about position too.
@@ -409,9 +411,11 @@ LAGNAV_COLD void Sensors<Scalar, Capacity, Models...>::probe(int sensor, const V
     slot.seesPlace |= sideways > Scalar(0.01) * row.norm();
     slot.seesHeading |=
         std::abs(dot(row.data(), turn.data(), 0, kNavDof)) + sideways > Scalar(0.01) * row.norm();
+    seesMotion = seesMotion || largestOf(row.data(), block::kRotation) > 0;
     slot.dof +=
         largestOf(&derivatives.rows(i, 0), Derivatives::kByParameter + kMaxParameters) > 0 ? 1 : 0;
   }
+  slot.isCompass = slot.seesHeading && !seesMotion;
   slot.dof = std::max<>(slot.dof, 1);
   slot.thresholds = Thresholds<Scalar>(slot.dof, slot.gate);
   if constexpr (Capacity::kParameters > 0) {
