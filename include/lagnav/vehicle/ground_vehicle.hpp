@@ -304,7 +304,7 @@ LAGNAV_COLD void GroundVehicle<Scalar>::findMounting(const AnyFilter& filter,
       !(heard && std::abs(wheelSpeed_) < 4 * settings_.speedNoise.least)) {
     detail::BodyVector<Scalar> velocity = detail::bodyVelocity(estimate, filter.covariance());
     velocity.variance += swing;
-    axes_ = detail::axesAlong(velocity, up, axle.angleSigma / 2);
+    axes_ = detail::axesAlong(velocity, up, axle.angleSigma);
     if (axes_ && wheelSpeed_ < 0) {
       axes_ = turnedRound(*axes_);
     }
