@@ -227,15 +227,15 @@ void setImu(const Plan& plan, runtime::Settings& settings) {
                   plan.gyroLag};
 }
 
-/// The fitted densities are one log's average. Another run measures its own, as the presets do,
-/// unless the user has given them.
-void adaptImuNoise(const Plan& plan, runtime::Settings& saved) {
+/// The fitted densities are one log's average. The filter follows the noise as it changes, as the
+/// presets do, unless the user has given them.
+void adaptImuNoise(const Plan& plan, runtime::Settings& settings) {
+  Config<>& config = settings.config;
   if (plan.settings.gyroNoise || plan.settings.accelNoise) {
-    saved.config.learnNoise = false;
+    config.learnNoise = false;
     return;
   }
-  const Config<> preset = runtime::Settings(saved.vehicle).config;
-  Config<>& config = saved.config;
+  const Config<> preset = runtime::Settings(settings.vehicle).config;
   config.learnNoise = true;
   config.followVibration = config.followVibration || preset.followVibration;
   if (config.followVibration) {
@@ -357,7 +357,7 @@ FilterSetup setupOf(const Plan& plan) {
   FilterSetup setup{withRunOptions(plan), {}};
   setImu(plan, setup.settings);
   setup.settings.config.passesPerSecond = 0;
-  setup.settings.config.learnNoise = plan.settings.start && plan.settings.start->config.learnNoise;
+  adaptImuNoise(plan, setup.settings);
   for (const Channel& channel : plan.channels) {
     setup.sensorOf.emplace_back();
     if (!channel.isCarried()) {
@@ -383,7 +383,6 @@ runtime::Settings settingsToSave(const Plan& plan, const RunResult& result,
   saved.ground = learnt.ground;
   // A fit cannot tell the vertical's scale from its bias, so the one is no good without the other.
   saved.imu.bias = learnt.imu.bias;
-  adaptImuNoise(plan, saved);
   for (std::size_t i = 0; i < plan.channels.size(); ++i) {
     if (!setup.sensorOf[i]) {
       continue;
