@@ -335,8 +335,6 @@ RunResult run(const Settings& settings, Inputs& inputs, Observer& observer) {
   }
   FinalPass pass(plan, setupOf(plan), settings, inputs.imu.summary, observer, result);
   pass.run(inputs);
-  result.gyroNoise.value = plan.gyro.density;
-  result.accelNoise.value = plan.accel.density;
   result.settings =
       std::make_shared<runtime::Settings>(settingsToSave(plan, result, pass.learnt()));
   if (!plan.impacts.empty()) {

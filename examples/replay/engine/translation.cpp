@@ -235,12 +235,19 @@ void adaptImuNoise(const Plan& plan, runtime::Settings& settings) {
     config.learnNoise = false;
     return;
   }
-  const Config<> preset = runtime::Settings(settings.vehicle).config;
   config.learnNoise = true;
-  config.followVibration = config.followVibration || preset.followVibration;
-  if (config.followVibration) {
-    config.imuNoise.gyro = std::min(config.imuNoise.gyro, preset.imuNoise.gyro);
-    config.imuNoise.accel = std::min(config.imuNoise.accel, preset.imuNoise.accel);
+  config.followVibration =
+      config.followVibration || runtime::Settings(settings.vehicle).config.followVibration;
+}
+
+/// Another run may be quieter than this log. Its vibration is measured, so the least noise can be
+/// the preset's.
+void lowerLeastNoise(runtime::Settings& saved) {
+  Config<>& config = saved.config;
+  if (config.learnNoise && config.followVibration) {
+    const ImuNoise<> preset = runtime::Settings(saved.vehicle).config.imuNoise;
+    config.imuNoise.gyro = std::min(config.imuNoise.gyro, preset.gyro);
+    config.imuNoise.accel = std::min(config.imuNoise.accel, preset.accel);
   }
 }
 
@@ -383,6 +390,7 @@ runtime::Settings settingsToSave(const Plan& plan, const RunResult& result,
   saved.ground = learnt.ground;
   // A fit cannot tell the vertical's scale from its bias, so the one is no good without the other.
   saved.imu.bias = learnt.imu.bias;
+  lowerLeastNoise(saved);
   for (std::size_t i = 0; i < plan.channels.size(); ++i) {
     if (!setup.sensorOf[i]) {
       continue;

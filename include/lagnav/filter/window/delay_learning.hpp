@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <optional>
 #include <utility>
 
@@ -188,7 +189,8 @@ auto DelayLearning<Scalar, Capacity>::hold(Span span, int delays,
   DelayHold result{true, paused_, unrelated ? Tally<Scalar, Links::kMaxDelays>{} : tally_,
                    usual > Scalar(1e-9) ? 1 / usual : 0};
   result.tally.fake += result.weight * fake;
-  result.segments = result.tally.fake.sum();
+  result.segments =
+      std::accumulate(result.tally.fake.data(), result.tally.fake.data() + delays, Scalar(0));
   return result;
 }
 

@@ -345,7 +345,9 @@ class Estimator {
 
   /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a
   /// turn away.
-  [[nodiscard]] bool seeksHeading() const { return doubtsHeading() && calibration_.forced(); }
+  [[nodiscard]] bool seeksHeading() const {
+    return doubtsHeading() && calibration_.forced() && !(aligned_ && headingIsSharp());
+  }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
   [[nodiscard]] bool needsWholeWindow() const { return learning_.wantsTrack(); }
@@ -372,8 +374,11 @@ class Estimator {
     for (int i = 0; i < sensors_.count(); ++i) {
       compass = compass || sensors_[i].isCompass;
     }
-    return calibration_.lacksHeading() &&
-           !(compass && uncertainty_.heading < kAlignedSigma<Scalar> / 2);
+    return calibration_.lacksHeading() && !(compass && headingIsSharp());
+  }
+
+  [[nodiscard]] bool headingIsSharp() const {
+    return uncertainty_.heading < kAlignedSigma<Scalar> / 2;
   }
 
   /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
@@ -551,7 +556,7 @@ LAGNAV_COLD void Estimator<Scalar, Limits, Models...>::measureMisfits() {
     entry.misfit.reset();
     if (!entry.waiting() && reaches(entry)) {
       if (const Linearised rows = linearise(entry); rows.ok()) {
-        entry.misfit = rows.residual(smoother_.chain()).squaredNorm();
+        entry.misfit = rows.misfit(smoother_.chain());
       }
     }
   }
@@ -595,7 +600,7 @@ void Estimator<Scalar, Limits, Models...>::place(Entry& entry, bool mayFreeze) {
   }
   Linearised rows = linearise(entry);
   if (rows.ok() && (mayFreeze || !frozen(rows.link()))) {
-    entry.misfit = rows.residual(smoother_.chain()).squaredNorm();
+    entry.misfit = rows.misfit(smoother_.chain());
     add(entry, rows, *entry.misfit);
   }
 }
@@ -624,8 +629,7 @@ void Estimator<Scalar, Limits, Models...>::takeSlopesFromTrack() {
     entry.jitterSlope.reset();
     if (Linearised rows = linearise(entry, &slope); rows.ok()) {
       const auto& slot = sensors_[entry.sensor];
-      const Scalar misfit =
-          slot.loss == Loss::None ? 0 : rows.residual(smoother_.chain()).squaredNorm();
+      const Scalar misfit = slot.loss == Loss::None ? 0 : rows.misfit(smoother_.chain());
       measurements_.place(entry, rows.link(), false);
       rows.addTo(smoother_, slot.thresholds.weight(slot.loss, misfit));
     }

@@ -2,10 +2,9 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <cstddef>
 #include <limits>
+#include <numeric>
 #include <optional>
 
 #include "lagnav/filter/window/column_noise.hpp"
@@ -59,6 +58,12 @@ class Linearisation {
       result[i] = dot(rows_.row(i), solution.data(), 0, rows_.size()) - rows_.row(i)[rows_.size()];
     }
     return result;
+  }
+
+  /// Its square, summed in the same order whatever other models the filter has.
+  [[nodiscard]] Scalar misfit(const typename Window::Links& chain) const {
+    const Residual errors = residual(chain);
+    return std::inner_product(errors.data(), errors.data() + kSize, errors.data(), Scalar(0));
   }
 
   struct Test {
@@ -243,7 +248,9 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
   noiseRoot_ = measurement.covariance;
   for (int j = 0; j < size; ++j) {
     const Scalar* const row = derivatives(j);
-    const NavVector<Scalar> weighted = joined<Scalar>(variance[0] * triple(row + block::kPosition), variance[1] * triple(row + block::kVelocity), variance[2] * triple(row + block::kRotation));
+    const NavVector<Scalar> weighted = joined<Scalar>(variance[0] * triple(row + block::kPosition),
+                                                      variance[1] * triple(row + block::kVelocity),
+                                                      variance[2] * triple(row + block::kRotation));
     for (int i = j; i < size; ++i) {
       noiseRoot_(i, j) += dot(weighted.data(), derivatives(i), 0, kNavDof) +
                           slot.jitter * slot.jitter * slope[i] * slope[j];
