@@ -241,13 +241,16 @@ void adaptImuNoise(const Plan& plan, runtime::Settings& settings) {
 }
 
 /// Another run may be quieter than this log. Its vibration is measured, so the least noise can be
-/// the preset's.
-void lowerLeastNoise(runtime::Settings& saved) {
+/// the preset's. Its temperature may also change more, and the gyro's bias with it.
+void allowForOtherRuns(const Plan& plan, runtime::Settings& saved) {
   Config<>& config = saved.config;
+  const ImuNoise<> preset = runtime::Settings(saved.vehicle).config.imuNoise;
   if (config.learnNoise && config.followVibration) {
-    const ImuNoise<> preset = runtime::Settings(saved.vehicle).config.imuNoise;
     config.imuNoise.gyro = std::min(config.imuNoise.gyro, preset.gyro);
     config.imuNoise.accel = std::min(config.imuNoise.accel, preset.accel);
+  }
+  if (!plan.settings.gyroWalk) {
+    config.imuNoise.gyroWalk = std::max(config.imuNoise.gyroWalk, preset.gyroWalk);
   }
 }
 
@@ -390,7 +393,7 @@ runtime::Settings settingsToSave(const Plan& plan, const RunResult& result,
   saved.ground = learnt.ground;
   // A fit cannot tell the vertical's scale from its bias, so the one is no good without the other.
   saved.imu.bias = learnt.imu.bias;
-  lowerLeastNoise(saved);
+  allowForOtherRuns(plan, saved);
   for (std::size_t i = 0; i < plan.channels.size(); ++i) {
     if (!setup.sensorOf[i]) {
       continue;

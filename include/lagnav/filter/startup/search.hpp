@@ -233,8 +233,7 @@ bool Search<Estimator>::tighten(Estimator& estimator) {
 /// False if none is left.
 template <class Estimator>
 bool Search<Estimator>::chooseNextStart(const Estimator& estimator) {
-  const bool searchesHeadings =
-      estimator.seeksHeading() || (!estimator.aligned() && estimator.sensors().seeHeading());
+  const bool searchesHeadings = !estimator.aligned() && estimator.sensors().seeHeading();
   start_ = start_ == 0 && !searchesHeadings ? kFirstDelayStart : start_ + 1;
   if (start_ == 1 || start_ == kFirstDelayStart) {
     base_ = best_;

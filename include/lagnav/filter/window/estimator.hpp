@@ -346,7 +346,7 @@ class Estimator {
   /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a
   /// turn away.
   [[nodiscard]] bool seeksHeading() const {
-    return doubtsHeading() && calibration_.forced() && !(aligned_ && headingIsSharp());
+    return !aligned_ && doubtsHeading() && calibration_.forced();
   }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
@@ -374,11 +374,8 @@ class Estimator {
     for (int i = 0; i < sensors_.count(); ++i) {
       compass = compass || sensors_[i].isCompass;
     }
-    return calibration_.lacksHeading() && !(compass && headingIsSharp());
-  }
-
-  [[nodiscard]] bool headingIsSharp() const {
-    return uncertainty_.heading < kAlignedSigma<Scalar> / 2;
+    return calibration_.lacksHeading() &&
+           !(compass && uncertainty_.heading < kAlignedSigma<Scalar> / 2);
   }
 
   /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
