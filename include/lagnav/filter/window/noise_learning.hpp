@@ -61,8 +61,9 @@ class NoiseFactor {
   void take(Scalar ratio, Scalar least) {
     constexpr auto kMostRise = Scalar(10);  // a larger one is more likely a fault
     constexpr auto kMemory = Scalar(48);    // samples
-    // Chance takes this fading sum of logarithms so far from zero less than once in 1,000 samples.
-    constexpr auto kChanged = Scalar(3.5);
+    // Chance takes this fading sum of logarithms to 3.2 once in 1,000 samples. A real IMU's errors
+    // come and go, and a false change discards all that was learnt.
+    constexpr auto kChanged = Scalar(4.5);
     ratio = std::min<>(ratio, kMostRise);
     if (ratio < 1 && value_ <= least) {
       lean_ = 0;
