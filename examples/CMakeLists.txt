@@ -10,6 +10,8 @@ add_library(lagnav-runtime STATIC runtime_double.cpp runtime_float.cpp)
 target_compile_definitions(lagnav-runtime PUBLIC LAGNAV_RUNTIME_COMPILED)
 target_link_libraries(lagnav-runtime PUBLIC lagnav::lagnav)
 lagnav_strict(lagnav-runtime)
+# Under the sanitizers it takes minutes to optimise, and its tests run for seconds.
+target_compile_options(lagnav-runtime PRIVATE $<$<CONFIG:Sanitized>:-O0>)
 
 foreach(example quickstart custom_model car)
   file(GLOB found CONFIGURE_DEPENDS ${example}.cpp)

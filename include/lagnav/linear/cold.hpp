@@ -8,9 +8,9 @@
 #define LAGNAV_COLD
 #endif
 
-// Marks a short function that runs all the time. In a large translation unit the compiler runs out
-// of its allowance for inlining, and would call it. A build for size decides for itself.
-#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+// Marks a short function that runs all the time. In a large translation unit GCC runs out of its
+// allowance for inlining, and would call it. A build for size decides for itself.
+#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
 #define LAGNAV_HOT __attribute__((always_inline)) inline
 #else
 #define LAGNAV_HOT inline

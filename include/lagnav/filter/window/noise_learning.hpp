@@ -61,16 +61,17 @@ class NoiseFactor {
   void take(Scalar ratio, Scalar least) {
     constexpr auto kMostRise = Scalar(10);  // a larger one is more likely a fault
     constexpr auto kMemory = Scalar(48);    // samples
-    // Chance takes this fading sum of logarithms to 3.2 once in 1,000 samples. A real IMU's errors
-    // come and go, and a false change discards all that was learnt.
-    constexpr auto kChanged = Scalar(4.5);
+    // Chance takes this fading sum of logarithms so far from zero about once in 1,000 samples.
+    constexpr auto kRisen = Scalar(3.2);
+    // A real IMU has quiet stretches, and too little noise is the worse mistake.
+    constexpr auto kFallen = Scalar(-4.5);
     ratio = std::min<>(ratio, kMostRise);
     if (ratio < 1 && value_ <= least) {
       lean_ = 0;
       return;
     }
     lean_ = Scalar(0.75) * lean_ + std::log(ratio + Scalar(1e-6)) + 1 / kFreedom;
-    count_ = std::abs(lean_) > kChanged ? 1 : std::min<>(count_ + 1, kMemory);
+    count_ = lean_ > kRisen || lean_ < kFallen ? 1 : std::min<>(count_ + 1, kMemory);
     lean_ = count_ > 1 ? lean_ : lean_ / 2;
     value_ =
         std::clamp(value_ * (1 + (ratio - 1) / count_), std::min<>(least, value_), Scalar(1e6));
