@@ -5,10 +5,8 @@ lagnav_strict(lagnav-replay-harness)
 
 lagnav_add_test(replay SOURCES checks_test.cpp program_test.cpp
                 LIBRARIES lagnav-replay-harness)
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # The work is done in the libraries; optimising Catch2's macros would only slow the build.
-  target_compile_options(lagnav-test-replay PRIVATE -O0)
-endif()
+# The work is done in the libraries; optimising Catch2's macros would only slow the build.
+lagnav_optimise(lagnav-test-replay 0)
 
 # The tests that run the filters. Whole recorded logs take too long under the sanitizers.
 lagnav_add_test(replay-engine

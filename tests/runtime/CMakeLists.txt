@@ -1,9 +1,7 @@
 lagnav_add_test(runtime SOURCES filter_test.cpp saved_test.cpp text_test.cpp
                 LIBRARIES lagnav-runtime)
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # Its one filter runs for a few seconds of a flight, and would take a minute to optimise.
-  target_compile_options(lagnav-test-runtime PRIVATE -O0)
-endif()
+# Its one filter runs for a few seconds of a flight, and would take a minute to optimise.
+lagnav_optimise(lagnav-test-runtime 0)
 
 if(LAGNAV_BUILD_FUZZER)
   set(fuzzing -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)

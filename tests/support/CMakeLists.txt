@@ -5,7 +5,5 @@ target_compile_definitions(lagnav-test-support
                            PUBLIC LAGNAV_LOGS_DIR="${LAGNAV_LOGS_DIR}"
                            PRIVATE LAGNAV_SKIPPED_STATUS=${lagnav_skipped_status})
 lagnav_strict(lagnav-test-support)
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # This file holds all of Catch2 2, which takes far longer to optimise than to run.
-  target_compile_options(lagnav-test-support PRIVATE -O0)
-endif()
+# This file holds all of Catch2 2, which takes far longer to optimise than to run.
+lagnav_optimise(lagnav-test-support 0)

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "replay/engine/calibration.hpp"
+#include "replay/engine/next_run.hpp"
 #include "replay/engine/online.hpp"
 #include "replay/engine/pass.hpp"
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "lagnav/runtime/filter.hpp"
+#include "replay/engine/engine.hpp"
 #include "replay/engine/translation.hpp"
 
 namespace lagnav::replay {

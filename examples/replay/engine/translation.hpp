@@ -1,11 +1,10 @@
-// A plan as the library's settings: for the final pass, for a live run, and to be saved.
+// A plan as the library's settings, for the filter of the final pass or of a live run.
 #pragma once
 
 #include <optional>
 #include <vector>
 
 #include "lagnav/runtime/settings.hpp"
-#include "replay/engine/engine.hpp"
 #include "replay/engine/plan.hpp"
 
 namespace lagnav::replay {
@@ -24,10 +23,6 @@ struct FilterSetup {
 /// With the plan's values, and positions from its origin. Delays start at the plan's, with the
 /// width of the user's prior.
 FilterSetup setupOf(const Plan& plan);
-
-/// For another run on the same vehicle. `learnt` is from the end of the final pass.
-runtime::Settings settingsToSave(const Plan& plan, const RunResult& result,
-                                 const runtime::Settings& learnt);
 
 /// One channel's sensor, with a name that `settings` does not have yet.
 runtime::SensorSettings sensorFor(const Plan& plan, const Channel& channel,

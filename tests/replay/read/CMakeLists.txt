@@ -2,10 +2,8 @@ lagnav_add_test(replay-read
   SOURCES dataflash_test.cpp exports_test.cpp format_test.cpp receiver_text_test.cpp ros_test.cpp
           table_test.cpp ulog_test.cpp
   LIBRARIES lagnav-replay-harness)
-if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # The work is done in the libraries; optimising Catch2's macros would only slow the build.
-  target_compile_options(lagnav-test-replay-read PRIVATE -O0)
-endif()
+# The work is done in the libraries; optimising Catch2's macros would only slow the build.
+lagnav_optimise(lagnav-test-replay-read 0)
 
 option(LAGNAV_BUILD_FUZZER "Build lagnav-fuzz, for the replay program's readers (needs Clang)" OFF)
 if(LAGNAV_BUILD_FUZZER)
