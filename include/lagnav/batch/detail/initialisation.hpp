@@ -162,6 +162,53 @@ inline std::vector<Interval> longGaps(const Unknowns& x, const Stretch& stretch,
   return sensors.empty() ? std::vector<Interval>() : stretch.gaps(x, sensors, kLongGap);
 }
 
+/// Turns a level track into one that follows the sensors, in steps that trust the IMU more and
+/// more. Returns the noise of the last step.
+inline Unknowns followSensors(Likelihood& fit, Unknowns loose, int rounds, bool findsHeading) {
+  // With an accelerometer that counts for nothing, the sensors alone give the path.
+  loose.gyro = {0.01, 1, 1e-4};
+  loose.accel = {10, 1, 1e-3};
+  loose.imuScaleSigma = 0;
+  for (int round = 0; round < rounds; ++round) {
+    std::vector<Correction> path = fit.smooth(loose, false);
+    for (Correction& correction : path) {
+      correction.turn.setZero();
+    }
+    fit.track.correct(path);
+  }
+  if (findsHeading) {
+    findHeading(fit.track, fit.cuts);
+  }
+  for (const double density : {1.0, 0.3, 0.1}) {
+    loose.accel.steady = density;
+    loose.gyro.steady = density / 100;
+    fit.improve(loose, false);
+  }
+  return loose;
+}
+
+/// Where to start a track that no sensor gives a position of. Ranges fit its mirror image in the
+/// plane of their anchors too, and Gauss–Newton steps keep to the side on which they start. So
+/// there is a start on every side of the origin, as far away as the readings put the vehicle.
+inline std::vector<Vec3> startsFor(const Unknowns& x, const Stretch& stretch,
+                                   const Indices& sensors) {
+  double reach = 0;
+  for (const std::size_t sensor : sensors) {
+    const SensorUnknowns& own = x.sensors[sensor];
+    if (own.log->locates && !stretch.readings[sensor].empty()) {
+      const std::size_t first = stretch.readings[sensor].front().index;
+      const double slope = own.model->jacobian({}, first).middleCols<3>(block::kPosition).norm();
+      const double distance = own.model->residual({}, first).norm() / slope;
+      reach = std::isfinite(distance) ? std::max<>(reach, distance) : reach;
+    }
+  }
+  std::vector<Vec3> starts{Vec3::Zero()};
+  for (Index side = 0; side < 6 && reach > 0; ++side) {
+    starts.emplace_back((side < 3 ? reach : -reach) * Vec3::Unit(side % 3));
+  }
+  return starts;
+}
+
 /// From these sensors, which give the path or at least the heading. There may be none.
 inline Track initialise(const Unknowns& x, const Stretch& stretch, const Indices& sensors) {
   Likelihood fit(Track(stretch, x.log->gravity()), sensors);
@@ -189,29 +236,25 @@ inline Track initialise(const Unknowns& x, const Stretch& stretch, const Indices
   if (turns.empty() && byCompass) {
     followHeading(x, indirect.front(), fit.track);
   }
-  fit.track.change(
-      [&](TrackPoint& point) { point.positionCorrection += start.value_or(Vec3::Zero()); });
-
-  // With an accelerometer that counts for nothing, the sensors alone give the path.
+  const std::vector<Vec3> starts = start ? std::vector{*start} : startsFor(x, stretch, indirect);
+  std::optional<Likelihood> best;
   Unknowns loose = x;
-  loose.gyro = {0.01, 1, 1e-4};
-  loose.accel = {10, 1, 1e-3};
-  loose.imuScaleSigma = 0;
-  for (int round = 0; round < (indirect.empty() || start ? 1 : 5); ++round) {
-    std::vector<Correction> path = fit.smooth(loose, false);
-    for (Correction& correction : path) {
-      correction.turn.setZero();
+  double least = HUGE_VAL;
+  for (const Vec3& from : starts) {
+    Likelihood tried = fit;
+    tried.track.change([&](TrackPoint& point) { point.positionCorrection += from; });
+    loose = followSensors(tried, x, indirect.empty() || start ? 1 : 5, turns.empty() && !byCompass);
+    double cost = 0;
+    if (starts.size() > 1) {
+      tried.linearise(loose);
+      tried.evaluate(loose, [&](const ScalarInnovation& one) { cost += one.cost(); });
     }
-    fit.track.correct(path);
+    if (!best || cost < least) {
+      least = std::fmin(least, cost);
+      best = std::move(tried);
+    }
   }
-  if (turns.empty() && !byCompass) {
-    findHeading(fit.track, fit.cuts);
-  }
-  for (const double density : {1.0, 0.3, 0.1}) {
-    loose.accel.steady = density;
-    loose.gyro.steady = density / 100;
-    fit.improve(loose, false);
-  }
+  fit = std::move(*best);
   if (!fit.cuts.empty()) {
     Unknowns calibrated = loose;
     fit.smooth(calibrated, true);
