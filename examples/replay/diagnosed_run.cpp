@@ -60,7 +60,9 @@ void addClock(const ClockReport& clock, const DelaySettings& prior, SensorResult
 
 RunResult runDiagnosed(const Engine& engine, Log& log, Observer& observer) {
   Unheard unheard(observer);
-  tryCorrections(log, [&] { return runWithLagsApart(engine, log.settings, log.inputs, unheard); });
+  const auto trial = [&] { return runWithLagsApart(engine, log.settings, log.inputs, unheard); };
+  tryOffsets(log, trial);
+  tryCorrections(log, trial);
   WithOffsets withOffsets(observer, log);
   RunResult result = runWithLagsApart(engine, log.settings, log.inputs, withOffsets);
   judgeRangeClock(engine, result, log, unheard);

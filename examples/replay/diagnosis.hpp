@@ -16,8 +16,13 @@ struct ClockReport {
   std::vector<batch::DelaySample> samples;  ///< as the stamps were, before any correction
   batch::ClockModel model;                  ///< of those samples
   bool corrected = false;                   ///< the rows have been given the delay of the start
-  double offset = 0;      ///< s; taken off the stamps for the engine, and added to its answer
-  std::size_t timer = 0;  ///< the sensor whose readings timed it; equal for those on one clock
+  double offset = 0;  ///< s; taken off the stamps for the engine, and added to its answer
+
+  /// The sensor whose readings timed it, if any did. It is equal for those on one clock.
+  std::optional<std::size_t> timer;
+
+  /// In place of `offset`, those with which a steady clock matches the IMU about as well, s.
+  std::vector<double> rivalOffsets;
 };
 
 struct Diagnosis {

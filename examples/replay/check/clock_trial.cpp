@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "replay/check/clocks.hpp"
 
@@ -42,12 +43,42 @@ std::vector<batch::DelaySample> samplesOfParts(Log& log, std::size_t sensor,
 /// To every sensor that `timer` has timed.
 void applyClock(Log& log, std::size_t timer, const ClockReport& clock) {
   for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
-    if (Diagnosis& diagnosis = log.diagnoses[i];
-        diagnosis.uncorrected && diagnosis.clock.timer == timer) {
+    if (Diagnosis& diagnosis = log.diagnoses[i]; diagnosis.clock.timer == timer) {
       diagnosis.clock = clock;
       restamp(log, i);
     }
   }
+}
+
+/// Of all the sensors that `timer` has timed.
+Estimated<double> costOfClock(const Log& log, std::size_t timer, const RunResult& result) {
+  double weights = 0;
+  double sum = 0;
+  for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
+    const SensorResult& sensor = result.sensors.at(i);
+    if (log.diagnoses[i].clock.timer == timer && sensor.overlaps) {
+      weights += std::pow(sensor.cost.sigma, -2);
+      sum += std::pow(sensor.cost.sigma, -2) * sensor.cost.value;
+    }
+  }
+  return weights > 0 ? Estimated<double>{sum / weights, 1 / std::sqrt(weights)}
+                     : Estimated<double>{HUGE_VAL, 0};
+}
+
+/// The windows know little of the noise, so a rate that falls short there may be plain to the
+/// engine. This is the clock with such a rate as its correction.
+std::optional<ClockReport> withHintedRate(ClockReport clock) {
+  constexpr double kHint = 3;  // sigmas
+  const batch::ClockTerm rate = clock.model.rate;
+  if (clock.corrected || !(rate.sigma > 0) || std::abs(rate.size) < kHint * rate.sigma ||
+      std::abs(rate.size) * (clock.samples.back().time - clock.samples.front().time) <
+          batch::ClockFit::kLeastChange) {
+    return std::nullopt;
+  }
+  clock.model.terms.push_back(rate);
+  clock.model = batch::ClockFit(clock.samples, rate.time).refit(clock.model);
+  clock.corrected = true;
+  return clock;
 }
 
 ClockReport withoutChanges(ClockReport clock) {
@@ -92,23 +123,61 @@ bool isFaintRate(const batch::ClockModel& model) {
 
 }  // namespace
 
+bool fitsBetter(const Estimated<double>& cost, const Estimated<double>& other) {
+  // The two fits share most of the readings' noise, so these sigmas are already wide.
+  constexpr double kClear = 2;
+  return cost.value + kClear * std::hypot(cost.sigma, other.sigma) < other.value;
+}
+
+void tryOffsets(Log& log, const std::function<RunResult()>& trial) {
+  for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
+    ClockReport best = log.diagnoses[i].clock;
+    if (best.timer != i || best.rivalOffsets.empty()) {
+      continue;
+    }
+    Estimated<double> least = costOfClock(log, i, trial());
+    for (const double offset : std::exchange(best.rivalOffsets, {})) {
+      const ClockReport rival{{}, {}, false, offset, i, {}};
+      applyClock(log, i, rival);
+      if (const Estimated<double> cost = costOfClock(log, i, trial()); fitsBetter(cost, least)) {
+        least = cost;
+        best = rival;
+      }
+    }
+    applyClock(log, i, best);
+  }
+}
+
 void tryCorrections(Log& log, const std::function<RunResult()>& trial) {
   std::vector<ClockReport> proposed;
+  std::vector<ClockReport> hinted;  // as they are without the rate
   for (std::size_t i = 0; i < log.diagnoses.size(); ++i) {
-    if (const ClockReport& clock = log.diagnoses[i].clock; clock.corrected && clock.timer == i) {
+    const ClockReport& clock = log.diagnoses[i].clock;
+    if (clock.timer != i) {
+      continue;
+    }
+    if (clock.corrected) {
       proposed.push_back(clock);
+    } else if (const std::optional<ClockReport> running = withHintedRate(clock)) {
+      hinted.push_back(clock);
+      applyClock(log, i, *running);
     }
   }
-  if (proposed.empty()) {
+  if (proposed.empty() && hinted.empty()) {
     return;
   }
   const RunResult with = trial();
+  for (const ClockReport& clock : hinted) {
+    const std::optional<ClockReport> sharper =
+        confirmed(log, *clock.timer, with.sensors.at(*clock.timer));
+    applyClock(log, *clock.timer, sharper && !isFaint(sharper->model) ? *sharper : clock);
+  }
   std::vector<ClockReport> doubtful;
   for (const ClockReport& clock : proposed) {
-    const SensorResult& result = with.sensors.at(clock.timer);
-    const std::optional<ClockReport> sharper = confirmed(log, clock.timer, result);
+    const SensorResult& result = with.sensors.at(*clock.timer);
+    const std::optional<ClockReport> sharper = confirmed(log, *clock.timer, result);
     const bool sure = sharper && !isFaint(sharper->model);
-    applyClock(log, clock.timer, sure ? *sharper : withoutChanges(clock));
+    applyClock(log, *clock.timer, sure ? *sharper : withoutChanges(clock));
     if (!sure && (sharper || (result.determined && !isFaintRate(clock.model)))) {
       doubtful.push_back(sharper.value_or(clock));
     }
@@ -121,10 +190,10 @@ void tryCorrections(Log& log, const std::function<RunResult()>& trial) {
   constexpr double kWorse = 1.25;
   const RunResult without = trial();
   for (const ClockReport& clock : doubtful) {
-    const SensorResult& steady = without.sensors.at(clock.timer);
-    const SensorResult& changing = with.sensors[clock.timer];
+    const SensorResult& steady = without.sensors.at(*clock.timer);
+    const SensorResult& changing = with.sensors[*clock.timer];
     if (!steady.determined || steady.delay.sigma > kWorse * changing.delay.sigma) {
-      applyClock(log, clock.timer, clock);
+      applyClock(log, *clock.timer, clock);
     }
   }
 }

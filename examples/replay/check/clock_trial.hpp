@@ -9,9 +9,16 @@
 
 namespace lagnav::replay {
 
-/// Sharpens or takes back each correction of a clock. `trial` runs the engine on `log` as it then
-/// is. It is called at most twice, and never for steady clocks.
+/// Gives each clock the offset with which the log fits best, where the windows could not choose.
+/// `trial` runs the engine on `log` as it then is.
+void tryOffsets(Log& log, const std::function<RunResult()>& trial);
+
+/// Sharpens or takes back each correction of a clock, and tries a rate that the windows only hint
+/// at. `trial` is called at most twice.
 void tryCorrections(Log& log, const std::function<RunResult()>& trial);
+
+/// Whether a fit's SensorResult::cost is less than another's by more than chance.
+bool fitsBetter(const Estimated<double>& cost, const Estimated<double>& other);
 
 /// Gives each clock that is not corrected the rate that the parts of the log show.
 void measureRates(Log& log, const RunResult& result);

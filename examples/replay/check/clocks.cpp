@@ -94,6 +94,9 @@ ClockReport clockOf(const Log& log, const Evidence& evidence, const SensorSeries
                         log.inputs.imu.summary)) {
     report.model = {};
   }
+  for (const double rival : clock.rivalDelays) {
+    report.rivalOffsets.push_back(rival - delay.guess);
+  }
   if (clock.distantDelay) {
     const double start =
         report.model.changes() ? report.model.terms.front().size : *clock.distantDelay;

@@ -171,6 +171,7 @@ void takeChannel(const BatchSensor& sensor, const batch::SensorResult& found, Pl
   }
   result.overlaps = result.overlaps || found.overlaps;
   result.conflicts = found.conflicts;
+  result.cost = estimated(found.cost);
   result.misfit = found.misfit ? channel.quantity : result.misfit;
   result.ownFrame = !found.fused && !result.misfit && isPose(given);
   channel.muted = !found.fused;

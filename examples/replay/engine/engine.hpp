@@ -133,6 +133,8 @@ struct SensorResult {
   std::optional<Quantity> misfit;  ///< one that does not move as the IMU does
   bool conflicts = false;          ///< it had to be fitted apart from the other sensors
 
+  Estimated<double> cost;  ///< as batch::SensorResult's, of its last quantity
+
   std::vector<double> covariance;  ///< of the delay with each sensor's, s²
 
   /// If that of z clearly differs. `delay` is then that of x and y.

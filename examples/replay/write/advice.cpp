@@ -131,7 +131,7 @@ Advice adviceFor(const DelayParameter& parameter, const Log& log, const RunResul
     advice.sentence += fmt::format(
         "Change nothing: this log measures {} at its start, but the delay does not stay so.",
         measured);
-  } else if (clocks || value < -std::max(kSupported * sigma, kWorthwhile)) {
+  } else if (clocks || value + kSupported * sigma < -kWorthwhile) {
     advice.sentence += fmt::format(
         "Change nothing: this log measures {}, which is an offset between its clocks.", measured);
   } else if (!settable) {

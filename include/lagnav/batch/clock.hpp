@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <iterator>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -24,6 +25,10 @@ struct ClockEstimate {
   ClockModel model;
   std::optional<double>
       distantDelay{};  ///< s, if `estimateDistantClock` found one beyond the bounds
+
+  /// Other distant delays that it found to match about as well, s. A fit of the whole log must
+  /// choose among them.
+  std::vector<double> rivalDelays{};
 };
 
 namespace clock_detail {
@@ -309,10 +314,13 @@ inline ClockEstimate estimateClock(const ImuMeans& imu, MotionSeries series, dou
 /// Likewise, but it first looks in the whole log for a clock that is seconds off.
 inline ClockEstimate estimateDistantClock(const ImuMeans& imu, MotionSeries series, double lowest,
                                           double highest) {
-  if (const std::optional<double> far = delayBeyond(matchDelays(imu, series), lowest, highest)) {
+  const std::vector<DelayMatch> matches = matchDelays(imu, series);
+  const std::vector<double> peaks = distantPeaks(matches, lowest, highest);
+  if (const std::optional<double> far = delayBeyond(matches, lowest, highest)) {
     const double shift = *far - (lowest + highest) / 2;
     ClockEstimate clock = estimateClock(imu, series, lowest + shift, highest + shift);
     clock.distantDelay = far;
+    std::remove_copy(peaks.begin(), peaks.end(), std::back_inserter(clock.rivalDelays), *far);
     // A clock that changes blurs every match, so that a motion which nearly repeats may match best
     // a cycle away. Without the changes, the distant delay must still be far better.
     if (!clock.model.changes() ||
@@ -321,7 +329,9 @@ inline ClockEstimate estimateDistantClock(const ImuMeans& imu, MotionSeries seri
       return clock;
     }
   }
-  return estimateClock(imu, std::move(series), lowest, highest);
+  ClockEstimate clock = estimateClock(imu, std::move(series), lowest, highest);
+  clock.rivalDelays = peaks;
+  return clock;
 }
 
 }  // namespace lagnav::batch

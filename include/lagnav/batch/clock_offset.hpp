@@ -51,17 +51,46 @@ inline std::vector<DelayMatch> matchDelays(const ImuMeans& imu, MotionSeries ser
   return matches;
 }
 
+/// A gain that is larger by the logarithm of this is beyond doubt.
+inline constexpr double kFarBetterMatch = 1.4;
+
 /// The best delay, if it fits far better than any from `lowest` to `highest` seconds.
 inline std::optional<double> delayBeyond(const std::vector<DelayMatch>& matches, double lowest,
                                          double highest) {
-  constexpr double kFarBetter = 1.4;
   const auto usual = std::find_if(matches.begin(), matches.end(), [&](const DelayMatch& match) {
     return match.delay > lowest - kDelayGrid && match.delay < highest + kDelayGrid;
   });
-  if (usual == matches.end() || matches.front().gain - usual->gain < std::log(kFarBetter)) {
+  if (usual == matches.end() || matches.front().gain - usual->gain < std::log(kFarBetterMatch)) {
     return std::nullopt;
   }
   return matches.front().delay;
+}
+
+/// Where the motion nearly repeats, the windows cannot choose. If the best match is a distant one,
+/// these are the few distant peaks that match about as well as it, the best first.
+inline std::vector<double> distantPeaks(const std::vector<DelayMatch>& matches, double lowest,
+                                        double highest) {
+  constexpr std::size_t kMost = 3;
+  const double margin = std::log(kFarBetterMatch);
+  const auto isUsual = [&](const DelayMatch& match) {
+    return match.delay > lowest - kDelayGrid && match.delay < highest + kDelayGrid;
+  };
+  std::vector<double> peaks;
+  if (matches.empty() || isUsual(matches.front()) || matches.front().gain < margin) {
+    return peaks;
+  }
+  for (auto match = matches.begin();
+       match != matches.end() && match->gain > matches.front().gain - margin &&
+       peaks.size() < kMost;
+       ++match) {
+    const auto isBeside = [&](const DelayMatch& better) {
+      return std::abs(better.delay - match->delay) < (highest - lowest) / 2;
+    };
+    if (!isUsual(*match) && std::none_of(matches.begin(), match, isBeside)) {
+      peaks.push_back(match->delay);
+    }
+  }
+  return peaks;
 }
 
 }  // namespace lagnav::batch

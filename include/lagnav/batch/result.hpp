@@ -76,6 +76,10 @@ struct SensorResult {
   SensorFrame frame;
   Eigen::VectorXd parameterSigmas;  ///< as the model's; `Smoother::model` has their values
 
+  /// The mean negative log-likelihood of one row of a reading, and its standard error. Of two fits
+  /// of the same readings, as with their stamps shifted, the better one has less.
+  Uncertain cost;
+
   bool overlaps = false;   ///< it has readings where the IMU has a few seconds of samples
   bool misfit = false;     ///< it does not move as the IMU does
   bool conflicts = false;  ///< it had to be fitted apart from the other sensors

@@ -104,7 +104,7 @@ TEST_CASE("every recorded log", "[.]") {
 }
 
 TEST_CASE("sound logs of each kind are not accused", "[slow]") {
-  for (const std::uint64_t seed : {16U, 17U, 18U, 2035U}) {
+  for (const std::uint64_t seed : {16U, 17U, 18U, 2035U, 3019U}) {
     CAPTURE(seed);
     CHECK_THAT(accusationOfSoundLog({seed, true}), Catch::Equals(""));
   }
@@ -123,9 +123,10 @@ TEST_CASE("the troubles that no small input has are put right", "[slow]") {
 
 TEST_CASE("troubles that the motion or the fit can hide are put right", "[slow]") {
   const auto [name, seed] = GENERATE(table<std::string, std::uint64_t>({
-      {"wheel's rate", 202},        // in motion that nearly repeats
-      {"slipping odometry", 202},   // in gentle bends
-      {"one anchor's clock", 404},  // whose misfit is blamed on the gyro
+      {"wheel's rate", 202},         // in motion that nearly repeats
+      {"slipping odometry", 202},    // in gentle bends
+      {"one anchor's clock", 404},   // whose misfit is blamed on the gyro
+      {"four anchors' clock", 718},  // whose offset matches as well a cycle away
   }));
   for (const TroubleKind& kind : everyTrouble()) {
     if (name == kind.name) {

@@ -29,6 +29,7 @@ struct PairedVectors {
     firstSquares += a.rowwise().squaredNorm();
     secondSquares += b.rowwise().squaredNorm();
     ++count;
+    pairs += static_cast<double>(a.cols());
   }
 
   /// For each axis of a.
@@ -40,12 +41,13 @@ struct PairedVectors {
   /// Of those that fit about as well, the one that changes least, or the swap of NED and ENU.
   template <class Allowed>
   [[nodiscard]] Matrix3<double> bestAxes(Allowed allowed) const {
-    constexpr double kCostOfChange = 0.1;
+    // Where an axis holds only noise, its sign moves the sum by up to 2/(3√pairs) as one sigma.
+    const double costOfChange = 1.1 + 2 / std::sqrt(std::max<>(pairs, 1.0));
     const auto cost = [&](const Matrix3<double>& axes) {
       const double changes = axes == nedSwap() ? 1 : changesIn(axes);
-      return allowed(axes)
-                 ? (errors(axes).sum() + 1e-9 * firstSquares.sum()) * (1 + kCostOfChange * changes)
-                 : HUGE_VAL;
+      return allowed(axes) ? (errors(axes).sum() + 1e-9 * firstSquares.sum()) *
+                                 std::pow(costOfChange, changes)
+                           : HUGE_VAL;
     };
     const std::vector<Matrix3<double>> all = signedPermutations();
     return *std::min_element(
@@ -56,7 +58,8 @@ struct PairedVectors {
   Matrix3<double> products = Matrix3<double>::Zero();
   Vector3<double> firstSquares = Vector3<double>::Zero();
   Vector3<double> secondSquares = Vector3<double>::Zero();
-  int count = 0;
+  int count = 0;  ///< of calls of `add`
+  double pairs = 0;
 };
 
 /// Each is a change of position, and the velocity's integral over the same time.

@@ -319,10 +319,12 @@ class GroupFit {
     constexpr double kClearStep = 10;  // times the typical innovation
     std::vector<std::vector<double>> errors(log_.sensors.size());
     std::vector<double> sizes;
+    std::vector<double> costs(log_.sensors.size());
     for (const Likelihood& fit : fits_) {
       fit.evaluate(x_, [&](const ScalarInnovation& innovation) {
         errors[innovation.sensor].push_back(std::abs(innovation.value) / kGaussianMedian);
         sizes.push_back(std::abs(innovation.value) / std::sqrt(innovation.variance));
+        costs[innovation.sensor] += innovation.cost();
       });
     }
     if (group_.isMain) {
@@ -337,6 +339,8 @@ class GroupFit {
       const double typical = quantileOf(errors[i], 0.5);
       const std::vector<double> steps = fits_.front().steps(i, kClearStep * typical);
       result.overlaps = !errors[i].empty();
+      const auto count = static_cast<double>(std::max<std::size_t>(errors[i].size(), 1));
+      result.cost = {costs[i] / count, std::sqrt(0.5 / count)};  // as of half a χ²
       result.misfit = imuIgnored ||
                       typical * std::exp(x_.sensors[i].frame.logScale * sensor.locates) >
                           sensor.options.absurdError ||
