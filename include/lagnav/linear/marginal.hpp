@@ -93,10 +93,10 @@ class Marginal {
 
   /// Takes P·pull off one `column` of the means, where P is the covariance.
   void move(Factor& factor, int column, const Scalar* pull) const {
-    for (int i = 0; i < count(); ++i) {
-      for (int k = 0; k < free_; ++k) {
-        factor.row(k)[column] += pull[i] * weights_.row(i)[k];
-      }
+    std::array<Scalar, std::size_t{MaxSize}> change{};
+    addWeights(pull, change.data());
+    for (int k = 0; k < free_; ++k) {
+      factor.row(k)[column] += change[static_cast<std::size_t>(k)];
     }
   }
 
@@ -106,10 +106,11 @@ class Marginal {
     const int size = free_;
     Functions directions(size);
     for (int j = 0; j < pulls.count(); ++j) {
-      Scalar* const direction = directions.add();
-      for (int i = 0; i < count(); ++i) {
-        addMultiple(pulls.row(j)[i], weights_.row(i), 0, size, direction);
+      if (!(largestOf(pulls.row(j), count()) > 0)) {
+        continue;
       }
+      Scalar* const direction = directions.add();
+      addWeights(pulls.row(j), direction);
       for (int k = size - 1; k >= 0; --k) {
         direction[k] =
             (direction[k] - dot(factor.row(k), direction, k + 1, size)) / factor.row(k)[k];
@@ -121,6 +122,13 @@ class Marginal {
   }
 
  private:
+  /// Of the functions' sum with the coefficients `pull`.
+  void addWeights(const Scalar* pull, Scalar* sum) const {
+    for (int i = 0; i < count(); ++i) {
+      addMultiple(pull[i], weights_.row(i), 0, free_, sum);
+    }
+  }
+
   Functions weights_;  ///< on the factor's unit noises, and then the mean
   int free_;
 };

@@ -144,6 +144,27 @@ inline void addMultiple(Scalar factor, const Scalar* from, int begin, int end, S
   }
 }
 
+/// A plane rotation of two rows of `count` entries: upper ← cosine·upper + sine·lower.
+template <class Scalar>
+inline void rotate(Scalar cosine, Scalar sine, int count, Scalar* upper, Scalar* lower) {
+  const auto turn = [&](auto entries, int j) {
+    Strip<Scalar, entries> first(upper + j), second(lower + j);
+    first.scale(cosine);
+    second.scale(cosine);
+    first.add(sine, lower + j);
+    second.add(-sine, upper + j);
+    first.store(upper + j);
+    second.store(lower + j);
+  };
+  int j = 0;
+  for (; j + kLanes<Scalar> <= count; j += kLanes<Scalar>) {
+    turn(std::integral_constant<int, kLanes<Scalar>>(), j);
+  }
+  for (; kLanes < Scalar >> 1 && j < count; ++j) {
+    turn(std::integral_constant<int, 1>(), j);
+  }
+}
+
 /// to = Σ weights[k]·(the `Size` scalars at from + k·Size), over k < count.
 template <int Size, class Scalar>
 void combine(const Scalar* weights, const Scalar* from, int count, Scalar* to) {

@@ -40,6 +40,35 @@ TEST_CASE("temper judges each combination of delays against what noise could fak
   }
 }
 
+TEST_CASE("columns that have no noise lend no information to the others") {
+  constexpr int kCount = 12;
+  sim::Random random(4);
+  for (int trial = 0; trial < 200; ++trial) {
+    const Dense columns = noise(random, kCount, kCount);
+    Rows<float, kCount, kCount> rows(kCount);
+    Hold<float, kCount> hold;
+    hold.active = true;
+    for (int i = 0; i < kCount; ++i) {
+      float* const row = rows.add();
+      for (int j = 0; j < kCount; ++j) {
+        row[j] = static_cast<float>(columns(i, j) * (j % 3 == 1 ? 1e3 : 1));
+      }
+      hold.tally.fake[i] = i % 3 == 1 ? 0 : kCount;
+    }
+    const auto information = [&](int j) {
+      float sum = 0;
+      for (int i = 0; i < kCount; ++i) {
+        sum += rows.row(i)[j] * rows.row(i)[j];
+      }
+      return sum;
+    };
+    const float quiet = information(1), noisy = information(0);
+    temper(rows, kCount, hold);
+    CHECK(information(1) == Approx(quiet).epsilon(0.01));
+    CHECK(information(0) < 1.01F * noisy);
+  }
+}
+
 TEST_CASE("temper believes a weak signal that lasts, and never noise alone") {
   const double ratio = GENERATE(1.0, 3.1);
   Hold<double, 1> hold;

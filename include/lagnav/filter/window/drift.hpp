@@ -49,15 +49,8 @@ class DriftRow {
       return;
     }
     const Scalar length = Eigen::numext::sqrt(pivot_ * pivot_ + entry * entry);
-    const Scalar cosine = pivot_ / length;
-    const Scalar sine = entry / length;
+    rotate(pivot_ / length, entry / length, size + 1, row_.data(), row);
     pivot_ = length;
-    Scalar* const own = row_.data();
-    for (int j = 0; j <= size; ++j) {
-      const Scalar before = own[j];
-      own[j] = cosine * before + sine * row[j];
-      row[j] = cosine * row[j] - sine * before;
-    }
   }
 
   /// Takes a function across it, laid out as for SquareRoot::eliminate, and returns its weight on

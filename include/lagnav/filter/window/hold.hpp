@@ -12,6 +12,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <utility>
 
 #include "lagnav/linear/dense.hpp"
@@ -88,35 +89,40 @@ struct Hold {
   Scalar segments = 1;             ///< how many the sums are worth
 };
 
-/// Jacobi rotations make `rows` orthogonal in their first `count` columns.
+/// Jacobi rotations make `rows` orthogonal in their first `count` columns, in which noise has the
+/// length 1.
 template <class Scalar, int MaxRows, int MaxSize>
 void orthogonalise(Rows<Scalar, MaxRows, MaxSize>& rows, int count) {
-  constexpr auto kSquare = Scalar(1e-12);  // of a cosine that is near enough to 0
+  constexpr auto kRounding = Scalar(1e-12);  // the square of a cosine
+  // The square of what the longer of two rows may keep along the shorter.
+  constexpr Scalar kLeak = 1000 * std::numeric_limits<Scalar>::epsilon();
+  constexpr int kMostSweeps = 12;
+  Array<Scalar, MaxRows> squares;
+  const auto measure = [&](int a) { squares[a] = dot(rows.row(a), rows.row(a), 0, count); };
+  for (int a = 0; a < rows.count(); ++a) {
+    measure(a);
+  }
   bool turned = true;
-  for (int sweep = 0; sweep < (count > 2 ? 4 : 1) && std::exchange(turned, false); ++sweep) {
+  for (int sweep = 0; sweep < (count > 2 ? kMostSweeps : 1) && std::exchange(turned, false);
+       ++sweep) {
     for (int a = 0; a < rows.count(); ++a) {
       for (int b = a + 1; b < rows.count(); ++b) {
-        Scalar* const upper = rows.row(a);
-        Scalar* const lower = rows.row(b);
-        const Scalar product = dot(upper, lower, 0, count);
-        const Scalar first = dot(upper, upper, 0, count);
-        const Scalar second = dot(lower, lower, 0, count);
-        if (!(product * product > kSquare * first * second)) {
+        const Scalar product = dot(rows.row(a), rows.row(b), 0, count);
+        const Scalar shorter = std::min<>(squares[a], squares[b]);
+        const Scalar longer = std::max<>(squares[a], squares[b]);
+        if (!(product * product > shorter * (kRounding * longer + kLeak))) {
           continue;
         }
         turned = true;
         // The smaller of the two angles whose double has this cotangent.
-        const Scalar cotangent = (first - second) / (2 * product);
+        const Scalar cotangent = (squares[a] - squares[b]) / (2 * product);
         const Scalar tangent =
             1 /
             (cotangent + std::copysign(Eigen::numext::sqrt(1 + cotangent * cotangent), cotangent));
         const Scalar cosine = 1 / Eigen::numext::sqrt(1 + tangent * tangent);
-        const Scalar sine = tangent * cosine;
-        for (int j = 0; j <= rows.size(); ++j) {
-          const Scalar before = upper[j];
-          upper[j] = cosine * before + sine * lower[j];
-          lower[j] = cosine * lower[j] - sine * before;
-        }
+        rotate(cosine, tangent * cosine, rowWidth<Scalar>(rows.size()), rows.row(a), rows.row(b));
+        measure(a);
+        measure(b);
       }
     }
   }
@@ -151,11 +157,17 @@ Tally<Scalar, MaxCount> temper(Rows<Scalar, MaxCount, MaxSize>& rows, int count,
   }
   sum.fold(fresh);
 
-  // From here on each unknown is measured in units that make its F equal to 1.
+  // From here on each unknown is measured in units that make its F equal to 1. G/F is limited, or
+  // the rounding of a column that has no noise would read as information about the others.
+  constexpr auto kLeastShare = Scalar(1e-8);
   Rows<Scalar, MaxCount, MaxSize> combinations(count);
   Array<Scalar, MaxCount> unit;
   for (int j = 0; j < count; ++j) {
-    unit[j] = std::sqrt(std::max<>(hold.tally.fake[j], Scalar(1e-12)));
+    Scalar found = 0;
+    for (int a = 0; a <= j; ++a) {
+      found += sum.row(a)[j] * sum.row(a)[j];
+    }
+    unit[j] = std::sqrt(std::max<>(hold.tally.fake[j], kLeastShare * found + Scalar(1e-12)));
   }
   for (int a = 0; a < count; ++a) {
     Scalar* const combination = combinations.add();
