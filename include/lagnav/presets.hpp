@@ -137,7 +137,7 @@ VehicleSettings<Scalar> roadVehicle() {
   car.axle.slipGain = car.axle.slipGainSigma = Scalar(0.006);  // about 3° for each g
   car.axle.pitchGain = car.axle.pitchGainSigma = Scalar(0.004);
   car.slipNoise = {Scalar(0.01), Scalar(0.0015), Scalar(0.05)};
-  car.liftNoise = {Scalar(0.05), Scalar(0.008), Scalar(0.05)};
+  car.liftNoise = {Scalar(0.05), Scalar(0.012), Scalar(0.05)};
   car.speedNoise = {Scalar(0.05), Scalar(0.005), Scalar(0.2)};
   car.speed.lagSigma = Scalar(0.02);
   car.slowestCruise = 3;

@@ -142,10 +142,11 @@ class GroundVehicle {
   WheelMeans wheelMeans_;
   Stops stops_;
   std::optional<detail::ForwardAxis<Scalar>> search_;
-  Scalar wheelSpeed_ = 0;  ///< the last mean, m/s
-  Scalar wheelGain_ = 0;   ///< since the one before, m/s
-  Scalar turnRate_ = 0;    ///< the gyro's last mean, rad/s
-  Scalar advance_ = 0;     ///< the sum of the forward speeds
+  Scalar wheelSpeed_ = 0;                            ///< the last mean, m/s
+  Scalar wheelGain_ = 0;                             ///< since the one before, m/s
+  Scalar turnRate_ = 0;                              ///< the gyro's last mean, rad/s
+  Vector3<Scalar> force_ = Vector3<Scalar>::Zero();  ///< smoothed, in the vehicle's axes, m/s²
+  Scalar advance_ = 0;                               ///< the sum of the forward speeds
   int wheelsUnheard_ = kPatience;
   bool wheelsTurned_ = false;  ///< in this period of the IMU
   bool forward_ = false;       ///< the vehicle surely goes that way
@@ -276,10 +277,11 @@ bool GroundVehicle<Scalar>::stands(const AnyFilter& filter,
   const bool mayStand = heard ? std::abs(wheelSpeed_) < 2 * settings_.speedNoise.least
                               : estimate.alignment != Alignment::Waiting &&
                                     estimate.velocity.norm() < settings_.slowestCruise;
-  // Under more vibration than this, a gentle start would pass for noise.
+  // Under more vibration than this, a gentle start would pass for noise. The louder it is, the
+  // steadier the means must then be.
   constexpr auto kLoudest = Scalar(0.03);  // m/s²/√Hz
   ImuNoise<Scalar> noise = filter.imuNoise();
-  noise.accel = heard ? noise.accel : std::min<>(noise.accel, kLoudest);
+  noise.accel = heard ? noise.accel : std::min<>(noise.accel, kLoudest * kLoudest / noise.accel);
   if (!mayStand || !stops_.steady(noise)) {
     return false;
   }
@@ -302,8 +304,12 @@ LAGNAV_COLD void GroundVehicle<Scalar>::findMounting(const AnyFilter& filter,
   // Only wheels that turn can say which way is forward.
   if (estimate.alignment != Alignment::Waiting && !stopped_ &&
       !(heard && std::abs(wheelSpeed_) < 4 * settings_.speedNoise.least)) {
-    detail::BodyVector<Scalar> velocity = detail::bodyVelocity(estimate, filter.covariance());
-    velocity.variance += swing;
+    const StateCovariance<Scalar> covariance = filter.covariance();
+    detail::BodyVector<Scalar> velocity = detail::bodyVelocity(estimate, covariance);
+    // An error of the heading only turns this velocity. One of the velocity itself can reverse it,
+    // so that part counts at two sigmas.
+    const Scalar own = covariance.diagonal().template segment<3>(block::kVelocity).sum();
+    velocity.variance += swing + 3 * std::min<>(velocity.variance, own);
     axes_ = detail::axesAlong(velocity, up, axle.angleSigma);
     if (axes_ && wheelSpeed_ < 0) {
       axes_ = turnedRound(*axes_);
@@ -330,21 +336,17 @@ template <class AnyFilter>
 void GroundVehicle<Scalar>::roll(AnyFilter& filter, const Estimate<Scalar>& estimate,
                                  const typename Stops::Mean& imu) {
   using namespace detail;
-  // The gains multiply these forces, and would learn from their noise.
-  const Scalar density = filter.imuNoise().accel;
-  const Scalar noise = 4 * density * density / toSeconds<Scalar>(kVehiclePeriod);
-  const auto beyondNoise = [noise](Scalar force) {
-    return force * force > noise ? force - noise / force : 0;
-  };
-  const Vector3<Scalar> force =
-      transposeTimes<Scalar>(*axes_, part(imu.value, 3) - estimate.bias.accel);
+  // The gains multiply this force, so its noise would pull them towards zero. In a bend a slip
+  // looks like a delay, so the delays would then take up the rest.
+  constexpr auto kNewest = Scalar(1) / 3;
+  force_ +=
+      kNewest * (transposeTimes<Scalar>(*axes_, part(imu.value, 3) - estimate.bias.accel) - force_);
   const Scalar speed = column(*axes_, 0).dot(transposeTimes(estimate.attitude, estimate.velocity));
   advance_ += speed;
   auto covariance = zeros<Matrix<Scalar, 2>>();
   covariance(0, 0) = settings_.slipNoise.variance(speed, turnRate_);
   covariance(1, 1) = settings_.liftNoise.variance(speed, turnRate_);
-  filter.addMeasurement(sensors_.axle, imu.stamp,
-                        {*axes_, beyondNoise(force.x()), beyondNoise(force.y())}, covariance);
+  filter.addMeasurement(sensors_.axle, imu.stamp, {*axes_, force_.x(), force_.y()}, covariance);
 }
 
 }  // namespace lagnav
