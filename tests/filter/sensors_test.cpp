@@ -107,6 +107,28 @@ TEST_CASE("ranges to four anchors align the filter and reveal their delay") {
   CHECK(rig.score().position < 0.3);
 }
 
+TEST_CASE("a compass gives the heading whichever way the vehicle faces") {
+  const double heading = GENERATE(1.0, -2.1, 3.13, -3.14, 3.1415);
+  const sim::Flight flight = flightOf(
+      sim::makeTrajectory([=](sim::Jet) { return sim::Placement{0, 0, 0, 0, 0, heading}; }), 4);
+  Rig<> rig(flight, {GENERATE(Form::Window, Form::Buffered), Aiding::None, false});
+  const Vector3<double> field = Vector3<double>(0, 0.5, -0.8).normalized();
+  const auto compass = rig.filter.addSensor(Direction<>(field), Delay::known(0s));
+  const auto standing = rig.filter.addSensor(Velocity<>(), Delay::known(0s));
+  sim::Random random(6);
+  flyWith(rig, [&](Stamp stamp) {
+    if (stamp % 100ms == 0s) {
+      const Vector3<double> seen = flight.truthAt(stamp).state.attitude.transpose() * field;
+      rig.filter.addMeasurement(compass, stamp, seen + random.normal3(0.02), isotropic<3>(0.02));
+      rig.filter.addMeasurement(standing, stamp, random.normal3(0.05), isotropic<3>(0.05));
+    }
+  });
+  CAPTURE(heading);
+  CHECK(rig.filter.estimate().alignment == Alignment::Aligned);
+  CHECK(rig.score().attitude < 0.1);
+  CHECK(rig.filter.estimate().bias.accel.norm() < 0.5);
+}
+
 TEST_CASE("a compass aligns the filter at rest, and two axes of odometry reveal their delay") {
   const sim::Flight flight = flightOf(sim::parked(), 50);
   Rig<> rig(flight, {GENERATE(Form::Window, Form::Buffered), Aiding::None, false});

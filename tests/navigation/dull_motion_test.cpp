@@ -94,8 +94,8 @@ TEST_CASE("a magnetometer of unknown hard iron gives a rough heading at rest", "
   Kit kit{eachBuild()};
   kit.extra = Extra::Magnetometer;
   const HeadingFigures rest = headingTrials(kit, sim::idling, 130, fewSeeds(kit.build, 3));
-  CHECK(rest.error.rms() < 60 * kDegree);
-  CHECK(rest.nees.mean() < 4);
+  CHECK(rest.error.rms() < 25 * kDegree);
+  CHECK(rest.nees.mean() < 2);
 }
 
 TEST_CASE("an RTK receiver is honest with its antenna estimated", "[slow]") {

@@ -30,6 +30,30 @@ TEST_CASE("wheels with no sign do not turn the car round while its heading is un
   }
 }
 
+TEST_CASE("a car that starts half a turn from the filter's first heading keeps its mounting",
+          "[slow]") {
+  const Kit kit = carKit(eachBuild(), Wheels::Speed);
+  for (const std::uint64_t seed : {261U, 322U, 326U, 361U}) {
+    CAPTURE(seed, nameOf(kit.build));
+    Journey journey{kit, sim::commute(seed), sim::RealErrors::all().addedTo({}), seed};
+    journey.settings.duration = 30;
+    journey.settings.aiding.velocityLag = 0.06;
+    journey.wheels = {50, 0.08, 1.02};
+    Uncertain heading;
+    journey.travel([&](double t, const Navigator& navigator, const NavState<>& truth) {
+      heading = t > 29 ? headingError(navigator.report(), truth) : heading;
+    });
+    CHECK(heading.sigma < 8 * kDegree);
+    CHECK(heading.sigmasFrom(0) < 3);
+  }
+}
+
+TEST_CASE("under vibration, slip in the bends does not pass for a delay", "[slow]") {
+  const HeadingFigures figures = headingTrials(carKit({}), sim::commute, 120, {2001, 2040});
+  WARN(figures.delaySigmas.rms());
+  CHECK(figures.delaySigmas.rms() < 1.3);
+}
+
 TEST_CASE("without wheels, stops are found from the IMU, even in a tunnel", "[slow]") {
   const TunnelFigures figures = tunnelTrials(carKit({}), sim::commute, false, {2001, 2004});
   CHECK(figures.stopsFound.mean() > 0.6);

@@ -81,6 +81,7 @@ class Supervisor {
     forget(estimator);
     met_ = {};
     driftEnded_ = false;
+    uselessNoise_ = kUselessNoise;
     expect({});
   }
 
@@ -223,6 +224,7 @@ class Supervisor {
     if (started()) {
       backlog_.postSearch(estimator);
     }
+    soughtHeading_ = estimator.seeksHeading();
     startsSoon_ = !started() && urgent(estimator);
   }
 
@@ -237,6 +239,8 @@ class Supervisor {
   using Entry = typename Estimator::Entry;
 
   static constexpr bool kMayHaveRanges = Estimator::SensorSet::kMinSize == 1;
+
+  static constexpr auto kUselessNoise = Scalar(0.25);  ///< (m/s)²/s, as a vehicle's own motion has
 
   /// In place. Assigning a new one would take a copy on the stack, and the code to copy it.
   template <class Part>
@@ -301,13 +305,14 @@ class Supervisor {
   Array<SensorRole, Estimator::Capacity::kSensors> roles_;
   Array<bool, Estimator::Capacity::kSensors> met_;  ///< it has reported since the last restart
   Stamp tumbledAt_ = kNever;
-  Scalar uselessNoise_ = Scalar(0.25);  ///< (m/s)²/s, as much as a vehicle's own motion has
+  Scalar uselessNoise_ = kUselessNoise;
   Lost lost_ = Lost::Nothing;
-  bool waiting_ = false;     ///< some stored measurements may be
-  bool driftEnded_ = false;  ///< since the last restart
-  bool overturned_ = false;  ///< a conflict ended the last start
-  bool startsSoon_ = false;  ///< at the next pass
-  bool shaken_ = false;      ///< the newest segment has had a shock
+  bool waiting_ = false;        ///< some stored measurements may be
+  bool driftEnded_ = false;     ///< since the last restart
+  bool overturned_ = false;     ///< a conflict ended the last start
+  bool startsSoon_ = false;     ///< at the next pass
+  bool soughtHeading_ = false;  ///< since the last knot
+  bool shaken_ = false;         ///< the newest segment has had a shock
 };
 
 template <class Estimator>
@@ -407,7 +412,7 @@ void Supervisor<Estimator>::examine(Estimator& estimator) {
     backlog_.postSearch(estimator);
     backlog_.finish(estimator);
   }
-  startUp_.track(estimator);
+  startUp_.track(estimator, !spreads(estimator) || soughtHeading_);
   if (monitor_.diverged()) {
     lost_ = Lost::Place;
   }

@@ -251,6 +251,8 @@ auto Search<Estimator>::startingPoint(const Estimator& estimator) const -> Point
     const Scalar angle = Scalar(2 * EIGEN_PI / 3) * (start_ == 1 ? Scalar(-1) : Scalar(1));
     const Vector3<Scalar> turn = angle * estimator.window().prior().looseAxis();
     start.first.attitude = rotationProduct(so3::exp(turn), base_.first.attitude);
+    // The calibration may have been bent to fit a false heading.
+    estimator.window().prior().writeMeans(estimator.layout().delay(0), start.shared);
   }
   for (int delay = 0; start_ >= kFirstDelayStart && delay < estimator.layout().delays; ++delay) {
     if (isOpen(estimator, delay)) {

@@ -73,8 +73,9 @@ class StartUp {
   template <class HeldBack>
   void start(Estimator& estimator, HeldBack heldBack);
 
-  /// Decides, at a knot, whether the attitude has been found or lost.
-  void track(Estimator& estimator);
+  /// Decides, at a knot, whether the attitude has been found or lost. A heading that only the
+  /// window shows may be a false minimum, unless other headings have been `searched`.
+  void track(Estimator& estimator, bool searched);
 
   /// Call after each marginalisation.
   void discount(Estimator& estimator) const;
@@ -84,6 +85,8 @@ class StartUp {
 
   /// The sigma of a heading that is uniformly distributed, rad.
   static constexpr auto kAnyHeading = Scalar(1.8);
+
+  static void faceCompass(Estimator& estimator);
 
   Belief belief_;  ///< for levelling again
   Vector3<Scalar> place_ = Vector3<Scalar>::Zero();
@@ -141,16 +144,58 @@ LAGNAV_COLD void StartUp<Estimator>::start(Estimator& estimator, HeldBack heldBa
     }
   }
   estimator.measurements().sweep();
+  if (!estimator.aligned()) {
+    faceCompass(estimator);
+  }
+}
+
+/// Half a turn from the truth, Gauss–Newton would explain a compass by the tilt and the biases. So
+/// it starts from whichever of three headings fits the compass best.
+template <class Estimator>
+LAGNAV_COLD void StartUp<Estimator>::faceCompass(Estimator& estimator) {
+  using Derivatives = typename Estimator::SensorSet::Derivatives;
+  const auto& window = estimator.window();
+  Matrix3<Scalar> best = Matrix3<Scalar>::Identity();
+  Scalar least = 0;
+  for (int third = 0; third < 3; ++third) {
+    const Matrix3<Scalar> turn =
+        so3::exp<Scalar>(static_cast<Scalar>(third) * Scalar(2 * EIGEN_PI / 3) * window.up());
+    Scalar misfit = 0;
+    for (const Entry& entry : estimator.measurements()) {
+      if (entry.waiting() || !estimator.sensors()[entry.sensor].isCompass) {
+        continue;
+      }
+      const auto& knots = estimator.knots();
+      ModelState<Scalar> state;
+      state.attitude =
+          times(turn, knots[knots.segmentAt(estimator.offsetOf(entry))].start.attitude);
+      Derivatives found;
+      estimator.sensors().evaluate(entry.sensor, entry.value, state, window.sharedPoint(), found);
+      for (int i = 0; i < Estimator::SensorSet::kMaxSize; ++i) {
+        misfit += std::abs(found.rows(i, Derivatives::kResidual));
+      }
+    }
+    if (third == 0 || misfit < least) {
+      least = misfit;
+      best = turn;
+    }
+  }
+  if (least > 0) {
+    auto point = window.estimatedPoint(0);
+    point.first.attitude = rotationProduct(best, point.first.attitude);
+    estimator.moveTo(point);
+  }
 }
 
 template <class Estimator>
-void StartUp<Estimator>::track(Estimator& estimator) {
+void StartUp<Estimator>::track(Estimator& estimator, bool searched) {
   const Scalar sigma = estimator.uncertainty().attitude;
   const bool matters =
       started_ && estimator.config().secondOrder && sigma > kNegligibleSigma<Scalar>;
   neglected_ = matters ? neglectedProducts(estimator.window()) : NoisePower<Scalar>{};
-  estimator.setAligned(estimator.aligned() ? sigma <= 4 * kAlignedSigma<Scalar>
-                                           : started_ && sigma <= kAlignedSigma<Scalar>);
+  const bool found =
+      started_ && sigma <= kAlignedSigma<Scalar> && (searched || !estimator.seeksHeading());
+  estimator.setAligned(estimator.aligned() ? sigma <= 4 * kAlignedSigma<Scalar> : found);
 }
 
 template <class Estimator>

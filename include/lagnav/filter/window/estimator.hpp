@@ -254,14 +254,6 @@ class Estimator {
   /// See Prior::takeAddedVariance.
   Scalar takeAddedVariance(int i) { return smoother_.takeAddedVariance(i); }
 
-  /// Adds `sigma` to a parameter's prior, but leaves it no wider than it began.
-  void widenParameter(int parameter, Scalar sigma) {
-    const Scalar first = sensors_.parameter(parameter).sigma;
-    const Scalar now = priorSigma(Layout::parameter(parameter));
-    const Scalar room = std::sqrt(std::max<>(first * first - now * now, Scalar(0)));
-    prior().widenShared(Layout::parameter(parameter), std::min<>(room, sigma));
-  }
-
   /// Moves the window and the prior's mean together, in the world frame, m.
   void translate(const Vector3<Scalar>& shift) {
     smoother_.translate(shift);
@@ -346,7 +338,8 @@ class Estimator {
   /// The window may be the first to show the heading. Gauss–Newton cannot find one that is half a
   /// turn away.
   [[nodiscard]] bool seeksHeading() const {
-    return !aligned_ && doubtsHeading() && calibration_.forced();
+    const bool shown = uncertainty_.heading <= kAlignedSigma<Scalar> && !sensors_.anyCompass();
+    return !aligned_ && doubtsHeading() && (calibration_.forced() || shown);
   }
 
   /// The IMU is too noisy for the delays to be learnt without a whole window of later knots.
@@ -370,12 +363,8 @@ class Estimator {
   /// Only the window knows anything of it. Motion can show a false heading as sharply as the true
   /// one, but a compass cannot.
   [[nodiscard]] bool doubtsHeading() const {
-    bool compass = false;
-    for (int i = 0; i < sensors_.count(); ++i) {
-      compass = compass || sensors_[i].isCompass;
-    }
     return calibration_.lacksHeading() &&
-           !(compass && uncertainty_.heading < kAlignedSigma<Scalar> / 2);
+           !(sensors_.anyCompass() && uncertainty_.heading < kAlignedSigma<Scalar> / 2);
   }
 
   /// Frozen rows do not follow a turn of the linearisation point exactly. If the only link has
@@ -476,7 +465,9 @@ void Estimator<Scalar, Limits, Models...>::marginalise(const NavState<Scalar>& n
     // the next one against it. Three times this walk does as well, and learns a little later.
     constexpr auto kWalk = Scalar(3);  // 1/√s
     if (const auto& parameter = sensors_.parameter(i); parameter.curvature > 0) {
-      widenParameter(i, kWalk * parameter.curvature * uncertainty_.turn * std::sqrt(seconds));
+      prior().forgetShared(Layout::parameter(i),
+                           kWalk * parameter.curvature * uncertainty_.turn * std::sqrt(seconds),
+                           parameter.sigma);
     }
   }
   for (int i = 0; i < layout().delays; ++i) {

@@ -82,6 +82,9 @@ class Prior {
     }
   }
 
+  /// The same, for an entry that began as 0 with the sigma `first`. It returns towards that.
+  void forgetShared(int i, Scalar sigma, Scalar first);
+
   /// The variance that `widenShared` and `advance` have added since the last call.
   Scalar takeAddedVariance(int i) { return std::exchange(added_[i], Scalar(0)); }
 
@@ -93,6 +96,15 @@ class Prior {
   void limitHeading(Scalar sigma);
 
   [[nodiscard]] const typename Links::LinearPrior& linear() const { return linear_; }
+
+  /// Sets the first `count` of the shared unknowns to their means.
+  void writeMeans(int count, Shared& shared) const {
+    typename Links::KnotVector mean;
+    linear_.factor.solve(mean.data(), kNavDof, layout_.knot());
+    for (int i = 0; i < count; ++i) {
+      shared[i] = sharedAnchor_[i] + mean[kNavDof + i];
+    }
+  }
 
   /// Of the entry `i` of the shared unknowns.
   [[nodiscard]] Scalar sigma(int i) const { return linear_.factor.sigma(kNavDof + i); }
@@ -231,6 +243,26 @@ void Prior<Scalar, Capacity>::turnAxes(const Matrix3<Scalar>& to, int first) {
   }
   tie_.turn(turn, first);
   axes_ = to;
+}
+
+// Widening alone would let the mean wander without bound, as it is learnt and forgotten again. So
+// the mean shrinks too, and the other unknowns follow as far as they are correlated with it.
+template <class Scalar, class Capacity>
+LAGNAV_COLD void Prior<Scalar, Capacity>::forgetShared(int i, Scalar sigma, Scalar first) {
+  const Scalar before = this->sigma(i);
+  const Scalar added =
+      std::min<>(sigma * sigma, std::max<>(first * first - before * before, Scalar(0)));
+  widenShared(i, std::sqrt(added));
+
+  const int size = layout_.knot();
+  Rows<Scalar, 1, Links::kMaxKnot> rows(size);
+  Scalar* const weights = rows.add();
+  weights[kNavDof + i] = 1;
+  linear_.factor.eliminate(rows, size);
+  const Scalar change = added / (first * first) * (weights[size] - sharedAnchor_[i]);
+  for (int k = 0; k < size; ++k) {
+    linear_.factor.row(k)[size] += change * weights[k] / (before * before + added);
+  }
 }
 
 // The old delay is the new one less the growth, and that goes into each row. The rows after the

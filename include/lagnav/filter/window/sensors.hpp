@@ -96,6 +96,14 @@ class Sensors {
     return any;
   }
 
+  [[nodiscard]] bool anyCompass() const {
+    bool any = false;
+    for (int i = 0; i < count_; ++i) {
+      any = any || slots_[i].isCompass;
+    }
+    return any;
+  }
+
   [[nodiscard]] bool anyOwnFrame() const {
     bool any = false;
     for (int i = 0; kAnyOwnFrame && i < count_; ++i) {
