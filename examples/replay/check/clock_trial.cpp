@@ -168,9 +168,11 @@ void tryCorrections(Log& log, const std::function<RunResult()>& trial) {
   }
   const RunResult with = trial();
   for (const ClockReport& clock : hinted) {
-    const std::optional<ClockReport> sharper =
-        confirmed(log, *clock.timer, with.sensors.at(*clock.timer));
-    applyClock(log, *clock.timer, sharper && !isFaint(sharper->model) ? *sharper : clock);
+    // If the parts still disagree, the delay changes in some other way.
+    const SensorResult& result = with.sensors.at(*clock.timer);
+    const std::optional<ClockReport> sharper = confirmed(log, *clock.timer, result);
+    const bool explains = sharper && !isFaint(sharper->model) && !result.partsDisagree();
+    applyClock(log, *clock.timer, explains ? *sharper : clock);
   }
   std::vector<ClockReport> doubtful;
   for (const ClockReport& clock : proposed) {

@@ -166,6 +166,7 @@ struct SensorResult {
   /// `delay.sigma` over that from the likelihood's curvature. It is above 1 where parts of the log
   /// disagree.
   double widening = 1;
+  [[nodiscard]] bool partsDisagree() const { return widening >= 1.5; }
 
   /// Where the filter's delay began, in s, if not at the user's guess.
   std::optional<double> startedFrom;

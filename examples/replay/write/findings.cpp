@@ -196,7 +196,7 @@ std::vector<std::string> detailsOf(const SensorSettings& sensor, const SensorRes
       result.fused ? "used" : "used for the delay alone", result.rejected,
       result.rejected > 0 ? " (" + describe(result.rejectedBy) + ")" : "",
       result.outside > 0 ? fmt::format(", {} outside the IMU's time", result.outside) : ""));
-  if (result.determined && result.widening >= 1.5) {
+  if (result.determined && result.partsDisagree()) {
     details.push_back(fmt::format(
         "Parts of the log disagree, so the error bar is {:.1f} times what the likelihood gives.",
         result.widening));

@@ -190,20 +190,23 @@ inline Unknowns followSensors(Likelihood& fit, Unknowns loose, int rounds, bool 
 /// Where to start a track that no sensor gives a position of. Ranges fit its mirror image in the
 /// plane of their anchors too, and Gauss–Newton steps keep to the side on which they start. So
 /// there is a start on every side of the origin, as far away as the readings put the vehicle.
+/// Around one anchor, all sides are alike.
 inline std::vector<Vec3> startsFor(const Unknowns& x, const Stretch& stretch,
                                    const Indices& sensors) {
   double reach = 0;
+  int anchors = 0;
   for (const std::size_t sensor : sensors) {
     const SensorUnknowns& own = x.sensors[sensor];
     if (own.log->locates && !stretch.readings[sensor].empty()) {
       const std::size_t first = stretch.readings[sensor].front().index;
       const double slope = own.model->jacobian({}, first).middleCols<3>(block::kPosition).norm();
       const double distance = own.model->residual({}, first).norm() / slope;
+      ++anchors;
       reach = std::isfinite(distance) ? std::max<>(reach, distance) : reach;
     }
   }
   std::vector<Vec3> starts{Vec3::Zero()};
-  for (Index side = 0; side < 6 && reach > 0; ++side) {
+  for (Index side = 0; side < 6 && reach > 0 && anchors > 1; ++side) {
     starts.emplace_back((side < 3 ? reach : -reach) * Vec3::Unit(side % 3));
   }
   return starts;
