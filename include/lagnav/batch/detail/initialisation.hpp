@@ -190,7 +190,7 @@ inline Unknowns followSensors(Likelihood& fit, Unknowns loose, int rounds, bool 
 /// Where to start a track that no sensor gives a position of. Ranges fit its mirror image in the
 /// plane of their anchors too, and Gauss–Newton steps keep to the side on which they start. So
 /// there is a start on every side of the origin, as far away as the readings put the vehicle.
-/// Around one anchor, all sides are alike.
+/// Around one anchor, only above and below differ.
 inline std::vector<Vec3> startsFor(const Unknowns& x, const Stretch& stretch,
                                    const Indices& sensors) {
   double reach = 0;
@@ -206,7 +206,10 @@ inline std::vector<Vec3> startsFor(const Unknowns& x, const Stretch& stretch,
     }
   }
   std::vector<Vec3> starts{Vec3::Zero()};
-  for (Index side = 0; side < 6 && reach > 0 && anchors > 1; ++side) {
+  for (Index side = 0; side < 6 && reach > 0; ++side) {
+    if (anchors == 1 && side % 3 != 2) {
+      continue;
+    }
     starts.emplace_back((side < 3 ? reach : -reach) * Vec3::Unit(side % 3));
   }
   return starts;
