@@ -98,6 +98,28 @@ TEST_CASE("a magnetometer of unknown hard iron gives a rough heading at rest", "
   CHECK(rest.nees.mean() < 2);
 }
 
+TEST_CASE("at rest, unknown hard iron does not pass for a sharp heading", "[slow]") {
+  Kit kit{eachBuild()};
+  kit.extra = Extra::Magnetometer;
+  const Seeds seeds = fewSeeds(kit.build, 40);
+  int aligned = 0;
+  int misled = 0;
+  for (std::uint64_t seed = seeds.first; seed <= seeds.last; ++seed) {
+    Mean sigmas;
+    bool everAligned = false;
+    drawnJourney(kit, sim::idling, 25, seed)
+        .travel([&](double /*t*/, const Navigator& navigator, const NavState<>& truth) {
+          const Report report = navigator.report();
+          sigmas.add(headingError(report, truth).sigmasFrom(0));
+          everAligned = everAligned || report.alignment == Alignment::Aligned;
+        });
+    aligned += everAligned ? 1 : 0;
+    misled += sigmas.most() > 5 ? 1 : 0;
+  }
+  CHECK(aligned <= 4);
+  CHECK(misled <= 1);
+}
+
 TEST_CASE("an RTK receiver is honest with its antenna estimated", "[slow]") {
   const Build build = eachBuild();
   const PlaceFigures figures =

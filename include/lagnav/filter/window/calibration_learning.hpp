@@ -84,7 +84,7 @@ class CalibrationLearning {
   void retireLink(Held& held, Scalar seconds) {
     const Scalar kept = kHoldMemory<Scalar> / (kHoldMemory<Scalar> + seconds);
     for (int i = 0; Capacity::kParameters > 0 && i < Capacity::kSensors; ++i) {
-      sensors_[i].retired = sensors_[i].retired || counts_[0][i] > 0;
+      sensors_[i].firstLinks -= sensors_[i].firstLinks > 0 && counts_[0][i] > 0 ? 1 : 0;
     }
     counts_.pop();
     tally_ = held.hold().tally;
@@ -167,7 +167,8 @@ class CalibrationLearning {
     Noise noise;
     int fresh = 0;  ///< links for which it still serves
     int lasts = 0;
-    bool retired = false;  ///< the prior has some of its readings
+    /// Those with its readings that the prior has yet to take in. Fewer may not settle the tilt.
+    int firstLinks = 3;
   };
 
   struct Fakes {
@@ -203,7 +204,8 @@ class CalibrationLearning {
     constexpr auto kLever = Scalar(2);  // s: the time over which a heading's error shows its rate
     Fakes fakes;
     Array<Scalar, Capacity::kParameters> pulls;
-    bool fromPrior = false;
+    Scalar standIn = 0;  // the sigma of a parameter that can stand in for the heading, rad
+    bool first = false;  // these are among its sensor's first readings
     for (int sensor = 0; sensor < sensors.count(); ++sensor) {
       Scalar count = 0;
       for (int link = 0; link < links; ++link) {
@@ -213,8 +215,11 @@ class CalibrationLearning {
       fakes.heading += count * noise.heading;
       for (int j = 0; Capacity::kParameters > 0 && j < sensors[sensor].parameters; ++j) {
         const int at = sensors[sensor].parameterAt[j];
-        fromPrior = fromPrior || (at >= 0 && sensors.parameter(at).curvature > 0 && count > 0 &&
-                                  !sensors_[sensor].retired);
+        if (at >= 0 && sensors.parameter(at).curvature > 0 && count > 0) {
+          const auto& parameter = sensors.parameter(at);
+          standIn = std::max<>(standIn, parameter.sigma / parameter.curvature);
+          first = first || sensors_[sensor].firstLinks > 0;
+        }
         if (at >= 0 && !sensors.parameter(at).linear) {
           fakes.parameters[at] += count * noise.fake[j];
           pulls[at] += count * noise.pull[j];
@@ -235,7 +240,13 @@ class CalibrationLearning {
                  std::max<>(headingFactor_, Scalar(1)) * 4 * tilt_ * tilt_ * ofLevelBias;
     // A sensor's first readings tie the heading to a parameter that can stand in for it, as hard
     // iron can. What they then say of the heading comes from that parameter's prior, and is real.
-    fakes.heading = fromPrior ? 0 : fakes.heading;
+    // While the heading is lost, the parameter returns to that prior, and later readings count it
+    // again, both directly and through the change of the linearisation point.
+    if (first) {
+      fakes.heading = 0;
+    } else if (standIn > 0 && headingFactor_ > 1) {
+      fakes.heading += 2 * headingFactor_ / std::max<>(standIn * standIn, headingVariance_);
+    }
     return fakes;
   }
 
