@@ -110,11 +110,10 @@ TEST_CASE("no delay changes on a sound log, and health trusts it", "[logs]") {
   const SoundOutcome whole = followFixes(folder, kit, later, 0);
   WARN(name << ", " << nameOf(kit.build) << ": trusted " << whole.trusted.mean());
   CHECK(whole.delayChanges == 0);
-  // After a pull-up at 4 g, the plane's receiver and its IMU really are 12 m apart for seconds. If
-  // an outage has just ended, that is taken for a new delay.
-  const bool violent = name == "px4_plane_gnss";
-  CHECK(whole.trusted.mean() > (violent ? 0.95 : 0.99));
-  CHECK(followFixes(folder, kit, later, 20).delayChanges <= (violent ? 1U : 0U));
+  CHECK(whole.trusted.mean() > 0.99);
+  for (const double outage : {10, 20}) {
+    CHECK(followFixes(folder, kit, later, outage).delayChanges == 0);
+  }
 }
 
 }  // namespace

@@ -28,6 +28,10 @@ TEST_CASE("the covariance covers shocks on every seed", "[slow]") {
   checkShock(GENERATE(0, 1, 2), GENERATE(range(2, 21)));
 }
 
+TEST_CASE("a fix on the edge of a knock does not pin the delay") {
+  checkShock(0, GENERATE(1007, 1341));
+}
+
 TEST_CASE("a knock leaves the delay within 4.5 sigmas on 300 seeds", "[.][campaign]") {
   checkShock(0, GENERATE(range(1001, 1301)));
 }

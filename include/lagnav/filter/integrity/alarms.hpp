@@ -19,6 +19,11 @@ void Monitor<Estimator>::test(Estimator& estimator) {
       forgetEvidence(~quantity::kVertical, 2);
     }
   }
+  // While a receiver rings, its errors are neither white nor small.
+  if (Estimator::SensorSet::kAnyLag && estimator.sensors().anySmoothing() &&
+      estimator.knots().newest().overload > estimator.config().gravity.norm() / 2) {
+    noteShock();
+  }
   bool steady = linear() && (estimator.aligned() || !estimator.sensors().seeHeading());
   for (int i = 0; i < estimator.layout().delays; ++i) {
     steady = steady && openFor_[i] == 0;
@@ -83,6 +88,15 @@ void Monitor<Estimator>::respond(Estimator& estimator, const Detection<Scalar>& 
     const PerQuantity<Scalar> errors = errorsOfDelay(estimator, kDelayStep<Scalar>);
     widenState(estimator, errors);
     quantities_.remember(errors, now_, kRecent);
+    // A drift of one of its sensors may look the same, and the new delay would hide it.
+    for (int i = 0; i < estimator.sensors().count(); ++i) {
+      if (estimator.sensors()[i].delayAt == detection.index) {
+        const RowRange rows = Faults::ofSensor(i, estimator.sensors()[i].size);
+        const auto [chiSquare, onset] = test.strongest(rows, toSeconds<Scalar>(2 * kFaultMemory));
+        quantities_.remember(errorsOfSensor(estimator, i, rows.first, onset, chiSquare), now_,
+                             kFaultMemory, true);
+      }
+    }
     reportDelayChange(estimator, detection.index);
     test.forget({0, Faults::kRows}, detection.onset);
   }
@@ -119,6 +133,17 @@ void Monitor<Estimator>::reportDelayChange(const Estimator& estimator, int delay
   }
 }
 
+/// Those of the estimate, if a fault of the sensor has given the test's `row` that χ².
+template <class Estimator>
+auto Monitor<Estimator>::errorsOfSensor(const Estimator& estimator, int sensor, int row, int onset,
+                                        Scalar chiSquare) const -> PerQuantity<Scalar> {
+  const auto& test = hypotheses_.test();
+  const Scalar seconds = std::max<>(test.age(onset, row), kTimeToAlert<Scalar> / 2);
+  const Scalar rate = test.since(onset, row).variance / seconds;
+  return scaled(slopesOf(records_[sensor], rate, seconds, estimator.config().gravity.norm()),
+                std::sqrt(chiSquare));
+}
+
 /// For a sensor that passes the gate, but has kept to one side of the estimate since `onset`.
 template <class Estimator>
 void Monitor<Estimator>::respondToSensor(Estimator& estimator, int sensor, int onset) {
@@ -137,17 +162,15 @@ void Monitor<Estimator>::respondToSensor(Estimator& estimator, int sensor, int o
     disputed |= 2 * squares[i] >= most ? record.coverage.rows[i] : 0U;
   }
 
-  const Scalar seconds = std::max<>(test.age(onset, rows.first + worst), kTimeToAlert<Scalar> / 2);
-  const Scalar readings = test.since(onset, rows.first + worst).variance;
-  PerQuantity<Scalar> errors =
-      scaled(slopesOf(record, readings / seconds, seconds, estimator.config().gravity.norm()),
-             std::sqrt(most));
+  PerQuantity<Scalar> errors = errorsOfSensor(estimator, sensor, rows.first + worst, onset, most);
   const Quantities suspect =
       (disputed & ~quantity::kVertical) != 0 ? quantity::kAll : quantity::kVertical;
   const PerQuantity<Scalar> possible = scaled(errors, Scalar(1), suspect);
   errors = scaled(errors, Scalar(1), disputed | (disputed & quantity::kPosition) << 2U);
   // It stays out for as long as its fault would take to show again, twice over.
-  const Stamp until = now_ + kRecent * (1 + std::min<>(static_cast<int>(seconds), 4));
+  const Stamp until =
+      now_ +
+      kRecent * (1 + std::clamp(static_cast<int>(test.age(onset, rows.first + worst)), 1, 4));
   const Vote vote = voteOn(sensor, disputed);
   // A position checks a velocity too weakly to outvote it.
   const Verdict verdict = vote.verdict(false, (disputed & quantity::kVelocity) != 0);
@@ -156,8 +179,11 @@ void Monitor<Estimator>::respondToSensor(Estimator& estimator, int sensor, int o
   record.report(Doubt::Biased, now_);
   record.exclude(disputed, loses ? until : kNever);
   if (!(loses && wasExcluded)) {
+    // An offset that already walks has kept the fault out of the state.
+    if (verdict != Verdict::MoveOffset || isZero(record.offsetWalk)) {
+      widenState(estimator, errors);
+    }
     giveWay(estimator, sensor, verdict, disputed, errors, true);
-    widenState(estimator, errors);
     quantities_.remember(possible, now_, kFaultMemory, true);
   }
   // A tie is settled by a guess.

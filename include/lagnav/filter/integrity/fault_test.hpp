@@ -8,7 +8,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
+#include "lagnav/linear/cold.hpp"
 #include "lagnav/linear/ring.hpp"
 
 namespace lagnav::detail {
@@ -132,6 +134,32 @@ class FaultTest {
     for (int i = 0; i < onsets && age(i) - periods_[i].seconds / 2 < history; ++i) {
       visit(i, squares[i] / rows_[range.first].dispersion);
     }
+  }
+
+  /// The largest of those χ², and its onset.
+  [[nodiscard]] LAGNAV_COLD std::pair<Scalar, int> strongest(RowRange range, Scalar oldest) const {
+    std::pair<Scalar, int> best{};
+    forEachOnset(
+        range,
+        [&](int onset, Scalar squares) {
+          best = std::max<>(best, {squares, onset});
+        },
+        oldest);
+    return best;
+  }
+
+  /// A row's largest χ² over any run of periods that is younger than `oldest`, in s.
+  [[nodiscard]] Scalar peak(int row, Scalar oldest) const {
+    Scalar most = 0;
+    for (int end = 0; end < kOnsets; ++end) {
+      Sum sum;
+      for (int i = end; i < kOnsets && age(i) < oldest; ++i) {
+        sum = {sum.score + periods_[i].sums[row].score,
+               sum.variance + periods_[i].sums[row].variance};
+        most = std::max<>(most, chiSquare(row, sum));
+      }
+    }
+    return most / rows_[row].dispersion;
   }
 
   [[nodiscard]] Scalar chiSquare(int row, const Sum& sum) const {

@@ -13,12 +13,12 @@ namespace lagnav::detail {
 /// is younger than `oldest`, in s.
 template <class Test, class Scalar>
 LAGNAV_COLD Scalar evidenceFor(const Test& test, RowRange rows, Scalar oldest) {
-  Scalar most = 0;
-  const auto visit = [&](int /*onset*/, Scalar squares) {
-    most = std::max<>(most, squares - static_cast<Scalar>(rows.count));
-  };
-  test.forEachOnset(rows, visit, oldest);
-  return std::sqrt(most);
+  // The estimate soon takes up a small step, and later scores only dilute the evidence for it.
+  constexpr auto kSeldomByChance = Scalar(10);
+  const Scalar peak = rows.count == 1 ? test.peak(rows.first, oldest) : 0;
+  const Scalar most =
+      std::max<>(test.strongest(rows, oldest).first, peak > kSeldomByChance ? peak : 0);
+  return std::sqrt(std::max<>(most - static_cast<Scalar>(rows.count), Scalar(0)));
 }
 
 template <class Estimator, class Scalar>

@@ -133,6 +133,9 @@ class Monitor {
   LAGNAV_COLD void endLockout(Estimator& estimator, int sensor);
   LAGNAV_COLD void respond(Estimator& estimator, const Detection<Scalar>& detection);
   LAGNAV_COLD void respondToSensor(Estimator& estimator, int sensor, int onset);
+  [[nodiscard]] LAGNAV_COLD PerQuantity<Scalar> errorsOfSensor(const Estimator& estimator,
+                                                               int sensor, int row, int onset,
+                                                               Scalar chiSquare) const;
   LAGNAV_COLD void forgetEvidence(Quantities quantities, int onset);
   LAGNAV_COLD void giveWay(Estimator& estimator, int sensor, Verdict verdict, Quantities disputed,
                            const PerQuantity<Scalar>& errors, bool drifts);

@@ -143,7 +143,8 @@ class QuantityRecords {
     Stamp aidedAt = kNever;
     Stamp untrustedUntil = kNever;
     Stamp errorUntil = kNever;
-    Scalar error = 0;  ///< that a response may have left in the estimate
+    Scalar error = 0;   ///< that a response may have left in the estimate, at `errorUntil`
+    Scalar growth = 0;  ///< of that error, in each second
   };
 
   const Record& operator[](int i) const { return records_[i]; }
@@ -162,13 +163,17 @@ class QuantityRecords {
     }
   }
 
+  /// The errors of a `drift` add up, and its velocity's may go on moving the position.
   LAGNAV_COLD void remember(const PerQuantity<Scalar>& errors, Stamp now, Duration time,
-                            bool adds = false) {
+                            bool drift = false) {
     const PerQuantity<Scalar> earlier = errorsAt(now);
     for (int i = 0; i < kQuantities; ++i) {
       if (errors[i] > 0) {
-        records_[i].error = adds ? errors[i] + earlier[i] : std::max<>(errors[i], earlier[i]);
-        records_[i].errorUntil = std::max<>(records_[i].errorUntil, now + time);
+        Record& record = records_[i];
+        record.errorUntil = std::max<>(record.errorUntil, now + time);
+        record.growth = drift && i < of::kLevelVelocity ? errors[of::kLevelVelocity + i] / 2 : 0;
+        record.error = (drift ? errors[i] + earlier[i] : std::max<>(errors[i], earlier[i])) +
+                       record.growth * toSeconds<Scalar>(record.errorUntil - now);
       }
     }
   }
@@ -176,7 +181,9 @@ class QuantityRecords {
   [[nodiscard]] LAGNAV_COLD PerQuantity<Scalar> errorsAt(Stamp now) const {
     PerQuantity<Scalar> errors;
     for (int i = 0; i < kQuantities; ++i) {
-      errors[i] = now < records_[i].errorUntil ? records_[i].error : 0;
+      if (const Record& record = records_[i]; now < record.errorUntil) {
+        errors[i] = record.error - record.growth * toSeconds<Scalar>(record.errorUntil - now);
+      }
     }
     return errors;
   }

@@ -111,6 +111,9 @@ class Estimator {
     if (Capacity::kLearnsNoise && config_.followVibration) {
       smoother_.followVibration();
     }
+    if (SensorSet::kAnyLag) {
+      smoother_.followOverload();
+    }
     smoother_.scaleNoise(noise_.factors());
     updateMotion();
   }

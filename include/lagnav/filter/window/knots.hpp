@@ -49,6 +49,7 @@ class Knots {
     NoisePower<Scalar> power;
     NoisePower<Scalar> factors;      ///< that were learnt, and are in `power`
     NoisePower<Scalar> gapVariance;  ///< of attitude and velocity, from gaps in this segment
+    Scalar overload = 0;  ///< the acceleration beyond 1 g, or what is left of an earlier one, m/s²
 
     /// exp(δ)·Φ for the complete segment.
     [[nodiscard]] SGal3<Scalar> increment() const { return isochronous(correction) * imu.head(); }
@@ -66,6 +67,7 @@ class Knots {
               config.imuNoise.accel * config.imuNoise.accel};
     white_ = stated_ = heard_ = power_;
     factors_ = {1, 1};
+    overload_ = 0;
     gyroLevel_ = accelLevel_ = {};
     newestKnot_ = firstKnot - spacing_;
   }
@@ -80,6 +82,7 @@ class Knots {
     segment.power = power_;
     segment.factors = factors_;
     segment.gapVariance = {};
+    segment.overload = overload_;
     newestKnot_ += spacing_;
   }
 
@@ -88,6 +91,15 @@ class Knots {
     const NoisePower<Scalar> heard = newest().imu.roughness().value_or(power_);
     white_ = {(white_.gyro + std::min<>(heard.gyro, 2 * power_.gyro)) / 2,
               (white_.accel + std::min<>(heard.accel, 2 * power_.accel)) / 2};
+  }
+
+  /// Takes note of the newest segment's acceleration, once it is complete.
+  void followOverload() {
+    constexpr auto kFades = Scalar(1.5);  // s
+    const Acceleration<Scalar> mean = acceleration(size() - 1);
+    const Scalar squares = mean.level * mean.level + mean.vertical * mean.vertical;
+    newest().overload = overload_ =
+        std::max<>(overload_ * kFades / (kFades + length_), std::sqrt(squares) - gravity_.norm());
   }
 
   /// Measures the vibration in the newest segment, once it is complete.
@@ -145,6 +157,12 @@ class Knots {
     const NoisePower<Scalar>& gap = segments_[segment].gapVariance;
     const NoisePower<Scalar>& own = segments_[segment].power;
     return {own.gyro + gap.gyro / length_, own.accel + gap.accel / length_};
+  }
+
+  /// Whether there may have been a gap or a shock within `kReach` of that time.
+  [[nodiscard]] bool shakenAround(Scalar offset) const {
+    return segments_[segmentAt(offset - kReach)].gapVariance.accel > 0 ||
+           segments_[segmentAt(offset + kReach)].gapVariance.accel > 0;
   }
 
   /// The part of `power` that is noise in the readings. The stated densities often also stand for
@@ -247,6 +265,7 @@ class Knots {
   Stamp newestKnot_{};
   Duration spacing_{};
   Scalar length_ = 0;
+  Scalar overload_ = 0;
   Vector3<Scalar> gravity_ = Vector3<Scalar>::Zero();
   NoisePower<Scalar> stated_;
   NoiseLevel<Scalar> gyroLevel_, accelLevel_;

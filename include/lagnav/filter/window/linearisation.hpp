@@ -167,6 +167,8 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
   const Vector3<Scalar> smoothRate = part(imu.mean, 0);
   sensors.evaluate(measurement.sensor, measurement.value, state_, smoother.sharedPoint(), whitened_,
                    smoothsRate ? &smoothRate : nullptr);
+  // A knock is sharper than the smoothing, so the slope there tells its time only roughly.
+  const Scalar blur = slot.delayAt >= 0 && window.shakenAround(offset) ? window.kReach / 2 : 0;
   Residual rowVariances;
   for (int i = 0; i < kSize; ++i) {
     Scalar* const row = derivatives(i);
@@ -184,12 +186,16 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
           imu.trendGain * power.accel * triple(row + block::kVelocity).squaredNorm();
       const Scalar half = slot.smoothing * slot.smoothing / 2;
       rowVariances[i] += half * half * std::max<>(bend * bend - kChance * noise, Scalar(0));
+      // A receiver's filter expects about 1 g at most. After more, its velocity rings for seconds.
+      const Scalar ringing = slot.smoothing / 2 * window[point.segment].overload;
+      rowVariances[i] += ringing * ringing * triple(row + block::kVelocity).squaredNorm();
     }
     if (averaged) {
       rowVariances[i] += meanNoise_.gyro * triple(row + Derivatives::kByRate).squaredNorm();
     }
     slope_[i] = row[Derivatives::kByTime] = dot(row, point.slope.data(), 0, kNavDof) +
                                             dot(row + Derivatives::kByRate, spin.data(), 0, 3);
+    rowVariances[i] += blur * blur * slope_[i] * slope_[i];
   }
 
   // ½·x''·δτ² has the mean square ¾·x''²·σ⁴, and a quarter of that falls on each axis.
@@ -268,7 +274,7 @@ bool Linearisation<Scalar, Capacity, SensorSet>::whiten(const Entry& measurement
       addOuterProducts(noise.data(), 1, size, noiseRoot_);
     }
   }
-  for (int i = 0; (SensorSet::kAnyLag || SensorSet::kAnyAveraging) && i < size; ++i) {
+  for (int i = 0; i < size; ++i) {
     noiseRoot_(i, i) += rowVariances[i];
   }
   if (!cholesky(noiseRoot_, size)) {

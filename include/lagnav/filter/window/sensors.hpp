@@ -89,27 +89,19 @@ class Sensors {
 
   /// Whether any sensor has shown that it tells one heading from another.
   [[nodiscard]] bool seeHeading() const {
-    bool any = false;
-    for (int i = 0; i < count_; ++i) {
-      any = any || slots_[i].seesHeading;
-    }
-    return any;
+    return any([](const Slot& slot) { return slot.seesHeading; });
   }
 
   [[nodiscard]] bool anyCompass() const {
-    bool any = false;
-    for (int i = 0; i < count_; ++i) {
-      any = any || slots_[i].isCompass;
-    }
-    return any;
+    return any([](const Slot& slot) { return slot.isCompass; });
+  }
+
+  [[nodiscard]] bool anySmoothing() const {
+    return any([](const Slot& slot) { return slot.smoothing > 0; });
   }
 
   [[nodiscard]] bool anyOwnFrame() const {
-    bool any = false;
-    for (int i = 0; kAnyOwnFrame && i < count_; ++i) {
-      any = any || slots_[i].hasOwnFrame;
-    }
-    return any;
+    return kAnyOwnFrame && any([](const Slot& slot) { return slot.hasOwnFrame; });
   }
 
   /// Where the first sensor that fixes the level position sits, unless that is at the IMU.
@@ -199,6 +191,15 @@ class Sensors {
   }
 
  private:
+  template <class Test>
+  [[nodiscard]] bool any(Test test) const {
+    bool found = false;
+    for (int i = 0; i < count_; ++i) {
+      found = found || test(slots_[i]);
+    }
+    return found;
+  }
+
   template <class Model>
   void evaluateIf(int sensor, const Value& anyValue, const ModelState<Scalar>& state,
                   const Shared& shared, Derivatives& result,

@@ -91,6 +91,7 @@ class Smoother {
     knots_.newest().gapVariance.accel += variance.accel;
   }
 
+  void followOverload() { knots_.followOverload(); }
   void followVibration() { knots_.followVibration(); }
   void scaleNoise(const NoisePower<Scalar>& factors) { knots_.scaleNoise(factors); }
 
