@@ -226,8 +226,10 @@ void Monitor<Estimator>::giveWay(Estimator& estimator, int sensor, Verdict verdi
       }
     } else if (verdict == Verdict::ExcludeOthers && (withImplied(covered, true) & disputed) != 0) {
       const bool direct = (covered & disputed) != 0;
+      // One that contradicts the estimate too is on the winning side, and comes back.
+      const bool loses = (direct || !drifts) && (other.contradicts(now_) & disputed) == 0;
       other.exclude(direct ? disputed : covered,
-                    direct || !drifts ? now_ + records_[sensor].role.lockout + kRecent : kNever);
+                    loses ? now_ + records_[sensor].role.lockout + kRecent : kNever);
     }
   }
 }
