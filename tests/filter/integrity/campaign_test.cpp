@@ -35,10 +35,10 @@ TEST_CASE("under random faults no flight diverges, and what is trusted is within
 // A receiver drifts beside a barometer. A velocity drifts, and springs back. A sensor fails soon
 // after a tumble, a long coast or a gap of the IMU. The first solve finds a false minimum. A drift
 // passes for a new delay, and a new delay for a small step. A frozen barometer raises many alarms.
-// Several ranges contradict the estimate together.
+// Several ranges contradict the estimate together. A false compass has bent the biases.
 TEST_CASE("the campaign's hardest kinds of flight neither diverge nor mislead", "[slow]") {
   const auto seed = GENERATE(as<std::uint64_t>{}, 179, 951, 579, 323, 487, 396, 745, 1264, 5092,
-                             257, 8062, 8325, 8364, 11030, 10698);
+                             257, 8062, 8325, 8364, 11030, 10698, 21838);
   const Marks marks = fly(campaignPlan(seed));
   CAPTURE(seed, marks.worstAt, marks.worstOf);
   CHECK(marks.worst < 6);
@@ -47,10 +47,10 @@ TEST_CASE("the campaign's hardest kinds of flight neither diverge nor mislead", 
 
 // No constant was chosen on these seeds.
 TEST_CASE("a thousand flights with random faults", "[.][campaign]") {
-  const auto [sudden, drift, gyroStep, unseeable] = flyCampaign(20001, 21000);
+  const auto [sudden, drift, gyroStep, unseeable] = flyCampaign(30001, 31000);
   Marks accelStep;
   Marks sound;
-  for (std::uint64_t seed = 21001; seed <= 21100; ++seed) {
+  for (std::uint64_t seed = 31001; seed <= 31100; ++seed) {
     Plan plan = campaignPlan(seed);
     accelStep.add(fly(withAccelStep(plan)));
     plan.faults.clear();

@@ -176,6 +176,7 @@ void Monitor<Estimator>::respondToSensor(Estimator& estimator, int sensor, int o
   const Verdict verdict = vote.verdict(false, (disputed & quantity::kVelocity) != 0);
   const bool wasExcluded = record.excludedAt(now_) != 0;
   const bool loses = verdict == Verdict::ExcludeSensor;
+  const bool again = record.doubt(now_) == Doubt::Biased;
   record.report(Doubt::Biased, now_);
   record.exclude(disputed, loses ? until : kNever);
   if (!(loses && wasExcluded)) {
@@ -185,6 +186,12 @@ void Monitor<Estimator>::respondToSensor(Estimator& estimator, int sensor, int o
     }
     giveWay(estimator, sensor, verdict, disputed, errors, true);
     quantities_.remember(possible, now_, kFaultMemory, true);
+    // If following it has not helped, and nothing else checks the IMU, the fault may lie deeper.
+    if (again && !loses && verdict != Verdict::MoveOffset && suspect == quantity::kAll &&
+        !inertiallyChecked(sensor)) {
+      widenState(estimator, possible);
+      widenBiases(estimator, Scalar(1), Scalar(1));
+    }
   }
   // A tie is settled by a guess.
   if (vote.opposed() && !record.yields() && !record.role.reference && !vote.clearlyLost(false)) {
