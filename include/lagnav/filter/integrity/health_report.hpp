@@ -14,7 +14,8 @@ namespace lagnav::detail {
 template <class Test, class Scalar>
 LAGNAV_COLD Scalar evidenceFor(const Test& test, RowRange rows, Scalar oldest) {
   // The estimate soon takes up a small step, and later scores only dilute the evidence for it.
-  constexpr auto kSeldomByChance = Scalar(10);
+  // Twelve onsets make 78 runs, and by chance the largest passes this χ² about once in a hundred.
+  constexpr auto kSeldomByChance = Scalar(14);
   const Scalar peak = rows.count == 1 ? test.peak(rows.first, oldest) : 0;
   const Scalar most =
       std::max<>(test.strongest(rows, oldest).first, peak > kSeldomByChance ? peak : 0);
