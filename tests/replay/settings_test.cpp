@@ -1,8 +1,11 @@
 // From a log to a running program: --vehicle, --settings, --online and --outage.
 #include "support/catch.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <cstdlib>
 #include <map>
+#include <numeric>
 
 #include "lagnav/sim/scenarios.hpp"
 #include "lagnav/sim/vehicles.hpp"
@@ -220,6 +223,31 @@ TEST_CASE("a car that is calibrated on half of its log bridges outages in all of
   // The aim is 0.5. On this log the car preset's error bars are wider than they need be.
   CHECK_NOFAIL(allNees > 0.5);
   CHECK(allNees > 0.25);
+}
+
+TEST_CASE("a slow robot aligns on its wheels and its receiver, and stays aligned", "[logs]") {
+  constexpr std::size_t kQuaternion = 7;
+  constexpr std::size_t kHeadingSigma = 27;
+  const Replay replay = runReplay(
+      {requireLog("ros_rover") + "/test1.bag", "--online", "--vehicle", "robot", "--topic", "/fix",
+       "--topic", "/husky_velocity_controller/odom", "--use", "body-velocity"},
+      replay::run);
+  const auto states = readNumbers(replay.trajectory);
+  const auto aligned = std::find_if(states.begin(), states.end(), [](const auto& state) {
+    return state.at(kHeadingSigma) < 0.15;
+  });
+  REQUIRE(states.end() - aligned > 5000);  // rows, at 30 Hz
+  double widest = 0;
+  double largestTurn = 0;
+  for (auto state = aligned + 1; state != states.end(); ++state) {
+    const double* const now = &state->at(kQuaternion);
+    const double cosine = std::inner_product(now, now + 4, &(state - 1)->at(kQuaternion), 0.0);
+    largestTurn = std::max(largestTurn, 2 * std::acos(std::min(std::abs(cosine), 1.0)));
+    widest = std::max(widest, state->at(kHeadingSigma));
+  }
+  CHECK(widest < 0.2);
+  CHECK(largestTurn < 0.17);
+  CHECK(50 * replay.sensors.at(1).rejected < replay.sensors.at(1).used);
 }
 
 TEST_CASE("--online starts from the presets, and writes no smoothed track") {
