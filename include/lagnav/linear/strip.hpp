@@ -160,7 +160,7 @@ inline void rotate(Scalar cosine, Scalar sine, int count, Scalar* upper, Scalar*
   for (; j + kLanes<Scalar> <= count; j += kLanes<Scalar>) {
     turn(std::integral_constant<int, kLanes<Scalar>>(), j);
   }
-  for (; kLanes < Scalar >> 1 && j < count; ++j) {
+  for (; kLanes<Scalar> != 1 && j < count; ++j) {
     turn(std::integral_constant<int, 1>(), j);
   }
 }
