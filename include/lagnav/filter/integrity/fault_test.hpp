@@ -31,6 +31,12 @@ class FaultTest {
   struct Sum {
     Scalar score = 0;
     Scalar variance = 0;
+
+    Sum& operator+=(const Sum& other) {
+      score += other.score;
+      variance += other.variance;
+      return *this;
+    }
   };
 
   /// Of the onset that comes nearest to an alarm, or goes furthest beyond one.
@@ -107,8 +113,7 @@ class FaultTest {
   [[nodiscard]] Sum since(int onset, int row) const {
     Sum sum;
     for (int i = 0; i <= onset; ++i) {
-      sum = {sum.score + periods_[i].sums[row].score,
-             sum.variance + periods_[i].sums[row].variance};
+      sum += periods_[i].sums[row];
     }
     return sum;
   }
@@ -126,8 +131,7 @@ class FaultTest {
       history = std::max<>(history, rows_[row].history);
       Sum sum;
       for (int i = 0; i < onsets; ++i) {
-        sum = {sum.score + periods_[i].sums[row].score,
-               sum.variance + periods_[i].sums[row].variance};
+        sum += periods_[i].sums[row];
         squares[i] += chiSquare(row, sum);
       }
     }
@@ -154,8 +158,7 @@ class FaultTest {
     for (int end = 0; end < kOnsets; ++end) {
       Sum sum;
       for (int i = end; i < kOnsets && age(i) < oldest; ++i) {
-        sum = {sum.score + periods_[i].sums[row].score,
-               sum.variance + periods_[i].sums[row].variance};
+        sum += periods_[i].sums[row];
         most = std::max<>(most, chiSquare(row, sum));
       }
     }

@@ -182,13 +182,13 @@ Linearisation<Scalar, Capacity, SensorSet>::Linearisation(const Window& smoother
       // Beyond its lag, smoothing leaves ½·T²·x''. What the IMU's noise could fake of x'' is none.
       constexpr auto kChance = Scalar(4);
       const Scalar bend = dot(row, imuBend.data(), 0, kNavDof);
-      const Scalar noise =
-          imu.trendGain * power.accel * triple(row + block::kVelocity).squaredNorm();
+      const Scalar ofVelocity = triple(row + block::kVelocity).squaredNorm();
+      const Scalar noise = imu.trendGain * power.accel * ofVelocity;
       const Scalar half = slot.smoothing * slot.smoothing / 2;
       rowVariances[i] += half * half * std::max<>(bend * bend - kChance * noise, Scalar(0));
       // A receiver's filter expects about 1 g at most. After more, its velocity rings for seconds.
       const Scalar ringing = slot.smoothing / 2 * window[point.segment].overload;
-      rowVariances[i] += ringing * ringing * triple(row + block::kVelocity).squaredNorm();
+      rowVariances[i] += ringing * ringing * ofVelocity;
     }
     if (averaged) {
       rowVariances[i] += meanNoise_.gyro * triple(row + Derivatives::kByRate).squaredNorm();
